@@ -1,0 +1,15 @@
+"""Files in and out, for the command line. Not a public interface."""
+
+from linbreg.files.arrays import ARRAY_SUFFIXES, read_array, write_array
+from linbreg.files.figures import FIGURE_SUFFIXES, write_figure
+from linbreg.files.output import check_output, output_in
+
+__all__ = [
+    "ARRAY_SUFFIXES",
+    "FIGURE_SUFFIXES",
+    "check_output",
+    "output_in",
+    "read_array",
+    "write_array",
+    "write_figure",
+]

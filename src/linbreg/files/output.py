@@ -1,0 +1,75 @@
+"""Writing that loses nothing: check a path before the work, and replace it in one step after."""
+
+import os
+import shutil
+import tempfile
+import uuid
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import BinaryIO
+
+
+def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
+    """Raise ValueError now if writing `path` would fail later, or would destroy an input."""
+    cause = _obstacle(path, suffixes, inputs)
+    if cause:
+        raise ValueError(f"cannot write {path}: {cause}")
+
+
+def output_in(folder: Path, name: str) -> Path:
+    """Make `folder` if it is absent, and return the checked path of `name` in it."""
+    if folder.exists() and not folder.is_dir():
+        raise ValueError(f"cannot write in {folder}: it is not a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    path = folder / name
+    check_output(path, [path.suffix])
+    return path
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[BinaryIO]:
+    """Open a file that takes the place of `path` only once it is wholly written."""
+    target = _behind_links(path)
+    # Beside the target, since a rename is atomic only within one file system.
+    draft = target.with_name(f".linbreg-{uuid.uuid4().hex}.tmp")
+    try:
+        with draft.open("xb") as stream:
+            if target.exists():
+                shutil.copymode(target, draft)
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        draft.replace(target)
+    except OSError as error:
+        # The user knows the path, not the draft.
+        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _behind_links(path: Path) -> Path:
+    return Path(os.path.realpath(path))
+
+
+def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path]) -> str | None:
+    target = _behind_links(path)
+    if target.is_dir():
+        return "it is a folder"
+    if path.suffix.lower() not in suffixes:
+        return f"the name must end in {' or '.join(suffixes)}"
+    if not target.parent.is_dir():
+        return f"there is no folder {target.parent}"
+    if target.exists():
+        if not target.is_file():
+            return "it is not a regular file"
+        if any(source.exists() and source.samefile(target) for source in inputs):
+            return "it is also an input; choose another name"
+        if not os.access(target, os.W_OK):
+            return "it is read-only"
+    try:
+        # Permission bits do not tell of a read-only disk; trying does.
+        tempfile.TemporaryFile(dir=target.parent).close()
+    except OSError as error:
+        return f"its folder takes no new file ({error.strerror})"
+    return None
