@@ -1,0 +1,83 @@
+"""The ``linbreg`` command.
+
+Each command imports NumPy and the solvers in its own body, so that ``--help`` is quick.
+"""
+
+import sys
+from collections.abc import Sequence
+from typing import Annotated
+
+import typer
+
+from linbreg.cli import demo, paper, recover
+from linbreg.cli.report import BAD_INPUT, note
+
+__all__ = ["main"]
+
+# Plain help: loading Rich's formatter would take longer than all the rest of --help.
+_app = typer.Typer(
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+_app.command()(demo.demo)
+_app.command()(paper.paper)
+_app.command()(recover.recover)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"linbreg {version('linbreg')}")
+        raise typer.Exit
+
+
+@_app.callback()
+def _linbreg(
+    version: Annotated[
+        bool,
+        typer.Option(
+            "--version", callback=_print_version, is_eager=True, help="Show the version and exit."
+        ),
+    ] = False,
+) -> None:
+    """Sparse recovery by accelerated linearized Bregman, with a proof of the answer.
+
+    \b
+    Examples:
+      linbreg demo
+      linbreg paper --quick
+      linbreg recover gappy.npy -o whole.npy
+    """
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    """Run the command line.
+
+    Parameters
+    ----------
+    argv : sequence of str, optional
+        The arguments after the program's name; by default, those of this process.
+
+    Returns
+    -------
+    int
+        The exit status: 0 optimal, 1 ended otherwise, 2 bad input, 130 interrupted
+        with nothing to write.
+    """
+    if not (sys.argv[1:] if argv is None else argv):
+        argv = ["--help"]
+    try:
+        return _app(argv, prog_name="linbreg", standalone_mode=False) or 0
+    except typer.TyperException as error:
+        cause = error.format_message()
+    except OSError as error:
+        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    except MemoryError as error:
+        cause = f"not enough memory. {error}"
+    except (ValueError, TypeError) as error:  # how the library refuses bad input
+        cause = str(error)
+    note(f"linbreg: error: {cause}")
+    return BAD_INPUT

@@ -1,0 +1,1 @@
+"""What ``linbreg demo`` shows, one file a picture. Not a public interface."""

@@ -1,0 +1,4 @@
+"""The experiments of Huang, Ma and Goldfarb (2011), for ``linbreg paper``.
+
+Not a public interface. Each experiment has a file that runs it and a file that reports it.
+"""
