@@ -1,1 +1,32 @@
 """Sparse recovery by the accelerated linearized Bregman method, with a proof of the answer."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from linbreg.engine.result import ConvergenceWarning, Result, Status
+    from linbreg.problems.basis_pursuit import basis_pursuit
+    from linbreg.problems.recover import recover
+
+__version__ = "0.1.0"
+__all__ = ["ConvergenceWarning", "Result", "Status", "basis_pursuit", "recover"]
+
+# Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
+_HOMES = {
+    "ConvergenceWarning": "engine.result",
+    "Result": "engine.result",
+    "Status": "engine.result",
+    "basis_pursuit": "problems.basis_pursuit",
+    "recover": "problems.recover",
+}
+
+
+def __getattr__(name: str) -> object:
+    if name not in _HOMES:
+        raise AttributeError(f"module 'linbreg' has no attribute {name!r}")
+    globals()[name] = getattr(import_module(f"linbreg.{_HOMES[name]}"), name)
+    return globals()[name]
+
+
+def __dir__() -> list[str]:
+    return sorted({*globals(), *__all__})

@@ -1,0 +1,1 @@
+"""Internal: the smoothed dual function G, which every method descends."""

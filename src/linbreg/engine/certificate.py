@@ -1,0 +1,63 @@
+"""How good a pair (x, y) is. This file alone decides what `optimal` means."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linbreg.engine.problem import Problem
+from linbreg.linalg.batch import TINY, Array, dot, norm, ratio
+from linbreg.operators.metric import row_metric
+from linbreg.regularizers.base import Regularizer
+
+# The columns of a table of scores, which has a row for each problem.
+OBJECTIVE, RESIDUAL, GAP, ERROR = range(4)
+
+
+@dataclass(frozen=True)
+class Judge:
+    J: Regularizer
+    b: Array
+    sigma: Array
+    size: Array  # ‖b‖, or 1 where b = 0
+    weights: Array | None  # 1/‖row of A‖, if the rows differ in length
+    weighted_size: Array
+    fixed: bool
+
+    @classmethod
+    def of(cls, problem: Problem, fixed: bool) -> "Judge":
+        b, weights = problem.b, row_metric(problem.A).weights
+        size, weighted = (np.where(s > 0, s, 1.0) for s in (norm(b), norm(b * weights)))
+        uneven = weights if weights.size > 1 else None
+        return cls(problem.J, b, problem.sigma, size, uneven, weighted, fixed)
+
+    def select(self, rows: Array) -> "Judge":
+        names = ("b", "sigma", "size", "weighted_size")
+        return replace(self, **{name: getattr(self, name)[rows] for name in names})
+
+    def residuals(self, misfit: Array) -> tuple[Array, Array]:
+        """The reported residual, and a stricter one in which small equations count as much."""
+        length = norm(misfit)
+        excess = np.maximum(length - self.sigma, 0.0)
+        residual = excess / self.size
+        if self.weights is None:
+            return residual, residual
+        weighted = norm(misfit * self.weights) * ratio(excess, length) / self.weighted_size
+        return residual, np.maximum(residual, weighted)
+
+    def gain(self, y: Array) -> Array:
+        return dot(self.b, y) - self.sigma * norm(y)
+
+    def score(self, x: Array, y: Array, v: Array, misfit: Array) -> Array:
+        """Objective, residual, gap, and the error that must fall to `tol`."""
+        objective = self.J.value(x)
+        residual, strict = self.residuals(misfit)
+        bound = self.J.lower_bound(v, self.gain(y))
+        scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), TINY)
+        gap = np.abs(objective - bound) / scale
+        if self.fixed:
+            # The paper stops on the residual. Within a σ-ball that alone is not enough.
+            error = norm(misfit + y * ratio(self.sigma, norm(y))) / self.size
+            error = np.where(y.any(axis=1, keepdims=True), error, residual)
+        else:
+            error = np.maximum(strict, gap)
+        return np.concatenate([objective, residual, gap, error], axis=1)

@@ -1,0 +1,57 @@
+"""When to ask J for an exact finish, and what to do with one that falls short."""
+
+import numpy as np
+
+from linbreg.dual.smoothed import Dual, Point
+from linbreg.linalg.batch import Array, choose
+from linbreg.regularizers.base import Guess
+
+_NEAR = 0.03  # the relative residual from which x shows most of its structure
+
+
+class Polisher:
+    """Tries at growing intervals, so that failures cost a bounded share of the run."""
+
+    def __init__(self) -> None:
+        self.next_step = 3
+        self.turn = 0
+        self.adopted: Array | float = np.inf  # J at the last polished centre
+
+    def __call__(self, dual: Dual, point: Point, step: int) -> tuple[Point, Array] | None:
+        """A point with some problems polished, and which those are."""
+        if step < self.next_step:
+            return None
+        near = np.flatnonzero(dual.size(point.gradient) <= _NEAR * dual.size(dual.b))
+        if 2 * len(near) < len(dual.b):
+            return None
+        self.next_step = int(1.4 * step) + 4
+        x, y = point.x, point.y
+        done = np.zeros_like(dual.mu, bool)
+        for tried, i in enumerate(np.roll(near, -self.turn)):
+            if tried > 2 * done.sum() + 2:  # This batch is not sparse: leave the rest.
+                break
+            self.turn += 1
+            one = point if len(done) == 1 else point.select(np.array([i]))
+            b = dual.b[i : i + 1]
+            found = dual.J.polish(
+                Guess(dual.A, dual.metric, b, one.x, one.y, one.v, dual.tol, dual.rough)
+            )
+            if found is None:
+                continue
+            if len(done) == 1:
+                x, y = found
+            else:
+                x, y = (x, y) if done.any() else (x.copy(), y.copy())
+                x[i], y[i] = found
+            done[i] = True
+        return (dual.at(y, x=x), done) if done.any() else None
+
+    def adopt(self, dual: Dual, point: Point, polished: Point, done: Array) -> Point | None:
+        """An exact x that y could not yet prove is still the best centre, the first time."""
+        value = dual.J.value(polished.x)
+        fresh = done & (value < self.adopted * (1 - 1e-9))
+        if not fresh.any():
+            return None
+        self.adopted = np.where(fresh, value, self.adopted)
+        dual.move_centre(fresh, polished, dual.mu)
+        return dual.at(point.y, point.v)

@@ -1,0 +1,71 @@
+"""The best point so far of each problem in a batch, and how each ended."""
+
+import numpy as np
+
+from linbreg.dual.smoothed import Point
+from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
+from linbreg.engine.problem import Problem
+from linbreg.engine.result import Status
+from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import double, single
+
+
+class Record:
+    """Indexed by the problem's row in b. `rows` always names some of them."""
+
+    def __init__(self, problem: Problem, judge: Judge) -> None:
+        self.problem, self.judge = problem, judge
+        count = len(problem.b)
+        self.x, self.y = problem.origin(), np.zeros_like(problem.b)
+        self.scores = np.tile([0.0, 1.0, 1.0, np.inf], (count, 1))
+        self.latest = self.scores.copy()
+        self.open = np.ones(count, bool)
+        self.verified = np.zeros(count, bool)
+        self.status = [Status.OPTIMAL] * count
+        self.least_sigma = np.zeros(count)  # for those found infeasible
+
+    def offer(self, rows: Array, point: Point, scores: Array, always: bool) -> None:
+        """Keep this point where it is the best yet, or wherever it is finite if `always`."""
+        going = self.open[rows]
+        self.latest[rows[going]] = scores[going]
+        better = going & (scores[:, ERROR] < (np.inf if always else self.scores[rows, ERROR]))
+        if len(self.open) == 1 and better[0]:
+            self.x, self.y, self.scores = point.x, point.y, scores
+        elif better.any():
+            self.store(rows[better], point.x[better], point.y[better])
+            self.scores[rows[better]] = scores[better]
+        self.verified[rows[better]] = False
+
+    def store(self, rows: Array, x: Array, y: Array) -> None:
+        if len(self.open) == 1:
+            self.x, self.y = x, y  # The method may still hold the old ones.
+        else:
+            self.x[rows], self.y[rows] = x, y
+
+    def merged(self, rows: Array, point: Point) -> tuple[Array, Array]:
+        """x and y of the whole batch: this point's, and the kept ones of those no longer run."""
+        if len(rows) == len(self.open):
+            return point.x, point.y
+        x, y = self.x.copy(), self.y.copy()
+        x[rows], y[rows] = point.x, point.y
+        return x, y
+
+    def verify(self, rows: Array) -> None:
+        """Score the kept points afresh: in double precision, and as the caller will get them."""
+        A, judge = self.problem.A, self.judge.select(rows)
+        x, y = (self.x, self.y) if len(rows) == len(self.open) else (self.x[rows], self.y[rows])
+        if self.problem.single:
+            x = double(single(x))
+        self.scores[rows] = judge.score(x, y, A.adjoint(y), A.forward(x) - judge.b)
+        self.verified[rows] = True
+
+    def close(self, rows: Array, status: Status) -> None:
+        self.open[rows] = False
+        for row in rows:
+            self.status[row] = status
+
+
+def summary(scores: Array) -> tuple[float, float, float]:
+    """The total objective, and the worst residual and gap."""
+    worst = scores.max(axis=0)
+    return float(scores[:, OBJECTIVE].sum()), float(worst[RESIDUAL]), float(worst[GAP])

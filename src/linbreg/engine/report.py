@@ -1,0 +1,85 @@
+"""Turn a finished record into a Result that says what happened and what to try."""
+
+import math
+import warnings
+
+import numpy as np
+
+from linbreg.engine.options import Settings
+from linbreg.engine.record import Record, summary
+from linbreg.engine.result import HISTORY, ConvergenceWarning, Result, Status
+
+_WORST_FIRST = (
+    Status.STOPPED,
+    Status.INFEASIBLE,
+    Status.UNBOUNDED,
+    Status.DIVERGED,
+    Status.TIME_LIMIT,
+    Status.ITERATION_LIMIT,
+    Status.OPTIMAL,
+)
+
+
+def report(record: Record, settings: Settings, history: list[tuple], rounding: bool) -> Result:
+    status = min(record.status, key=_WORST_FIRST.index)
+    objective, residual, gap = summary(record.scores)
+    figures = f"residual {residual:.1e}" + ("" if math.isnan(gap) else f", gap {gap:.1e}")
+    message = _message(status, figures, record, settings, rounding)
+    failed = [row for row, ending in enumerate(record.status) if ending != Status.OPTIMAL]
+    if failed and len(record.status) > 1:
+        named = ", ".join(map(str, failed[:8])) + (", …" if len(failed) > 8 else "")
+        message += f" Not solved: {len(failed)} of {len(record.status)} columns of b ({named})."
+    x, y = record.problem.present(record.x, record.y)
+    return Result(
+        x=x,
+        y=y,
+        status=status,
+        message=message,
+        objective=objective,
+        residual=residual,
+        gap=None if math.isnan(gap) else gap,
+        iterations=len(history),
+        products=record.problem.A.tally.products,
+        seconds=settings.elapsed(),
+        history=np.array(history, HISTORY).view(np.recarray),
+    )
+
+
+def announce(result: Result) -> Result:
+    """Warn the caller of a public function, unless it solved or they stopped it."""
+    if result.status not in (Status.OPTIMAL, Status.STOPPED):
+        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+    return result
+
+
+def _message(
+    status: Status, figures: str, record: Record, settings: Settings, rounding: bool
+) -> str:
+    resume = "or go on by passing this result as warm_start."
+    match status:
+        case Status.OPTIMAL if settings.mu is not None:
+            return f"Solved the smoothed problem with mu={settings.mu:g} ({figures})."
+        case Status.OPTIMAL:
+            return f"Optimal: {figures}, within tol={settings.tol:g}."
+        case Status.INFEASIBLE:
+            least = record.least_sigma.max()
+            return (
+                f"Infeasible: no x fits the data. The least sigma that works is {least:.6g}; "
+                "pass a larger one if the data are noisy."
+            )
+        case Status.DIVERGED if settings.tau is not None:
+            return (
+                f"Diverged: the step tau={settings.tau:g} is too large. Leave tau out to get the "
+                "safe step 1/(mu·‖A‖²)."
+            )
+        case Status.DIVERGED:
+            return "Diverged: the iterates grew without bound. Check that A is linear and finite."
+        case Status.STOPPED:
+            return f"Stopped on request ({figures}). Pass this result as warm_start to go on."
+        case Status.TIME_LIMIT:
+            return f"Reached the time limit ({figures}). Raise time_limit or tol, {resume}"
+    if rounding:
+        cure = "pass float64 data or raise tol" if record.problem.single else "raise tol"
+        return f"Rounding keeps the answer from tol={settings.tol:g} ({figures}): {cure}."
+    step = " If the residual is not falling, tau may be too large." if settings.tau else ""
+    return f"Reached the iteration limit ({figures}). Raise max_iter or tol, {resume}{step}"

@@ -1,0 +1,93 @@
+"""What a solve returns."""
+
+from dataclasses import dataclass
+from enum import StrEnum
+from typing import Any
+
+import numpy as np
+
+HISTORY = np.dtype(
+    [("objective", "f8"), ("residual", "f8"), ("gap", "f8"), ("products", "i8"), ("seconds", "f8")]
+)
+
+
+class ConvergenceWarning(UserWarning):
+    """A solve ended without proving its answer optimal."""
+
+
+class Status(StrEnum):
+    """How a solve ended. Each member equals its name in lower case."""
+
+    OPTIMAL = "optimal"
+    INFEASIBLE = "infeasible"
+    UNBOUNDED = "unbounded"
+    ITERATION_LIMIT = "iteration_limit"
+    TIME_LIMIT = "time_limit"
+    STOPPED = "stopped"
+    DIVERGED = "diverged"
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Result:
+    """The answer, how good it is, and what it cost.
+
+    Attributes
+    ----------
+    x
+        The solution, or the best point found if the solve is not optimal.
+    y
+        The dual point that proves it, in the caller's units.
+    status, message
+        How the solve ended, and what to try next.
+    objective
+        J(x), summed over a batch.
+    residual
+        max(0, ‖Ax − b‖ − σ)/‖b‖, the worst of a batch.
+    gap
+        |J(x) − bound| / max(|J(x)|, |bound|) for the lower bound that y gives, the worst of a
+        batch. None where J gives no bound.
+    iterations, products, seconds
+        The cost. `products` counts each vector multiplied by A or Aᴴ.
+    history
+        A record array with a row for each iteration, and the fields `objective`, `residual`,
+        `gap`, `products` and `seconds`.
+    """
+
+    x: Any
+    y: Any
+    status: Status
+    message: str
+    objective: float
+    residual: float
+    gap: float | None
+    iterations: int
+    products: int
+    seconds: float
+    history: np.recarray
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is optimal."""
+        return self.status == Status.OPTIMAL
+
+    def __repr__(self) -> str:
+        gap = "None" if self.gap is None else f"{self.gap:.1e}"
+        return (
+            f"Result(status='{self.status}', objective={self.objective:.8g}, "
+            f"residual={self.residual:.1e}, gap={gap}, iterations={self.iterations}, "
+            f"seconds={self.seconds:.3g}, x.shape={self.x.shape})"
+        )
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Iterate:
+    """What a callback sees: the current x and y in the caller's form, and a row of the history."""
+
+    x: Any
+    y: Any
+    iteration: int
+    objective: float
+    residual: float
+    gap: float | None
+    products: int
+    seconds: float

@@ -1,0 +1,1 @@
+"""Internal: arithmetic on batches, factorisations and compiled kernels."""

@@ -1,0 +1,59 @@
+"""Arithmetic on batches.
+
+Inside the solver each row of a ``(k, n)`` array belongs to one of k independent problems, and a
+number per problem is a ``(k, 1)`` column, so that steps broadcast.
+"""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+Array: TypeAlias = NDArray[Any]
+
+TINY = 1e-300
+# Below this many elements NumPy is fast enough, and a small solve never pays for loading Numba.
+COMPILE_FROM = 1 << 14
+
+
+def as_real(a: Array) -> Array:
+    """View complex numbers as pairs of reals along the last axis."""
+    return np.ascontiguousarray(a).view(a.real.dtype) if a.dtype.kind == "c" else a
+
+
+def dot(a: Array, b: Array) -> Array:
+    """Re⟨a, b⟩ for each problem."""
+    return np.vecdot(a, b).real[..., None]
+
+
+def norm(a: Array) -> Array:
+    """The Euclidean norm for each problem."""
+    return np.sqrt(dot(a, a))
+
+
+def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
+    """top / bottom where bottom is positive."""
+    positive = bottom > 0
+    return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
+def choose(mask: Array, a: Array, b: Array) -> Array:
+    """Take a for the problems in mask and b for the rest, without copying if all agree."""
+    if mask.all():
+        return a
+    return np.where(mask, a, b) if mask.any() else b
+
+
+def blend(wa: Array, a: Array, wb: Array, b: Array, wc: Array, c: Array) -> Array:
+    """wa·a + wb·b + wc·c, with a weight for each problem."""
+    if a.size < COMPILE_FROM or not a.dtype == b.dtype == c.dtype:
+        return wa * a + wb * b + wc * c
+    from linbreg.linalg import kernels
+
+    return kernels.blend(wa, as_real(a), wb, as_real(b), wc, as_real(c)).view(a.dtype)
+
+
+def random_like(a: Array, seed: int = 0) -> Array:
+    """Gaussian noise of a's shape, complex if a is. Seeded, so that solves repeat exactly."""
+    noise = np.random.default_rng(seed).standard_normal(as_real(a).shape)
+    return noise.view(complex) if a.dtype.kind == "c" else noise

@@ -1,0 +1,16 @@
+"""Accelerated linearized Bregman (the paper's Algorithm 4): Nesterov's method on G."""
+
+import numpy as np
+
+from linbreg.dual.smoothed import Dual, Iterates, Point
+
+
+def alb(dual: Dual, point: Point) -> Iterates:
+    """y⁺ = ỹ − τ∇G(ỹ);  ỹ ← y⁺ + k/(k + 3)·(y⁺ − y).  The iterates are the points ỹ."""
+    y, k = point.y, np.zeros_like(dual.mu)
+    while True:
+        point = yield point
+        k = np.where(point.recentred, 0, k)  # A new centre is a new problem.
+        y_next = point.y - dual.safe_step(point.y, point.gradient)
+        point = dual.at(y_next + k / (k + 3) * (y_next - y))
+        y, k = y_next, k + 1

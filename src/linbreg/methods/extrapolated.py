@@ -1,0 +1,57 @@
+"""Linearized Bregman with the centre moved at every step. `"auto"` uses it for dense solutions."""
+
+import numpy as np
+
+from linbreg.dual.smoothed import Dual, Iterates, Point
+from linbreg.linalg.batch import blend, choose, dot, norm, ratio
+
+_REVIEW_EVERY = 4
+
+
+def extrapolated(dual: Dual, point: Point) -> Iterates:
+    """T(c, y) = (x, y − τ(A(2x − c) − b));  (c, y) ← (1 − a)·(2T − I)(c, y) + a·anchor.
+
+    Without the extrapolation 2x − c the iterates oscillate. T is a primal-dual hybrid gradient
+    step, and a = 1/(k + 2) is Halpern's pull towards the start, which speeds it up. A restart
+    moves the anchor, and sets μ to balance how far x and y have come.
+    """
+    k = np.zeros_like(dual.mu)
+    dual.move_centre(k == 0, point, dual.mu)
+    g_centre = point.gradient
+    x0, e0, g0, y0, v0 = point.x, point.noise, point.gradient, point.y, point.v
+    first = last = np.zeros_like(k)
+    point = dual.at(point.y, point.v)
+    total = 0
+    while True:
+        point = yield point
+        x, e, g, y = point.x, point.noise, point.gradient, point.y
+        pull = 2 * g - g_centre
+        y_next = y - dual.safe_step(y, pull)
+
+        restart = k < 0
+        if total % _REVIEW_EVERY == 0 or not k.all():
+            # The length of the step, in the norm in which T contracts.
+            moved = dual.distance(x, e, dual.centre, dual.noise_centre)
+            step = np.sqrt(np.abs(moved**2 / dual.mu + dot(y - y_next, g_centre)))
+            first = np.where(k == 0, step, first)
+            stalled = (step < 0.8 * first) & (step > last)
+            restart = (k > 0) & ((step < 0.2 * first) | stalled | (k > 0.36 * total))
+            last = step
+        total += 1
+
+        a = 1 / (k + 2)
+        new, old, anchor = (
+            np.where(restart, *pair) for pair in ((1, 2 - 2 * a), (0, a - 1), (0, a))
+        )
+        dual.centre = blend(new, x, old, dual.centre, anchor, x0)
+        g_centre = blend(new, g, old, g_centre, anchor, g0)
+        y = blend(new, y_next, old, y, anchor, y0)
+        if dual.noisy:
+            dual.noise_centre = blend(new, e, old, dual.noise_centre, anchor, e0)
+        if restart.any():
+            balance = ratio(dual.distance(x, e, x0, e0), norm(point.v - v0) * dual.mu, 1.0)
+            dual.move_centre(restart, point, dual.mu * np.sqrt(np.clip(balance, 0.01, 100)))
+            x0, g0, y0 = choose(restart, x, x0), choose(restart, g, g0), choose(restart, y, y0)
+            e0, v0 = choose(restart, e, e0) if dual.noisy else e0, choose(restart, point.v, v0)
+        k = np.where(restart, 0, k + 1)
+        point = dual.at(y)

@@ -1,0 +1,10 @@
+"""Linearized Bregman (the paper's Algorithms 2 and 3): gradient descent on G."""
+
+from linbreg.dual.smoothed import Dual, Iterates, Point
+
+
+def lb(dual: Dual, point: Point) -> Iterates:
+    """y ← y − τ∇G(y)."""
+    while True:
+        point = yield point
+        point = dual.at(point.y - dual.safe_step(point.y, point.gradient))

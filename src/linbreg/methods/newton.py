@@ -1,0 +1,69 @@
+"""Semismooth Newton on G, for an explicit matrix."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.dual.line_search import line_search
+from linbreg.dual.smoothed import Dual, Iterates, Point
+from linbreg.linalg.batch import Array, as_real
+from linbreg.linalg.ridge import solve_ridge
+
+
+def newton(dual: Dual, point: Point) -> Iterates:
+    """y ← y − t·(μ·A_S·A_Sᴴ + εI)⁻¹∇G(y), where S holds the unknowns that the prox lets move.
+
+    G is flat along what A_S misses. The damping ε keeps a step there within a reach that
+    follows the line search, and vanishes with the gradient.
+    """
+    reach = np.ones_like(dual.mu)
+    while True:
+        point = yield point
+        damping = np.maximum(dual.size(point.gradient) / (reach * dual.mu), 1e-13)
+        d = [_direction(dual, point, i, damping[i, 0]) for i in range(len(reach))]
+        point, t = line_search(dual, point, np.array(d), 0.1)
+        reach = np.clip(reach * np.clip(2 * t, 0.25, 4.0), 1e-6, 1e8)
+
+
+def _direction(dual: Dual, point: Point, i: int, damping: float) -> Array:
+    """The step for problem i. The system is real, in the weighted equations, divided by μ."""
+    metric, mu = dual.metric, dual.mu[i, 0]
+    g = metric.weigh(point.gradient[i]) / mu
+    active, factor = dual.J.curvature(dual.centre[i] + mu * point.v[i], mu)
+    B = metric.weigh_columns(dual.A.columns(active))
+    if g.dtype.kind == "c":
+        B = _on_pairs(B)
+    if factor is not None:
+        B = B @ factor
+    diagonal = np.full(len(g), damping)
+    curvature, normal = _noise_curvature(dual, point.y, i)
+    if curvature:
+        diagonal += curvature / (mu * metric.squares)
+    diagonal = np.repeat(diagonal, as_real(g).size // g.size)
+    if normal is None:
+        step = solve_ridge(B, diagonal, as_real(g)[None])[0]
+    else:  # The ball is flat along its normal: take that back out, by Sherman–Morrison.
+        u = as_real(metric.weigh(normal)) * np.sqrt(curvature / mu)
+        step, solved_u = solve_ridge(B, diagonal, np.array([as_real(g), u]))
+        step = step + solved_u * (u @ step) / max(1 - u @ solved_u, 1e-12)
+    return -metric.weigh_adjoint(np.ascontiguousarray(step).view(g.dtype))
+
+
+def _noise_curvature(dual: Dual, y: Array, i: int) -> tuple[float, Array | None]:
+    """The derivative of e(y): a multiple of I, less its part along the normal of the ball."""
+    sigma = dual.sigma[i, 0]
+    if not sigma:
+        return 0.0, None
+    nu = 1.0 if dual.fixed else dual.nu[i, 0]
+    free = y[i] if dual.fixed else (dual.noise_centre + dual.nu * y)[i]
+    length = float(np.linalg.norm(free))
+    if length <= (0.0 if dual.fixed else sigma):
+        return nu, None
+    return nu * sigma / length, free / length
+
+
+def _on_pairs(B: Any) -> Any:
+    """A complex matrix as a real one that acts on (real, imaginary) pairs."""
+    kron = scipy.sparse.kron if scipy.sparse.issparse(B) else np.kron
+    return kron(B.real, np.eye(2)) + kron(B.imag, np.array([[0.0, -1.0], [1.0, 0.0]]))

@@ -1,0 +1,1 @@
+"""Internal: the linear maps A, behind one interface."""

@@ -1,0 +1,66 @@
+"""A SciPy or PyLops LinearOperator."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from linbreg.linalg.batch import Array, dot, norm, random_like
+from linbreg.linalg.checks import working_type
+from linbreg.operators.base import Operator
+
+
+class MatrixFree(Operator):
+    """Known only through `matvec` and `rmatvec`, which are checked against each other."""
+
+    def __init__(self, operator: Any) -> None:
+        self.operator = operator
+        self.shape = (int(operator.shape[0]), int(operator.shape[1]))
+        self.dtype = working_type(getattr(operator, "dtype", None))
+        y = self.probe(1)
+        try:
+            v = self.adjoint(y) if hasattr(operator, "rmatvec") else None
+        except NotImplementedError:
+            v = None
+        if v is None:
+            raise ValueError("A has no adjoint: give the operator an rmatvec that computes Aᴴy")
+        x = random_like(v, 2)
+        image = self.forward(x)
+        if self.dtype.kind != "c" and "c" in (v.dtype.kind, image.dtype.kind):
+            self.dtype = np.result_type(self.dtype, np.complex64)  # It was declared real.
+            y = self.probe(1)
+            v = self.adjoint(y)
+            x = random_like(v, 2)
+            image = self.forward(x)
+        _require_adjoint(x, image, y, v)
+        self._real_domain = y.dtype.kind == "c" and v.dtype.kind != "c"
+
+    def complex_domain(self, complex_b: bool) -> bool:
+        return complex_b and not self._real_domain
+
+    def _forward(self, x: Array) -> Array:
+        return _each(self.operator.matvec, x, self.shape[0], "matvec")
+
+    def _adjoint(self, y: Array) -> Array:
+        return _each(self.operator.rmatvec, y, self.shape[1], "rmatvec")
+
+
+def _each(product: Callable[[Array], Any], vectors: Array, length: int, name: str) -> Array:
+    # Copies both ways: an operator may write into its input or reuse its output.
+    images = [np.array(product(vector.copy())).ravel() for vector in vectors]
+    if images[0].size != length:
+        raise ValueError(f"A.{name} returned {images[0].size} values, but A.shape needs {length}")
+    return images[0][None] if len(images) == 1 else np.array(images)
+
+
+def _require_adjoint(x: Array, image: Array, y: Array, v: Array) -> None:
+    if not (np.isfinite(image).all() and np.isfinite(v).all()):
+        raise ValueError("A returned NaN or inf for a finite vector: A must be finite")
+    left, right = dot(image, y).item(), dot(x, v).item()
+    # Each side is about this large. The margin allows for an operator that works in float32.
+    typical = (norm(image) + norm(v)).item()
+    if abs(left - right) > 5e-5 * typical:
+        raise ValueError(
+            f"A.rmatvec is not the adjoint of A.matvec: for random x and y, ⟨Ax, y⟩ = {left:.6g} "
+            f"but ⟨x, Aᴴy⟩ = {right:.6g}. Check its scale, its conjugate and its transpose"
+        )

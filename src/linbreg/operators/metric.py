@@ -1,0 +1,115 @@
+"""Weights W for the equations, chosen so that W·A is better conditioned than A.
+
+Descending in the metric WᴴW is the same as solving WAx = Wb, but A is never copied and y stays
+in the user's units.
+"""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.linalg.batch import Array, as_real
+from linbreg.operators.base import Operator
+
+_EVEN = 4.0  # squared row lengths within this factor are treated as equal
+
+
+class Metric:
+    """Diagonal weights: W = diag(squares)^(-1/2). One number in `squares` serves for all rows."""
+
+    def __init__(self, A: Operator, squares: Array) -> None:
+        self.A, self.squares, self.weights = A, squares, squares**-0.5
+        self.rank = A.shape[0]
+        self._norm_squared: float | None = None
+
+    def weigh(self, r: Array) -> Array:
+        """W·r along the last axis."""
+        return r * self.weights
+
+    def weigh_adjoint(self, r: Array) -> Array:
+        return r * self.weights
+
+    def weigh_columns(self, block: Any) -> Any:
+        """W·block, sparse if it can stay so."""
+        if scipy.sparse.issparse(block):
+            return scipy.sparse.diags_array(np.broadcast_to(self.weights, self.rank)) @ block
+        return block * self.weights[:, None]
+
+    def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
+        """(scale·(WᴴW)⁻¹ + ridge·I)⁻¹·g."""
+        return g * (1 / (scale * self.squares + ridge))
+
+    def norm_squared(self, exact: bool = False) -> float:
+        """‖WA‖², to rounding if exact, else a slight overestimate."""
+        if self._norm_squared is None:
+            if self.squares.size == 1 and self.A.tight:
+                self._norm_squared = self.A.tight / self.squares.item()
+            else:
+                self._norm_squared = self._lanczos(1e-12) if exact else 1.02 * self._lanczos(0.02)
+        return self._norm_squared or 1.0
+
+    def _lanczos(self, tol: float) -> float:
+        from scipy.sparse.linalg import LinearOperator, eigsh
+
+        A, probe = self.A, self.A.probe()
+        start = as_real(probe)[0]
+
+        def gram(r: Array) -> Array:
+            y = self.weigh(np.ascontiguousarray(r).view(probe.dtype).reshape(1, -1))
+            return as_real(self.weigh(A.forward(A.adjoint(y))))[0]
+
+        size = len(start)
+        if size <= 12:
+            return float(np.linalg.eigvalsh([gram(row) for row in np.eye(size)])[-1])
+        if not gram(start).any():
+            return 0.0
+        operator = LinearOperator((size, size), gram, dtype=float)
+        return float(eigsh(operator, 1, v0=start, ncv=12, tol=tol, return_eigenvectors=False)[0])
+
+
+class Whitening(Metric):
+    """Full weights that make the rows of W·A orthonormal, and drop the dependent ones."""
+
+    def __init__(self, A: Operator) -> None:
+        rows = row_metric(A)
+        super().__init__(A, np.ones(1))
+        m, n = A.shape
+        if m <= n:
+            parts = np.array_split(np.arange(n), min(n, 1 + m * n // (1 << 19)))
+            blocks = (rows.weigh_columns(A.columns(part)) for part in parts)
+            values, vectors = np.linalg.eigh(_dense(sum(B @ B.conj().T for B in blocks)))
+        else:
+            B = rows.weigh_columns(A.columns(np.arange(n)))
+            values, vectors = np.linalg.eigh(_dense(B.conj().T @ B))
+            vectors = B @ (vectors / np.sqrt(np.maximum(values, 1e-300)))
+        # Rounding in the Gram matrix hides singular values below about 1e-7 of the largest.
+        seen = values > 1e-14 * values[-1]
+        self._matrix = rows.weigh((vectors[:, seen] / np.sqrt(values[seen])).conj().T)
+        self.rank = int(seen.sum())
+        self._norm_squared = 1.02
+
+    def weigh(self, r: Array) -> Array:
+        return r @ self._matrix.T
+
+    def weigh_adjoint(self, r: Array) -> Array:
+        return (r.conj() @ self._matrix).conj()
+
+    def weigh_columns(self, block: Any) -> Any:
+        return self._matrix @ block
+
+    def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
+        return self.weigh_adjoint(self.weigh(g)) / scale  # Never used with noise, so no ridge.
+
+
+def _dense(matrix: Any) -> Array:
+    return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
+
+
+def row_metric(A: Operator) -> Metric:
+    """Weights that give each row length 1. A zero row gets the weight of the longest."""
+    squares = A.row_squares
+    squares = np.where(squares > 0, squares, squares.max() or 1.0)
+    if squares.max() <= _EVEN * squares.min():
+        squares = squares.mean(keepdims=True)
+    return Metric(A, squares)

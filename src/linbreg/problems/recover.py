@@ -1,0 +1,95 @@
+"""Rebuild a signal, an image or a volume from some of its samples or Fourier samples."""
+
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from linbreg.engine.driver import drive
+from linbreg.engine.options import Options, read_options
+from linbreg.engine.problem import Problem
+from linbreg.engine.report import announce
+from linbreg.engine.result import Result
+from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import is_single, numeric, require_finite, require_in_range, single
+from linbreg.operators.bases import basis_named
+from linbreg.operators.measurement import Measurement
+from linbreg.problems.inputs import as_kind, read_sigma, read_warm
+from linbreg.regularizers.l1 import L1
+
+
+def recover(
+    data: Any,
+    mask: Any = None,
+    *,
+    measured: Literal["samples", "fourier"] = "samples",
+    basis: str = "dct",
+    sigma: float = 0.0,
+    **options: Unpack[Options],
+) -> Result:
+    """Find the signal that fits the measurements and has the least ℓ1 norm in a basis.
+
+    Parameters
+    ----------
+    data : array of 1 to 3 dimensions
+        NaN, or a masked entry, is not measured.
+    mask : array of bool, optional
+        True where `data` was measured. It may broadcast, as one flag for each row does.
+    measured : "samples" or "fourier"
+        With "fourier", `data` is ``fftshift(fftn(ifftshift(x), norm="ortho"))``, and zero means
+        not measured unless `mask` is given.
+    basis : str
+        "dct", "fourier", or a PyWavelets name such as "db4".
+    sigma : float
+        The Euclidean norm of the noise in all the measurements.
+    **options
+        As for `basis_pursuit`, but `tol` defaults to 1e-3.
+
+    Returns
+    -------
+    Result
+        `x` is the signal, complex if `measured` is "fourier" or `data` is complex. `y` has the
+        same shape and is zero where nothing was measured. `objective` is the ℓ1 norm of the
+        coefficients.
+    """
+    settings = read_options(options, tol=1e-3)
+    if measured not in ("samples", "fourier"):
+        raise ValueError(f"measured must be 'samples' or 'fourier', not {measured!r}")
+    fourier = measured == "fourier"
+    data = numeric(data, "data")
+    known = _known(data, mask, zero_is_missing=fourier)
+    is_complex = fourier or data.dtype.kind == "c"
+    A = Measurement(basis_named(basis, data.shape), known, fourier, real=not is_complex)
+
+    def present(x: Array, y: Array) -> tuple[Array, Array]:
+        signal, dual = A.signal(x).copy(), np.zeros(data.shape, y.dtype)
+        dual[known] = y[0]
+        return single(signal) if is_single(data.dtype) else signal, dual
+
+    b = as_kind(data[known][None], is_complex)
+    problem = Problem(L1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
+    if earlier := settings.warm_start:
+        read_warm(earlier, data.shape, data.shape)
+        signal = as_kind(earlier.x, is_complex)
+        problem.warm = A.basis.analyse(signal)[None], as_kind(earlier.y[known][None], is_complex)
+    return announce(drive(problem, settings))
+
+
+def _known(data: Array, mask: Any, zero_is_missing: bool) -> Array:
+    if not 1 <= data.ndim <= 3 or data.size == 0:
+        raise ValueError(f"data must be a 1-D to 3-D array that is not empty, not {data.shape}")
+    known = ~np.isnan(data)
+    if mask is not None:
+        flags = numeric(mask, "mask")
+        if not np.isin(flags, (0, 1)).all():
+            raise ValueError("mask must hold only True and False, or 1 and 0")
+        try:
+            known &= flags != 0
+        except ValueError:
+            raise ValueError(f"mask has shape {flags.shape}, but data has {data.shape}") from None
+    elif zero_is_missing:
+        known &= data != 0
+    if not known.any():
+        raise ValueError("data has no measured entry: all are NaN, masked or not sampled")
+    require_finite(np.where(known, data, 0), "data")
+    require_in_range(np.abs(data[known]).max(), "data")
+    return known

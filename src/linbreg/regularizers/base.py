@@ -1,0 +1,67 @@
+"""What the solver asks of a convex function J."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
+from linbreg.operators.base import Operator
+from linbreg.operators.metric import Metric
+
+
+class Guess(NamedTuple):
+    """One problem of a batch and its current point, for a polish to improve. Arrays are 1 × n."""
+
+    A: Operator
+    metric: Metric
+    b: Array
+    x: Array
+    y: Array
+    v: Array  # Aᴴy
+    tol: float
+    rough: bool
+
+
+class Regularizer:
+    """J on batches. The defaults suit a norm, which need only give the first three methods."""
+
+    has_newton = False  # whether `curvature` is given
+    has_polish = False  # whether `polish` is given
+
+    def value(self, x: Array) -> Array:
+        raise NotImplementedError
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        """The prox of μJ at centre + μv."""
+        raise NotImplementedError
+
+    def dual_norm(self, v: Array) -> Array:
+        raise NotImplementedError
+
+    def origin(self, shape: tuple[int, int], dtype: type) -> Array:
+        """The first centre: x = 0."""
+        return np.zeros(shape, dtype)
+
+    def lower_bound(self, v: Array, gain: Array) -> Array:
+        """A bound on the optimum from any y, given v = Aᴴy and gain = Re⟨b, y⟩ − σ‖y‖."""
+        return gain / np.maximum(1.0, self.dual_norm(v))
+
+    def typical_size(self, x: Array, equations: int) -> Array:
+        """Guess the size of the solution's nonzeros from x, a least-squares solution."""
+        return np.abs(x).sum(axis=1, keepdims=True) / min(equations, x.shape[1])
+
+    def freedom(self, x: Array) -> Array:
+        """How many numbers describe x, to set against the number of equations."""
+        return np.count_nonzero(x, axis=1, keepdims=True)
+
+    def curvature(self, z: Array, mu: float) -> tuple[Array, Any]:
+        """The derivative of the prox of μJ at one vector z, as K·Kᵀ on the unknowns that move.
+
+        Returns their index and the sparse K, or None for the identity. K acts on pairs of reals
+        where z is complex.
+        """
+        raise NotImplementedError
+
+    def polish(self, guess: Guess) -> tuple[Array, Array] | None:
+        """Jump to an exact (x, y) from the structure of a rough one, if there is one to find."""
+        raise NotImplementedError

@@ -1,0 +1,46 @@
+"""J(x) = ‖x‖₁."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.linalg.batch import COMPILE_FROM, Array, as_real
+from linbreg.regularizers.base import Guess, Regularizer
+from linbreg.regularizers.support_solve import solve_on_support
+
+
+class L1(Regularizer):
+    has_newton = has_polish = True
+
+    def value(self, x: Array) -> Array:
+        return np.abs(x).sum(axis=1, keepdims=True)
+
+    def dual_norm(self, v: Array) -> Array:
+        return np.abs(v).max(axis=1, keepdims=True)
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        is_complex = v.dtype.kind == "c"
+        if v.size >= COMPILE_FROM:
+            from linbreg.linalg import kernels
+
+            shrink = kernels.shrink_pairs if is_complex else kernels.shrink_real
+            return shrink(as_real(centre), as_real(v), mu).view(v.dtype)
+        z = centre + mu * v
+        if is_complex:
+            return z * (1 - mu / np.maximum(np.abs(z), mu))
+        return z - np.minimum(np.maximum(z, -mu), mu)
+
+    def curvature(self, z: Array, mu: float) -> tuple[Array, Any]:
+        active = np.flatnonzero(np.abs(z) > mu)
+        if z.dtype.kind != "c":
+            return active, None
+        # The prox keeps a change along z whole, and shortens a change across it.
+        along = z[active] / np.abs(z[active])
+        across = 1j * along * np.sqrt(1 - mu / np.abs(z[active]))
+        blocks = np.stack([as_real(along[:, None]), as_real(across[:, None])], axis=2)
+        steps, size = np.arange(len(active) + 1), 2 * len(active)
+        return active, scipy.sparse.bsr_array((blocks, steps[:-1], steps), shape=(size, size))
+
+    def polish(self, guess: Guess) -> tuple[Array, Array] | None:
+        return solve_on_support(guess)
