@@ -1,0 +1,1 @@
+"""linbreg beside other solvers. Run `python -m benchmarks --help` from the checkout."""

@@ -1,0 +1,10 @@
+"""What the command line lets a user choose."""
+
+from dataclasses import dataclass
+
+
+@dataclass(frozen=True)
+class Settings:
+    accuracy: float = 1e-6
+    draws: int = 3
+    quick: bool = False

@@ -1,0 +1,77 @@
+"""Timing one call, and finding the settings at which a peer is fastest."""
+
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypeVar
+
+import numpy as np
+
+from benchmarks.problems import Problem
+
+T = TypeVar("T")
+Options = dict[str, Any]
+Ladder = Sequence[Options]  # from loose to tight, so each rung is slower than the last
+
+PAUSE = 0.1  # idle BLAS and OpenMP threads spin for a while, and would slow the next call
+REPEATS = 5
+ENOUGH = 1.0  # seconds: after this long, another repeat changes little
+
+
+@dataclass(frozen=True)
+class Peer:
+    """Another solver: `solve(problem, **options)` returns x, and includes all its set-up."""
+
+    name: str
+    solve: Callable[..., np.ndarray]
+    ladders: Sequence[Ladder]
+
+
+@dataclass(frozen=True)
+class Trial:
+    options: Options
+    seconds: float
+    error: float
+
+
+def timed(call: Callable[[], T], repeats: int = REPEATS) -> tuple[float, T]:
+    """The shortest of a few runs, and the answer."""
+    times: list[float] = []
+    while not times or (len(times) < repeats and sum(times) < ENOUGH):
+        time.sleep(PAUSE)
+        start = time.perf_counter()
+        answer = call()
+        times.append(time.perf_counter() - start)
+    return min(times), answer
+
+
+def best_trial(
+    peer: Peer, problem: Problem, error: Callable[[np.ndarray], float], accuracy: float
+) -> Trial:
+    """The peer's fastest settings that reach `accuracy` on this very problem.
+
+    If none does, its fastest that come within twice its least error.
+    """
+    trials: list[Trial] = []
+    for ladder in peer.ladders:
+        for options in ladder:
+            seconds, x = timed(partial(peer.solve, problem, **options), repeats=1)
+            trials.append(Trial(options, seconds, float(np.nan_to_num(error(x), nan=np.inf))))
+            # Tighter rungs cannot win once this one, or a faster trial, is accurate.
+            if any(trial.error <= accuracy and trial.seconds <= seconds for trial in trials):
+                break
+    least = min(trial.error for trial in trials)
+    allowed = accuracy if least <= accuracy else 2 * least
+    best = min((t for t in trials if t.error <= allowed), key=lambda trial: trial.seconds)
+    if best.seconds >= ENOUGH:
+        return best
+    again, _ = timed(partial(peer.solve, problem, **best.options))
+    return replace(best, seconds=min(best.seconds, again))
+
+
+def describe(options: Options) -> str:
+    return ", ".join(
+        f"{name}={value:g}" if isinstance(value, float) else f"{name}={value}"
+        for name, value in options.items()
+    )
