@@ -41,10 +41,10 @@ def steps_before_whitening(dual: Dual) -> float:
 
 def steps_before_newton(dual: Dual) -> float:
     width = 2 if dual.b.dtype.kind == "c" else 1
-    small, large = width * min(dual.A.shape), width * dual.A.shape[0]
+    small, large = sorted(width * size for size in dual.A.shape)
     if not (dual.J.has_newton and can_be_explicit(dual)) or small > _LARGEST_FACTOR:
         return np.inf
-    price = 40 * len(dual.b) * (3e-4 + 2 * small**2 * large / 4e10)
+    price = 40 * len(dual.b) * (3e-4 + small**2 * large / 3e10)
     first_order = (0.2 * price + _price_of_writing_out(dual)) / _price_of_step(dual)
     return 60 + first_order
 

@@ -24,7 +24,7 @@ class Polisher:
         near = np.flatnonzero(dual.size(point.gradient) <= _NEAR * dual.size(dual.b))
         if 2 * len(near) < len(dual.b):
             return None
-        self.next_step = int(1.4 * step) + 4
+        before = dual.A.tally.products
         x, y = point.x, point.y
         done = np.zeros_like(dual.mu, bool)
         for tried, i in enumerate(np.roll(near, -self.turn)):
@@ -44,6 +44,8 @@ class Polisher:
                 x, y = (x, y) if done.any() else (x.copy(), y.copy())
                 x[i], y[i] = found
             done[i] = True
+        spent = (dual.A.tally.products - before) // len(done)
+        self.next_step = int(1.4 * step) + 4 + spent
         return (dual.at(y, x=x), done) if done.any() else None
 
     def adopt(self, dual: Dual, point: Point, polished: Point, done: Array) -> Point | None:

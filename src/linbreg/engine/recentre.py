@@ -1,8 +1,22 @@
 """The outer loop: moving the centre removes the bias of μ."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
+from linbreg.linalg.batch import Array, choose, norm, ratio
+
+
+class Pace(NamedTuple):
+    share: float  # the residual, as a share of the move, at which the centre moves
+    quick: int  # μ grows after an inner problem of at most this many steps,
+    growth: float  # by this factor,
+    slow: int  # and halves after one of more than this many
+
+
+FIRST_ORDER = Pace(share=0.4, quick=1, growth=1.5, slow=10)
+SECOND_ORDER = Pace(share=0.1, quick=6, growth=4.0, slow=30)
 
 
 class Recentring:
@@ -12,15 +26,12 @@ class Recentring:
     error rule, so it tightens by itself as the moves shrink and the loop cannot run away.
     """
 
-    def __init__(self, dual: Dual, second_order: bool) -> None:
-        self.dual = dual
+    def __init__(self, dual: Dual, point: Point, pace: Pace) -> None:
+        self.dual, self.pace = dual, pace
         # m equations see about this share of an error spread over n unknowns.
-        seen = np.sqrt(min(1.0, dual.metric.rank / dual.A.shape[1]))
-        self.share = (0.2 if second_order else 0.5) * seen
-        self.quick, self.growth = (6, 4.0) if second_order else (1, 1.5)
-        self.slow = 30 if second_order else 25
+        self.share = pace.share * np.sqrt(min(1.0, dual.metric.rank / dual.A.shape[1]))
         self.steps = np.zeros_like(dual.mu)
-        self.first_mu = dual.mu
+        self.first_mu, self.v = dual.mu, point.v
 
     def __call__(self, point: Point) -> Point:
         dual = self.dual
@@ -29,12 +40,19 @@ class Recentring:
         due = dual.size(point.gradient) <= self.share * move
         if not due.any():
             return point
-        # Easy inner problems mean that μ could carry x further at each move.
-        factor = np.where(self.steps <= self.quick, self.growth, 1.0)
-        factor = np.where(self.steps > self.slow, 0.5, factor)
-        mu = dual.mu if dual.tau is not None else np.minimum(dual.mu * factor, 1e7 * self.first_mu)
-        dual.move_centre(due, point, mu)
-        self.steps[due] = 0
+        dual.move_centre(due, point, dual.mu if dual.tau else self._next_mu(point, move))
+        self.steps[due], self.v = 0, choose(due, point.v, self.v)
         point = dual.at(point.y, point.v)
         point.recentred = due
         return point
+
+    def _next_mu(self, point: Point, move: Array) -> Array:
+        mu, pace = self.dual.mu, self.pace
+        if self.dual.noisy and pace is FIRST_ORDER:
+            # Noise adds nonzeros of its own size, however small: follow the size of the moves.
+            factor = np.clip(ratio(2.5 * move, mu * norm(point.v - self.v), 1.0), 0.5, 2.0)
+        else:
+            # Easy inner problems mean that μ could carry x further at each move.
+            factor = np.where(self.steps <= pace.quick, pace.growth, 1.0)
+            factor = np.where(self.steps > pace.slow, 0.5, factor)
+        return np.minimum(mu * factor, 1e7 * self.first_mu)

@@ -26,8 +26,6 @@ def cholesky_solve(lower: Array, rhs: Array) -> Array:
 def solve_ridge(B: Any, diagonal: Array, rhs: Array) -> Array:
     """Solve (diag(diagonal) + B·Bᵀ)·z = r for each row r of rhs. B is real, dense or sparse."""
     m, width = B.shape
-    if width == 0:
-        return rhs / diagonal
     if scipy.sparse.issparse(B):
         matrix = B @ B.T
         if m > _DENSE_UP_TO and matrix.nnz < 0.1 * m * m:

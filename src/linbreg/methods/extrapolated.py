@@ -21,7 +21,7 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
     x0, e0, g0, y0, v0 = point.x, point.noise, point.gradient, point.y, point.v
     first = last = np.zeros_like(k)
     point = dual.at(point.y, point.v)
-    total = 0
+    total = 16
     while True:
         point = yield point
         x, e, g, y = point.x, point.noise, point.gradient, point.y
@@ -50,7 +50,8 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
             dual.noise_centre = blend(new, e, old, dual.noise_centre, anchor, e0)
         if restart.any():
             balance = ratio(dual.distance(x, e, x0, e0), norm(point.v - v0) * dual.mu, 1.0)
-            dual.move_centre(restart, point, dual.mu * np.sqrt(np.clip(balance, 0.01, 100)))
+            trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
+            dual.move_centre(restart, point, dual.mu * np.clip(balance, 0.01, 100) ** trust)
             x0, g0, y0 = choose(restart, x, x0), choose(restart, g, g0), choose(restart, y, y0)
             e0, v0 = choose(restart, e, e0) if dual.noisy else e0, choose(restart, point.v, v0)
         k = np.where(restart, 0, k + 1)

@@ -12,31 +12,30 @@ from linbreg.linalg.ridge import solve_ridge
 
 
 def newton(dual: Dual, point: Point) -> Iterates:
-    """y ← y − t·(μ·A_S·A_Sᴴ + εI)⁻¹∇G(y), where S holds the unknowns that the prox lets move.
+    """y ← y − t·(μ·A·D·Aᴴ)⁻¹∇G(y), where D is the derivative of the prox.
 
-    G is flat along what A_S misses. The damping ε keeps a step there within a reach that
-    follows the line search, and vanishes with the gradient.
+    The exact D is 0 for every inactive unknown, so a step would run into the nearest one and
+    gain a single column. D is therefore blurred: an unknown counts more the closer it is to
+    becoming active. The blur follows the line search, and vanishes with the gradient.
     """
-    reach = np.ones_like(dual.mu)
+    reach = np.full_like(dual.mu, np.sqrt(dual.metric.rank))
     while True:
         point = yield point
-        damping = np.maximum(dual.size(point.gradient) / (reach * dual.mu), 1e-13)
-        d = [_direction(dual, point, i, damping[i, 0]) for i in range(len(reach))]
+        blur = np.clip(dual.size(point.gradient) / (reach * dual.mu), 1e-14, 1.0)
+        d = [_direction(dual, point, i, blur[i, 0]) for i in range(len(reach))]
         point, t = line_search(dual, point, np.array(d), 0.1)
-        reach = np.clip(reach * np.clip(2 * t, 0.25, 4.0), 1e-6, 1e8)
+        reach = np.clip(reach * np.clip(2 * t, 0.25, 4.0), 1e-4, 1e8)
 
 
-def _direction(dual: Dual, point: Point, i: int, damping: float) -> Array:
+def _direction(dual: Dual, point: Point, i: int, blur: float) -> Array:
     """The step for problem i. The system is real, in the weighted equations, divided by μ."""
     metric, mu = dual.metric, dual.mu[i, 0]
     g = metric.weigh(point.gradient[i]) / mu
-    active, factor = dual.J.curvature(dual.centre[i] + mu * point.v[i], mu)
-    B = metric.weigh_columns(dual.A.columns(active))
+    B = metric.weighted_matrix
     if g.dtype.kind == "c":
         B = _on_pairs(B)
-    if factor is not None:
-        B = B @ factor
-    diagonal = np.full(len(g), damping)
+    B = B @ dual.J.curvature(dual.centre[i] + mu * point.v[i], mu, blur)
+    diagonal = np.full(len(g), 1e-3 * blur)  # for rows that depend on others
     curvature, normal = _noise_curvature(dual, point.y, i)
     if curvature:
         diagonal += curvature / (mu * metric.squares)

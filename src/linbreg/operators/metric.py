@@ -4,6 +4,7 @@ Descending in the metric WᴴW is the same as solving WAx = Wb, but A is never c
 in the user's units.
 """
 
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -35,6 +36,11 @@ class Metric:
         if scipy.sparse.issparse(block):
             return scipy.sparse.diags_array(np.broadcast_to(self.weights, self.rank)) @ block
         return block * self.weights[:, None]
+
+    @cached_property
+    def weighted_matrix(self) -> Any:
+        """W·A, for an explicit A."""
+        return self.weigh_columns(self.A.columns(np.arange(self.A.shape[1])))
 
     def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
         """(scale·(WᴴW)⁻¹ + ridge·I)⁻¹·g."""

@@ -106,9 +106,13 @@ class FactoredSupport(Support):
         return cholesky_solve(self._lower, rhs)
 
 
+def can_factor(A: Operator, width: int) -> bool:
+    """Whether a factorisation of this many columns beats conjugate gradients."""
+    if A.matrix is None:
+        return False
+    return isinstance(A.matrix, np.ndarray) or A.shape[0] * width <= _ALWAYS_FACTOR
+
+
 def support_of(A: Operator, metric: Metric, index: Array, rough: bool) -> Support:
     """The faster solver for these columns."""
-    factor = isinstance(A.matrix, np.ndarray) or (
-        A.matrix is not None and A.shape[0] * len(index) <= _ALWAYS_FACTOR
-    )
-    return (FactoredSupport if factor else Support)(A, metric, index, rough)
+    return (FactoredSupport if can_factor(A, len(index)) else Support)(A, metric, index, rough)

@@ -54,14 +54,18 @@ class Regularizer:
         """How many numbers describe x, to set against the number of equations."""
         return np.count_nonzero(x, axis=1, keepdims=True)
 
-    def curvature(self, z: Array, mu: float) -> tuple[Array, Any]:
-        """The derivative of the prox of μJ at one vector z, as K·Kᵀ on the unknowns that move.
+    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+        """A sparse K such that K·Kᵀ is the `blurred` derivative of the prox of μJ at a vector z.
 
-        Returns their index and the sparse K, or None for the identity. K acts on pairs of reals
-        where z is complex.
+        K acts on pairs of reals where z is complex.
         """
         raise NotImplementedError
 
     def polish(self, guess: Guess) -> tuple[Array, Array] | None:
         """Jump to an exact (x, y) from the structure of a rough one, if there is one to find."""
         raise NotImplementedError
+
+
+def blurred(distance: Array | float, blur: float) -> Array:
+    """The slope of a hinge, blurred: 1 where it is active, and falling with the distance to it."""
+    return blur / (blur + np.maximum(distance, 0.0))

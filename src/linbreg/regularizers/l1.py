@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import COMPILE_FROM, Array, as_real
-from linbreg.regularizers.base import Guess, Regularizer
+from linbreg.linalg.batch import COMPILE_FROM, Array, as_real, ratio
+from linbreg.regularizers.base import Guess, Regularizer, blurred
 from linbreg.regularizers.support_solve import solve_on_support
 
 
@@ -31,16 +31,18 @@ class L1(Regularizer):
             return z * (1 - mu / np.maximum(np.abs(z), mu))
         return z - np.minimum(np.maximum(z, -mu), mu)
 
-    def curvature(self, z: Array, mu: float) -> tuple[Array, Any]:
-        active = np.flatnonzero(np.abs(z) > mu)
+    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+        size = np.abs(z)
+        along = blurred(1 - size / mu, blur)
         if z.dtype.kind != "c":
-            return active, None
+            return scipy.sparse.diags_array(np.sqrt(along))
         # The prox keeps a change along z whole, and shortens a change across it.
-        along = z[active] / np.abs(z[active])
-        across = 1j * along * np.sqrt(1 - mu / np.abs(z[active]))
-        blocks = np.stack([as_real(along[:, None]), as_real(across[:, None])], axis=2)
-        steps, size = np.arange(len(active) + 1), 2 * len(active)
-        return active, scipy.sparse.bsr_array((blocks, steps[:-1], steps), shape=(size, size))
+        across = np.maximum(1 - mu / np.maximum(size, mu), blurred(1.0, blur))
+        unit = ratio(z, size, 1.0)
+        columns = [unit * np.sqrt(along), 1j * unit * np.sqrt(across)]
+        blocks = np.stack([as_real(column[:, None]) for column in columns], axis=2)
+        steps = np.arange(len(z) + 1)
+        return scipy.sparse.bsr_array((blocks, steps[:-1], steps)).tocsr()
 
     def polish(self, guess: Guess) -> tuple[Array, Array] | None:
         return solve_on_support(guess)

@@ -3,10 +3,11 @@
 import numpy as np
 
 from linbreg.linalg.batch import Array
-from linbreg.operators.support import FactoredSupport, Support, support_of
+from linbreg.operators.support import FactoredSupport, Support, can_factor, support_of
 from linbreg.regularizers.base import Guess
 
 _FULLEST = 0.9  # columns per equation beyond which a fit says nothing
+_FULLEST_ITERATIVE = 0.4  # beyond which conjugate gradients are no faster than the method
 _MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
 
@@ -27,7 +28,8 @@ def solve_on_support(guess: Guess) -> tuple[Array, Array] | None:
 
 def _room(guess: Guess) -> int:
     rank, unknowns = guess.metric.rank, guess.A.shape[1]
-    return unknowns if unknowns <= rank else int(np.ceil(_FULLEST * rank))
+    fullest = _FULLEST if can_factor(guess.A, rank) else _FULLEST_ITERATIVE
+    return unknowns if unknowns <= rank else int(np.ceil(fullest * rank))
 
 
 def _fit(support: Support, guess: Guess) -> Array | None:
@@ -39,18 +41,18 @@ def _fit(support: Support, guess: Guess) -> Array | None:
     aim = min(goal, 1e-11 * np.linalg.norm(b)) if isinstance(support, FactoredSupport) else goal
     values = guess.x[0, support.index]
     rest = b - support.forward(values)
-    last = np.inf
+    last = np.linalg.norm(rest) * (1.6 if isinstance(support, FactoredSupport) else 1.0)
     while True:
         reduction = min(0.1, max(0.02, 0.3 * goal / (np.linalg.norm(rest) or goal)))
         values = values + support.solve(support.adjoint(rest), reduction)
         rest = b - support.forward(values)
         left = np.linalg.norm(rest)
-        if left <= aim or not left < 0.5 * last:
+        if left <= aim or not left < 0.6 * last:
             break
         last = left
         score = np.abs(A.adjoint(metric.weigh_adjoint(rest)[None], guess.rough)[0])
         score[support.index] = 0
-        count = min(_room(guess) - len(values), max(4, len(values) // 6))
+        count = min(_room(guess) - len(values), max(8, len(values) // 3))
         if count > 0:
             new = np.argpartition(score, -count)[-count:]
             new = new[score[new] > 0.3 * score.max()]
