@@ -2,7 +2,6 @@
 
 import warnings
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pywt.data
@@ -11,6 +10,7 @@ from matplotlib.figure import Figure
 from scipy import fft
 
 import linbreg
+from linbreg.engine.options import MethodName
 
 FRACTION = 0.25
 BASIS = "haar"
@@ -18,16 +18,7 @@ TOL = 1e-3
 # LB and ALB are there for comparison, and need not be waited for.
 COMPARISON_ITERATIONS = 500
 
-_NAMES = {"auto": "default", "lb": "LB", "alb": "ALB"}
-
-
-@dataclass(frozen=True)
-class Run:
-    """One method's solve, with the products spent and the PSNR at each iteration."""
-
-    result: linbreg.Result
-    products: list[int]
-    psnr: list[float]
+_NAMES: dict[MethodName, str] = {"auto": "default", "lb": "LB", "alb": "ALB"}
 
 
 @dataclass(frozen=True)
@@ -37,12 +28,12 @@ class Outcome:
     photo: np.ndarray
     mask: np.ndarray
     zero_filled: np.ndarray
-    runs: dict[str, Run]
+    results: dict[MethodName, linbreg.Result]
 
     @property
     def result(self) -> linbreg.Result:
         """The default method's result."""
-        return self.runs["auto"].result
+        return self.results["auto"]
 
 
 def load_photo(side: int) -> np.ndarray:
@@ -80,15 +71,14 @@ def run(side: int = 256, *, progress: bool = False) -> Outcome:
     mask = sampling_mask(side)
     samples = mask * fft.fftshift(fft.fft2(fft.ifftshift(photo), norm="ortho"))
     zero_filled = fft.fftshift(fft.ifft2(fft.ifftshift(samples), norm="ortho"))
-    runs = {method: _solve(samples, mask, photo, method, progress) for method in _NAMES}
-    return Outcome(photo, mask, zero_filled, runs)
+    results = {method: _solve(samples, mask, method, progress) for method in _NAMES}
+    return Outcome(photo, mask, zero_filled, results)
 
 
 def describe(outcome: Outcome) -> str:
     """Return the demo's figures as a few lines of text."""
     lines = [f"{'zero-filled':<12} PSNR {psnr(outcome.zero_filled, outcome.photo):.1f} dB"]
-    for method, solve in outcome.runs.items():
-        result = solve.result
+    for method, result in outcome.results.items():
         lines.append(
             f"{_NAMES[method]:<12} PSNR {psnr(result.x, outcome.photo):.1f} dB, "
             f"{result.status} after {result.products} products"
@@ -98,44 +88,25 @@ def describe(outcome: Outcome) -> str:
 
 def draw(outcome: Outcome) -> Figure:
     """Draw the three images above the sampling pattern and the convergence curves."""
-    figure = Figure(figsize=(9, 6.3), dpi=100, layout="constrained")
-    top, bottom = (half.subplots(1, 3) for half in figure.subfigures(2, 1))
+    figure = Figure(figsize=(9, 6.3), dpi=90, layout="constrained")
+    halves = figure.add_gridspec(2, 1)
+    # Two subfigures, so that the curves' labels do not shrink the images.
+    top, bottom = (figure.add_subfigure(halves[row]).subplots(1, 3) for row in (0, 1))
     photo, recovered = outcome.photo, outcome.result.x
     baseline = psnr(outcome.zero_filled, photo)
     _show(top[0], photo, "Original")
     _show(top[1], outcome.zero_filled, f"Zero-filled: PSNR {baseline:.1f} dB")
     _show(top[2], recovered, f"linbreg: PSNR {psnr(recovered, photo):.1f} dB")
     _show(bottom[0], outcome.mask * 1.0, f"Fourier samples kept: {outcome.mask.mean():.0%}")
-
-    quality, proof = bottom[1:]
-    for method, solve in outcome.runs.items():
-        quality.semilogx(solve.products, solve.psnr, label=_NAMES[method])
-        history = solve.result.history
-        worst = np.maximum(history["residual"], np.abs(history["gap"]))
-        known = np.isfinite(worst)
-        proof.loglog(history["products"][known], worst[known])
-    quality.axhline(baseline, color="gray", linestyle=":", label="zero-filled")
-    quality.set(title="PSNR (dB)")
-    quality.set_ylim(bottom=baseline - 12)
-    quality.legend(loc="lower right", fontsize="small")
-    proof.axhline(TOL, color="gray", linestyle="--", label="proved optimal")
-    proof.set(title="Larger of residual and gap")
-    proof.legend(loc="upper right", fontsize="small")
-    for axes in (quality, proof):
-        axes.set_xlabel("products with A or its adjoint")
-        axes.grid(alpha=0.3)
+    _draw_curves(bottom[1], outcome, "residual", "Residual ‖Ax − b‖/‖b‖")
+    _draw_curves(bottom[2], outcome, "gap", "Gap to the dual bound")
+    bottom[1].legend(loc="upper right", fontsize="small")
     return figure
 
 
 def _solve(
-    samples: np.ndarray, mask: np.ndarray, photo: np.ndarray, method: str, progress: bool
-) -> Run:
-    products, quality = [], []
-
-    def record(iterate: Any) -> None:
-        products.append(iterate.products)
-        quality.append(psnr(iterate.x, photo))
-
+    samples: np.ndarray, mask: np.ndarray, method: MethodName, progress: bool
+) -> linbreg.Result:
     with warnings.catch_warnings():
         # Each method's status is printed with its figures.
         warnings.simplefilter("ignore", linbreg.ConvergenceWarning)
@@ -147,15 +118,23 @@ def _solve(
             method=method,
             tol=TOL,
             max_iter=None if method == "auto" else COMPARISON_ITERATIONS,
-            callback=record,
             progress=progress,
         )
     if result.status == "stopped":  # Ctrl-C is meant for the demo, not one solve
         raise KeyboardInterrupt
-    return Run(result, products, quality)
+    return result
 
 
 def _show(axes: Axes, image: np.ndarray, title: str) -> None:
     axes.imshow(np.abs(image), cmap="gray", vmin=0, vmax=1)
     axes.set_title(title)
     axes.set_axis_off()
+
+
+def _draw_curves(axes: Axes, outcome: Outcome, field: str, title: str) -> None:
+    for method, result in outcome.results.items():
+        history = result.history
+        axes.semilogy(history["products"], history[field], linewidth=1, label=_NAMES[method])
+    axes.axhline(TOL, color="gray", linestyle="--", linewidth=1, label="tolerance")
+    axes.set(title=title, xlabel="products with A or its adjoint")
+    axes.grid(alpha=0.3)

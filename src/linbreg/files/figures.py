@@ -16,4 +16,4 @@ FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 def write_figure(path: Path, figure: Figure) -> None:
     """Write `figure` to `path` atomically, in the format that its suffix names."""
     with replacing(path) as stream:
-        figure.savefig(stream, format=path.suffix[1:].lower())
+        figure.savefig(stream, format=path.suffix[1:].lower(), bbox_inches="tight")

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 import linbreg
+from linbreg.engine.result import Iterate
 
 MU = 5.0
 TOL = 1e-5
@@ -110,7 +111,7 @@ def _solve(A: np.ndarray, signal: np.ndarray, **options: Any) -> Run:
     def error_of(x: np.ndarray) -> float:
         return float(np.linalg.norm(x - signal) / signal_norm)
 
-    def record(iterate: Any) -> None:
+    def record(iterate: Iterate) -> None:
         residuals.append(iterate.residual)
         errors.append(error_of(iterate.x))
 

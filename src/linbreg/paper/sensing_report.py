@@ -18,7 +18,7 @@ def tables(runs: Runs, size: Size) -> str:
     """Return the iteration and error tables as plain text, 80 columns wide at most."""
     lines = [
         f"Compressed sensing: n = {size.n}, m = {size.m}, {size.nonzeros} nonzeros; "
-        f"median and range of {size.draws} draws.",
+        f"{size.draws} draws of each kind.",
         f"LB and ALB: mu = {MU:g}, tau = 2/(mu |A|^2), until the residual is below {TOL:.0e}.",
         f"auto: no parameters, until both residual and gap are below {TOL:.0e}.",
         f"paper: the one draw that Huang, Ma and Goldfarb published, at n = {FULL.n}.",
