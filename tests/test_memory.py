@@ -34,6 +34,13 @@ def test_a_dense_matrix_is_copied_at_most_once(dtype, order):
     assert peak_bytes(lambda: basis_pursuit(A, b)) <= A.nbytes + vectors
 
 
+@pytest.mark.parametrize("nonzeros", [120, 400])
+def test_a_large_support_needs_no_second_copy(nonzeros):
+    A, b, _ = planted(400, 1000, nonzeros)
+    vectors = VECTORS * sum(A.shape) * A.itemsize
+    assert peak_bytes(lambda: basis_pursuit(A, b, tol=1e-6)) <= A.nbytes + vectors
+
+
 def test_a_sparse_matrix_is_not_made_dense():
     rng = np.random.default_rng(0)
     m, n = 3000, 9000

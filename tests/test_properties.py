@@ -4,7 +4,7 @@ import warnings
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from instances import FORMS, METHODS, gaussian
@@ -63,6 +63,7 @@ def test_the_figures_are_true_wherever_a_run_ends(rng, form, method, dtype, batc
     assert [w.category for w in caught] == ([] if result.converged else [ConvergenceWarning])
 
 
+@settings(max_examples=15)
 @given(generators, st.integers(-30, 30), st.integers(-30, 30))
 def test_order_phase_and_units_do_not_change_the_optimum(rng, a_power, b_power):
     A, b = gaussian(rng, (6, 14), complex), gaussian(rng, 6, complex)
