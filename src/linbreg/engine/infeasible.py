@@ -31,7 +31,9 @@ def refute(A: Operator, judge: Judge, tol: float, effort: int) -> Refutation | b
     return _closest(A, judge, np.ones(1), tol, effort)
 
 
-def _closest(A: Operator, judge: Judge, weights: Array, tol: float, effort: int) -> Refutation | bool:
+def _closest(
+    A: Operator, judge: Judge, weights: Array, tol: float, effort: int
+) -> Refutation | bool:
     x, finished = _least_squares(A, judge.b[0], weights, effort)
     misfit = A.forward(x) - judge.b
     # What rounding alone can leave, with an x this large.

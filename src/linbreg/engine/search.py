@@ -74,6 +74,8 @@ class Search:
                     return
             if dual.rough and (self.steps > 1500 or (dual.size(self.point.gradient) < floor).any()):
                 return self.refine()
+            if self.steps >= whiten_at and dual.A.tight:
+                whiten_at = np.inf  # The rows are orthonormal already.
             if self.steps >= min(whiten_at, newton_at):
                 return self._escalate(to_newton=self.steps < whiten_at)
             if self.auto and (chosen := auto.next_method(dual, self.point, method, age)) != method:
@@ -99,7 +101,7 @@ class Search:
             self.method, self.stage_began, self.polisher = auto.FIRST, self.steps, Polisher()
 
     def _prepare_newton(self) -> None:
-        if self.dual.tau is None and auto.can_whiten(self.dual):
+        if self.dual.tau is None and auto.can_whiten(self.dual) and not self.dual.A.tight:
             self._whiten()
         elif self.steps and not self.dual.fixed:
             scale_to_data(self.dual)  # The last method's μ was balanced for its own needs.

@@ -11,18 +11,6 @@ from linbreg.linalg.batch import Array
 _DENSE_UP_TO = 400
 
 
-def cholesky_solve(lower: Array, rhs: Array) -> Array:
-    """Solve L·Lᴴ·z = rhs for one vector.
-
-    SciPy runs a triangular solve on one thread, so its BLAS pool stays asleep and does not
-    fight NumPy's for the cores.
-    """
-    trsv = scipy.linalg.get_blas_funcs("trsv", (lower,))
-    upper = lower.T  # Fortran order with no copy; it is the conjugate of Lᴴ.
-    half = trsv(upper, rhs.conj().astype(lower.dtype), trans=2)
-    return trsv(upper, half, overwrite_x=True).conj()
-
-
 def solve_ridge(B: Any, diagonal: Array, rhs: Array) -> Array:
     """Solve (diag(diagonal) + B·Bᵀ)·z = r for each row r of rhs. B is real, dense or sparse."""
     m, width = B.shape
@@ -46,7 +34,9 @@ def _solve_dense(matrix: Array, diagonal: Array, rhs: Array) -> Array:
         lower = np.linalg.cholesky(matrix)
     except np.linalg.LinAlgError:
         return rhs / matrix.diagonal()  # Still a direction of descent.
-    return np.array([cholesky_solve(lower, row) for row in rhs])
+    # SciPy solves one vector on one thread, so its BLAS pool stays asleep beside NumPy's.
+    trsv, upper = scipy.linalg.blas.dtrsv, lower.T
+    return np.array([trsv(upper, trsv(upper, row, trans=1)) for row in rhs])
 
 
 def _solve_sparse(matrix: Any, rhs: Array) -> Array:

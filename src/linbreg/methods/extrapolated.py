@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import blend, choose, dot, norm, ratio
+from linbreg.linalg.batch import Array, blend, choose, dot, norm, ratio
 
 _REVIEW_EVERY = 4
 
@@ -21,10 +21,11 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
     x0, e0, g0, y0, v0 = point.x, point.noise, point.gradient, point.y, point.v
     first = last = np.zeros_like(k)
     point = dual.at(point.y, point.v)
-    total = 16
+    total = 16  # as if some steps were done, so that the first restarts are not hasty
     while True:
         point = yield point
         x, e, g, y = point.x, point.noise, point.gradient, point.y
+        centre = dual.centre
         pull = 2 * g - g_centre
         y_next = y - dual.safe_step(y, pull)
 
@@ -43,7 +44,7 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
         new, old, anchor = (
             np.where(restart, *pair) for pair in ((1, 2 - 2 * a), (0, a - 1), (0, a))
         )
-        dual.centre = blend(new, x, old, dual.centre, anchor, x0)
+        dual.centre = blend(new, x, old, centre, anchor, x0)
         g_centre = blend(new, g, old, g_centre, anchor, g0)
         y = blend(new, y_next, old, y, anchor, y0)
         if dual.noisy:
@@ -51,8 +52,16 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
         if restart.any():
             balance = ratio(dual.distance(x, e, x0, e0), norm(point.v - v0) * dual.mu, 1.0)
             trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
-            dual.move_centre(restart, point, dual.mu * np.clip(balance, 0.01, 100) ** trust)
+            factor = np.clip(balance * _lag(dual, point, centre), 0.01, 100) ** trust
+            dual.move_centre(restart, point, dual.mu * factor)
             x0, g0, y0 = choose(restart, x, x0), choose(restart, g, g0), choose(restart, y, y0)
             e0, v0 = choose(restart, e, e0) if dual.noisy else e0, choose(restart, point.v, v0)
         k = np.where(restart, 0, k + 1)
         point = dual.at(y)
+
+
+def _lag(dual: Dual, point: Point, centre: Array) -> Array:
+    """Above 1 where y is further from feasible than x is. A larger μ evens that out."""
+    move, size = (np.abs(a).max(axis=1, keepdims=True) for a in (point.x - centre, point.v))
+    residual = ratio(dual.size(point.gradient), dual.size(dual.b))
+    return np.maximum(ratio(move, 3 * dual.mu * size * residual, 1.0), 0.01)

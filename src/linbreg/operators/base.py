@@ -67,8 +67,8 @@ class Operator:
         """Free what only single-precision products need."""
         self.has_rough = False
 
-    def columns(self, index: Array) -> Any:
-        """Some columns of an explicit matrix, in double precision."""
+    def columns(self, index: Array, rough: bool = False) -> Any:
+        """Some columns of an explicit matrix, in double precision unless `rough` allows less."""
         return double(self.matrix[:, index])
 
     def probe(self, seed: int = 0) -> Array:

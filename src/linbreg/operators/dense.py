@@ -9,6 +9,7 @@ from linbreg.linalg.checks import double, is_single, not_finite, require_in_rang
 from linbreg.operators.base import Operator
 
 _BLOCK = 1 << 16  # elements converted at a time: they stay in cache
+_STRIP = 64  # rows transposed at a time
 _ROUGH_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
 
@@ -31,7 +32,6 @@ class Dense(Operator):
             and fits_single(self.row_squares)
         )
         self._rough: Array | None = None
-        self._held = _HeldColumns(self)
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
         """Runs of rows in double precision, so that a float32 matrix is never copied whole."""
@@ -39,62 +39,47 @@ class Dense(Operator):
         for start in range(0, self.shape[0], rows):
             yield slice(start, start + rows), double(self.matrix[start : start + rows])
 
-    def _like(self, vectors: Array) -> Array | None:
-        """The matrix in the precision of these vectors, if it is at hand."""
-        if not is_single(vectors.dtype):
-            return None if is_single(self.dtype) else self.matrix
+    @property
+    def _by_column(self) -> Array:
+        """Aᵀ in single precision. In a copy of our own each column of A is contiguous."""
         if self._rough is None:
-            self._rough = single(self.matrix)
+            self._rough = self.matrix.T
+            if not is_single(self.dtype):
+                self._rough = np.empty(self.shape[::-1], single(self.matrix[:0]).dtype)
+                for start in range(0, self.shape[0], _STRIP):
+                    rows = slice(start, start + _STRIP)
+                    self._rough[:, rows] = single(self.matrix[rows]).T
         return self._rough
 
     def _forward(self, x: Array) -> Array:
-        matrix = self._like(x)
-        if matrix is None:
+        if is_single(x.dtype):
+            columns = self._by_column
+            if len(x) == 1 and columns.flags.c_contiguous:
+                support = np.flatnonzero(x[0] != 0)
+                if 5 * len(support) < x.size:
+                    return x[:, support] @ columns[support]
+            return x @ columns
+        if is_single(self.dtype):
             return np.hstack([x @ block.T for _, block in self._blocks()])
-        over_support = self._held.forward(matrix, x) if matrix is self._rough else None
-        return x @ matrix.T if over_support is None else over_support
+        return x @ self.matrix.T
 
     def _adjoint(self, y: Array) -> Array:
-        matrix, y = self._like(y), y.conj()
-        if matrix is None:
+        y = y.conj()
+        if is_single(y.dtype):
+            return (y @ self._by_column.T).conj()
+        if is_single(self.dtype):
             return np.conj(sum(y[:, rows] @ block for rows, block in self._blocks()))
-        return (y @ matrix).conj()
+        return (y @ self.matrix).conj()
 
-    def columns(self, index: Array) -> Array:
-        # `take` is faster, but would first copy a matrix that is not in C order.
-        matrix = self.matrix
-        return double(matrix.take(index, 1) if matrix.flags.c_contiguous else matrix[:, index])
+    def columns(self, index: Array, rough: bool = False) -> Array:
+        rough = rough and self.has_rough
+        matrix = self._by_column.T if rough else self.matrix
+        # `take` is fastest, but would first copy a matrix that is not in C order.
+        block = matrix.take(index, 1) if matrix.flags.c_contiguous else matrix.T[index].T
+        return block if rough else double(block)
 
     def drop_rough(self) -> None:
-        self.has_rough, self._rough, self._held = False, None, _HeldColumns(self)
-
-
-class _HeldColumns:
-    """Products over the support: a compact store of the columns that x has used lately."""
-
-    _WORTH_FROM = 1 << 20  # a smaller matrix sits in cache, and a full product is as fast
-
-    def __init__(self, A: Dense) -> None:
-        self.room = A.shape[1] // 4 if A.matrix.size >= self._WORTH_FROM else 0
-        self.index = np.empty(0, int)
-        self.store: Array | None = None
-
-    def forward(self, matrix: Array, x: Array) -> Array | None:
-        """Ax, or None where the support is too large to gain from."""
-        if len(x) > 1 or np.count_nonzero(x) >= 0.8 * self.room:
-            return None
-        if self.store is None:
-            self.store = np.empty((self.room, len(matrix)), matrix.dtype)
-        missing = x[0] != 0
-        missing[self.index] = False
-        new = np.flatnonzero(missing)
-        spare = np.arange(len(self.index), min(self.room, len(self.index) + len(new)))
-        places = np.concatenate([np.flatnonzero(x[0, self.index] == 0), spare])[: len(new)]
-        if len(new):
-            self.index = np.resize(self.index, max(len(self.index), places.max() + 1))
-            self.index[places] = new
-            self.store[places] = matrix[:, new].T
-        return x[:, self.index] @ self.store[: len(self.index)]
+        self.has_rough, self._rough = False, None
 
 
 def _row_squares(block: Array) -> Array:

@@ -26,7 +26,7 @@ class Metric:
 
     def weigh(self, r: Array) -> Array:
         """W·r along the last axis."""
-        return r * self.weights
+        return r * self.weights.astype(r.real.dtype, copy=False)
 
     def weigh_adjoint(self, r: Array) -> Array:
         return r * self.weights

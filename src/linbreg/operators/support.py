@@ -1,10 +1,13 @@
 """Least squares on a changing set of columns of A, with the rows weighted by a metric."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.sparse
 
 from linbreg.linalg.batch import Array
-from linbreg.linalg.ridge import cholesky_solve
+from linbreg.linalg.checks import double
+from linbreg.linalg.gram import GrowingGram
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 
@@ -26,6 +29,10 @@ class Support:
     def keep(self, mask: Array) -> None:
         self.index = self.index[mask]
         self._changed()
+
+    def set_rough(self, rough: bool) -> None:
+        """Choose the precision of `forward`."""
+        self.rough = rough
 
     def _changed(self) -> None:
         self._block = None if self.A.matrix is None else self.A.columns(self.index)
@@ -67,43 +74,57 @@ class Support:
 
 
 class FactoredSupport(Support):
-    """Solves by a Cholesky factor of BᴴB, whose old entries are kept as columns come and go."""
+    """Solves by a factorisation, which stays in single precision if it began so."""
+
+    def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
+        empty = A.columns(index[:0], rough)
+        self._gram = GrowingGram(metric.rank, empty.dtype)
+        self._exact: Array | None = None  # B in double precision, if the factor's rows are not
+        super().__init__(A, metric, index, rough)
+        self._began_rough = rough
+
+    def _vectors(self, index: Array, rough: bool) -> Array:
+        block = self.A.columns(index, rough)
+        block = (block.toarray() if scipy.sparse.issparse(block) else block).T
+        return self.metric.weigh(block)
 
     def add(self, index: Array) -> None:
-        block = self.A.columns(index)
-        block = block.toarray() if scipy.sparse.issparse(block) else block
-        new = self.metric.weigh(block.T)
-        corner = new.conj() @ new.T
-        if len(self.index):
-            side = self._rows.conj() @ new.T
-            self._gram: Array = np.block([[self._gram, side], [side.conj().T, corner]])
-            self._rows: Array = np.vstack([self._rows, new])
-        else:
-            self._gram, self._rows = corner, new
-        super().add(index)
+        new = self._vectors(index, self.rough)
+        self._gram.add(new)
+        if self._exact is not None:
+            self._exact = np.vstack([self._exact, new])
+        self.index = np.concatenate([self.index, index])
 
     def keep(self, mask: Array) -> None:
-        self._gram, self._rows = self._gram[mask][:, mask], self._rows[mask]
-        super().keep(mask)
+        if not mask.all():
+            rows = self._gram.rows[mask]
+            self._gram = GrowingGram(rows.shape[1], rows.dtype)
+            self._gram.add(rows)
+            self._exact = None if self._exact is None else self._exact[mask]
+            self.index = self.index[mask]
 
-    def _changed(self) -> None:
-        self._lower: Array | None = None
+    def set_rough(self, rough: bool) -> None:
+        self.rough = rough
+        self._exact = None if rough or not self._began_rough else self._vectors(self.index, False)
 
     def forward(self, values: Array) -> Array:
-        return values @ self._rows
+        rows = self._gram.rows if self._exact is None else self._exact
+        return _in_type_of(rows, values, lambda z: z @ rows)
 
     def adjoint(self, r: Array) -> Array:
-        return (self._rows @ r.conj()).conj()
+        rows = self._gram.rows
+        return _in_type_of(rows, r, lambda z: (rows @ z.conj()).conj())
 
     def solve(self, rhs: Array, reduction: float) -> Array:
-        if self._lower is None:
-            # The small ridge lets repeated columns through.
-            ridged = self._gram.copy()
-            np.fill_diagonal(ridged, ridged.diagonal() * (1 + 1e-13))
-            self._lower = np.linalg.cholesky(ridged)
-        if rhs.dtype.kind == "c" and self._lower.dtype.kind != "c":
-            return self.solve(rhs.real, reduction) + 1j * self.solve(rhs.imag, reduction)
-        return cholesky_solve(self._lower, rhs)
+        return _in_type_of(self._gram.rows, rhs, self._gram.solve)
+
+
+def _in_type_of(matrix: Array, vector: Array, product: Callable[[Array], Array]) -> Array:
+    """Cast the vector to the matrix's type; NumPy would cast the matrix."""
+    if vector.dtype.kind == "c" and matrix.dtype.kind != "c":
+        real, imaginary = (_in_type_of(matrix, z, product) for z in (vector.real, vector.imag))
+        return real + 1j * imaginary
+    return double(product(vector.astype(matrix.dtype, copy=False)))
 
 
 def can_factor(A: Operator, width: int) -> bool:

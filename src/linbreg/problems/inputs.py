@@ -46,4 +46,6 @@ def read_warm(result: Result, x_shape: tuple[int, ...], y_shape: tuple[int, ...]
 
 def as_kind(array: Array, is_complex: bool) -> Array:
     """A double-precision copy in C order, real or complex as asked."""
-    return np.array(array if is_complex else array.real, complex if is_complex else float, order="C")
+    return np.array(
+        array if is_complex else array.real, complex if is_complex else float, order="C"
+    )

@@ -8,6 +8,7 @@ from linbreg.regularizers.base import Guess
 
 _FULLEST = 0.9  # columns per equation beyond which a fit says nothing
 _FULLEST_ITERATIVE = 0.4  # beyond which conjugate gradients are no faster than the method
+_ROUGH_FLOOR = 2e-6  # the relative residual that single precision can reach
 _MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
 
@@ -33,51 +34,69 @@ def _room(guess: Guess) -> int:
 
 
 def _fit(support: Support, guess: Guess) -> Array | None:
-    """Fit b, adding the columns most correlated with what is left. Drops those not needed."""
-    A, metric = guess.A, guess.metric
-    b = metric.weigh(guess.b[0])
-    goal = max(0.3 * guess.tol, 1e-14) * np.linalg.norm(b)
+    """Values on a support, grown and pruned, that fit b within the tolerance."""
+    b = guess.metric.weigh(guess.b[0])
+    size = float(np.linalg.norm(b))
+    goal = max(0.3 * guess.tol, 1e-14) * size
     # With a factor at hand the exact answer costs little more than a good enough one.
-    aim = min(goal, 1e-11 * np.linalg.norm(b)) if isinstance(support, FactoredSupport) else goal
+    aim = min(goal, 1e-12 * size) if isinstance(support, FactoredSupport) else goal
     values = guess.x[0, support.index]
-    rest = b - support.forward(values)
-    last = np.linalg.norm(rest) * (1.6 if isinstance(support, FactoredSupport) else 1.0)
     while True:
-        reduction = min(0.1, max(0.02, 0.3 * goal / (np.linalg.norm(rest) or goal)))
+        floor = max(aim, _ROUGH_FLOOR * size) if support.rough else aim
+        values, left = _grow(support, guess, b, values, floor)
+        if left > max(goal, floor):
+            return None
+        values = _prune(support, values, left / size, max(floor, 2 * left))
+        if not len(values):
+            return None
+        if floor == aim:
+            return values + support.solve(support.adjoint(b - support.forward(values)), 0.1)
+        support.set_rough(False)
+
+
+def _grow(
+    support: Support, guess: Guess, b: Array, values: Array, aim: float
+) -> tuple[Array, float]:
+    """Fit b, adding the columns most correlated with what is left while that helps."""
+    rest = b - support.forward(values)
+    left, needed = float(np.linalg.norm(rest)), np.inf
+    while left > aim:
+        reduction = min(0.1, max(0.02, 0.3 * aim / left))
         values = values + support.solve(support.adjoint(rest), reduction)
         rest = b - support.forward(values)
-        left = np.linalg.norm(rest)
-        if left <= aim or not left < 0.6 * last:
+        left, last = float(np.linalg.norm(rest)), left
+        if not left < needed * last:
             break
-        last = left
-        score = np.abs(A.adjoint(metric.weigh_adjoint(rest)[None], guess.rough)[0])
+        if left <= aim or left < 1e-3 * last:  # So large a fall may have ended only on rounding.
+            needed = np.inf
+            continue
+        needed = 0.7
+        score = np.abs(guess.A.adjoint(guess.metric.weigh_adjoint(rest)[None], guess.rough)[0])
         score[support.index] = 0
-        count = min(_room(guess) - len(values), max(8, len(values) // 3))
+        count = min(_room(guess) - len(values), max(8, len(values) // 4))
         if count > 0:
             new = np.argpartition(score, -count)[-count:]
             new = new[score[new] > 0.3 * score.max()]
             support.add(new)
             values = np.concatenate([values, np.zeros(len(new))])
-    return _prune(support, values, b, left, max(aim, min(goal, 3 * left))) if left <= goal else None
+    return values, left
 
 
-def _prune(support: Support, values: Array, b: Array, left: float, goal: float) -> Array | None:
+def _prune(support: Support, values: Array, error: float, allowed: float) -> Array:
     """Remove values that are only rounding or noise, since their signs would mislead y."""
     sizes = np.abs(values)
-    noise = sizes.max() * 1e-11 + 10 * left / np.linalg.norm(b) * np.sqrt(np.mean(sizes**2))
+    noise = sizes.max() * 1e-11 + 30 * error * np.sqrt(np.mean(sizes**2))
     for cut in (noise, 0.1 * noise, 0.0):
-        if np.linalg.norm(support.forward(np.where(sizes > cut, 0, values))) <= goal:
+        if np.linalg.norm(support.forward(np.where(sizes > cut, 0, values))) <= 5 * allowed:
             break
-    if not (sizes > cut).any():
-        return None
     support.keep(sizes > cut)
-    values = values[sizes > cut]
-    return values + support.solve(support.adjoint(b - support.forward(values)), 0.1)
+    return values[sizes > cut]
 
 
 def _certify(support: Support, signs: Array, guess: Guess) -> Array:
     """Move y as little as possible until Aᴴy = sign(x) on the support and |Aᴴy| ≤ 1 off it."""
     A, metric, y, v = guess.A, guess.metric, guess.y, guess.v[0]
+    support.set_rough(guess.rough)
     if guess.rough and guess.tol < 1e-5:
         v = A.adjoint(y)[0]
     target, last = signs, np.inf
