@@ -34,11 +34,16 @@ def test_a_dense_matrix_is_copied_at_most_once(dtype, order):
     assert peak_bytes(lambda: basis_pursuit(A, b)) <= A.nbytes + vectors
 
 
-@pytest.mark.parametrize("nonzeros", [120, 400])
-def test_a_large_support_needs_no_second_copy(nonzeros):
-    A, b, _ = planted(400, 1000, nonzeros)
+def test_a_large_support_needs_no_second_copy():
+    A, b, _ = planted(400, 1000, 120)
     vectors = VECTORS * sum(A.shape) * A.itemsize
     assert peak_bytes(lambda: basis_pursuit(A, b, tol=1e-6)) <= A.nbytes + vectors
+
+
+def test_newton_steps_need_what_the_manual_says():
+    A, b, _ = planted(400, 1000, 400)  # far past the recovery limit
+    squares = 4 * len(A) ** 2 * A.itemsize
+    assert peak_bytes(lambda: basis_pursuit(A, b, tol=1e-6)) <= 2 * A.nbytes + squares
 
 
 def test_a_sparse_matrix_is_not_made_dense():

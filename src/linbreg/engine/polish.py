@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
-from linbreg.linalg.batch import Array, choose
+from linbreg.linalg.batch import Array
 from linbreg.regularizers.base import Guess
 
 _NEAR = 0.03  # the relative residual from which x shows most of its structure

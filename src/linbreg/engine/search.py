@@ -16,7 +16,7 @@ from linbreg.methods.bregman import bregman
 from linbreg.methods.extrapolated import extrapolated
 from linbreg.methods.newton import newton
 from linbreg.operators.convert import written_out
-from linbreg.operators.metric import Whitening
+from linbreg.operators.metric import Whitening, row_metric
 
 _ROUGH_FLOOR = 3e-6  # the relative residual that single-precision products can still steer to
 
@@ -91,7 +91,7 @@ class Search:
                 self.may_escalate = False
                 return
             explicit.tally = dual.A.tally
-            dual.A = explicit
+            dual.A, dual.metric = explicit, row_metric(explicit)
         self.refine()
         if to_newton:
             self.method, self.may_escalate = newton, False

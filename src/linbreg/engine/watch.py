@@ -30,6 +30,9 @@ class Watch:
             self.ceiling[rows] = _BLOWN_UP * np.fmax(1.0, scores[:, RESIDUAL])
         sane = (scores[:, RESIDUAL] <= self.ceiling[rows]) & np.isfinite(scores[:, ERROR])
         if not sane.all():
+            # G has no minimum when no x fits, and a line search can then run away.
+            for row in rows[~sane & record.open[rows] & self.maybe_infeasible[rows]]:
+                self._examine(np.array([row]), max(iteration, 200))
             record.close(rows[~sane & record.open[rows]], Status.DIVERGED)
         if iteration % 4:
             return

@@ -14,6 +14,9 @@ Array: TypeAlias = NDArray[Any]
 TINY = 1e-300
 # Below this many elements NumPy is fast enough, and a small solve never pays for loading Numba.
 COMPILE_FROM = 1 << 14
+# BLAS spreads a longer dot product over its threads, and on busy cores waits far longer for them
+# than the sum takes.
+_BLAS_UP_TO = 10_000
 
 
 def as_real(a: Array) -> Array:
@@ -23,12 +26,19 @@ def as_real(a: Array) -> Array:
 
 def dot(a: Array, b: Array) -> Array:
     """Re⟨a, b⟩ for each problem."""
+    if a.shape[-1] > _BLAS_UP_TO and a.dtype == b.dtype:
+        return np.einsum("...i,...i->...", as_real(a), as_real(b))[..., None]
     return np.vecdot(a, b).real[..., None]
 
 
 def norm(a: Array) -> Array:
     """The Euclidean norm for each problem."""
     return np.sqrt(dot(a, a))
+
+
+def length(a: Array) -> float:
+    """The Euclidean norm of one vector."""
+    return norm(a).item()
 
 
 def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:

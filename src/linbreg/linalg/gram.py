@@ -4,8 +4,6 @@ import numpy as np
 
 from linbreg.linalg.batch import Array
 
-_CHUNK = 48
-
 
 class GrowingGram:
     """Keeps T = L⁻¹, where L·Lᴴ = conj(R)·Rᵀ and the vectors are the rows of R.
@@ -14,9 +12,11 @@ class GrowingGram:
     where SciPy's triangular routines would wake a second thread pool to fight it.
     """
 
-    def __init__(self, length: int, dtype: np.dtype) -> None:
+    CHUNK = 64  # the most vectors that one `add` should bring
+
+    def __init__(self, room: int, length: int, dtype: np.dtype) -> None:
         self.size = 0
-        self._rows, self._inverse = np.empty((0, length), dtype), np.empty((0, 0), dtype)
+        self._rows, self._inverse = np.empty((room, length), dtype), np.zeros((room, room), dtype)
 
     @property
     def rows(self) -> Array:
@@ -24,28 +24,22 @@ class GrowingGram:
 
     def add(self, new: Array) -> None:
         """Raises LinAlgError if the vectors are dependent beyond what a tiny ridge absorbs."""
-        first, total = self.size, self.size + len(new)
-        self._reserve(total)
-        self._rows[first:total], self.size = new, total
-        new, ridge = self._rows[first:total], 1 + 20 * np.finfo(self._rows.dtype).eps
-        gram = new.conj() @ self.rows.T
-        for start in range(first, total, _CHUNK):
-            stop = min(start + _CHUNK, total)
-            strip, T = gram[start - first : stop - first], self._inverse[:start, :start]
-            side = strip[:, :start] @ T.conj().T
-            corner = strip[:, start:stop]
-            np.fill_diagonal(corner, corner.diagonal() * ridge)
-            corner = np.linalg.inv(np.linalg.cholesky(corner - side @ side.conj().T))
-            self._inverse[start:stop, :start] = -corner @ (side @ T)
-            self._inverse[start:stop, start:stop] = corner
+        start, stop = self.size, self.size + len(new)
+        self._rows[start:stop], self.size = new, stop
+        strip = self._rows[start:stop].conj() @ self.rows.T
+        T, corner = self._inverse[:start, :start], strip[:, start:]
+        side = strip[:, :start] @ T.conj().T
+        np.fill_diagonal(corner, corner.diagonal() * (1 + 20 * np.finfo(corner.dtype).eps))
+        corner = np.linalg.inv(np.linalg.cholesky(corner - side @ side.conj().T))
+        self._inverse[start:stop, :start] = -corner @ (side @ T)
+        self._inverse[start:stop, start:stop] = corner
 
-    def _reserve(self, total: int) -> None:
-        if total > len(self._rows):
-            size, rows, inverse = self.size, self.rows, self._inverse
-            room = max(total, min(2 * total, rows.shape[1]))
-            self._rows = np.empty((room, rows.shape[1]), rows.dtype)
-            self._inverse = np.zeros((room, room), rows.dtype)
-            self._rows[:size], self._inverse[:size, :size] = rows, inverse[:size, :size]
+    def keep(self, mask: Array) -> None:
+        kept = np.flatnonzero(mask)
+        self.size = 0
+        self._inverse[: len(mask), : len(mask)] = 0
+        for start in range(0, len(kept), self.CHUNK):
+            self.add(self._rows[kept[start : start + self.CHUNK]])
 
     def solve(self, rhs: Array) -> Array:
         T = self._inverse[: self.size, : self.size]

@@ -40,7 +40,9 @@ class Metric:
     @cached_property
     def weighted_matrix(self) -> Any:
         """W·A, for an explicit A."""
-        return self.weigh_columns(self.A.columns(np.arange(self.A.shape[1])))
+        m, n = self.A.shape
+        matrix = self.weigh_columns(self.A.columns(np.arange(n)))
+        return _dense(matrix) if matrix.size > 0.1 * m * n else matrix
 
     def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
         """(scale·(WᴴW)⁻¹ + ridge·I)⁻¹·g."""

@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, dot
 from linbreg.linalg.checks import double
 from linbreg.linalg.gram import GrowingGram
 from linbreg.operators.base import Operator
@@ -59,16 +59,16 @@ class Support:
     def solve(self, rhs: Array, reduction: float) -> Array:
         """Solve BᴴB·z = rhs until its residual has fallen by this factor, or too slowly."""
         z, direction = np.zeros_like(rhs), rhs
-        first = size = np.vdot(rhs, rhs).real
+        first = size = dot(rhs, rhs).item()
         for step in range(200):
             if size <= reduction**2 * first or size > 100 * first * 0.8**step:
                 break
             image = self.adjoint(self.forward(direction))
-            curvature = np.vdot(direction, image).real
+            curvature = dot(direction, image).item()
             if not curvature > 0:
                 break
             z, rhs = z + size / curvature * direction, rhs - size / curvature * image
-            size, last = np.vdot(rhs, rhs).real, size
+            size, last = dot(rhs, rhs).item(), size
             direction = rhs + size / last * direction
         return z
 
@@ -78,7 +78,7 @@ class FactoredSupport(Support):
 
     def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
         empty = A.columns(index[:0], rough)
-        self._gram = GrowingGram(metric.rank, empty.dtype)
+        self._gram = GrowingGram(room(A, metric), metric.rank, empty.dtype)
         self._exact: Array | None = None  # B in double precision, if the factor's rows are not
         super().__init__(A, metric, index, rough)
         self._began_rough = rough
@@ -89,23 +89,27 @@ class FactoredSupport(Support):
         return self.metric.weigh(block)
 
     def add(self, index: Array) -> None:
-        new = self._vectors(index, self.rough)
-        self._gram.add(new)
-        if self._exact is not None:
-            self._exact = np.vstack([self._exact, new])
+        for start in range(0, len(index), GrowingGram.CHUNK):
+            new = self._vectors(index[start : start + GrowingGram.CHUNK], self.rough)
+            self._gram.add(new)
+            if self._exact is not None:
+                self._exact = np.vstack([self._exact, new])
         self.index = np.concatenate([self.index, index])
 
     def keep(self, mask: Array) -> None:
         if not mask.all():
-            rows = self._gram.rows[mask]
-            self._gram = GrowingGram(rows.shape[1], rows.dtype)
-            self._gram.add(rows)
+            self._gram.keep(mask)
             self._exact = None if self._exact is None else self._exact[mask]
             self.index = self.index[mask]
 
     def set_rough(self, rough: bool) -> None:
         self.rough = rough
-        self._exact = None if rough or not self._began_rough else self._vectors(self.index, False)
+        self._exact = None
+        if self._began_rough and not rough:
+            self._exact = np.empty(self._gram.rows.shape, double(self._gram.rows[:0]).dtype)
+            for start in range(0, len(self.index), GrowingGram.CHUNK):
+                part = slice(start, start + GrowingGram.CHUNK)
+                self._exact[part] = self._vectors(self.index[part], False)
 
     def forward(self, values: Array) -> Array:
         rows = self._gram.rows if self._exact is None else self._exact
@@ -127,13 +131,22 @@ def _in_type_of(matrix: Array, vector: Array, product: Callable[[Array], Array])
     return double(product(vector.astype(matrix.dtype, copy=False)))
 
 
-def can_factor(A: Operator, width: int) -> bool:
-    """Whether a factorisation of this many columns beats conjugate gradients."""
+def _can_factor(A: Operator) -> bool:
+    """Whether a factorisation beats conjugate gradients."""
     if A.matrix is None:
         return False
-    return isinstance(A.matrix, np.ndarray) or A.shape[0] * width <= _ALWAYS_FACTOR
+    return isinstance(A.matrix, np.ndarray) or A.shape[0] * min(A.shape) <= _ALWAYS_FACTOR
+
+
+def room(A: Operator, metric: Metric) -> int:
+    """The most columns worth fitting."""
+    m, n = metric.rank, A.shape[1]
+    if n <= m:
+        return n
+    # Nearly m columns fit anything, and conjugate gradients slow down long before that.
+    return int(np.ceil(m * ((0.9 if m < 200 else 0.8) if _can_factor(A) else 0.4)))
 
 
 def support_of(A: Operator, metric: Metric, index: Array, rough: bool) -> Support:
     """The faster solver for these columns."""
-    return (FactoredSupport if can_factor(A, len(index)) else Support)(A, metric, index, rough)
+    return (FactoredSupport if _can_factor(A) else Support)(A, metric, index, rough)

@@ -2,12 +2,10 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
-from linbreg.operators.support import FactoredSupport, Support, can_factor, support_of
+from linbreg.linalg.batch import Array, length
+from linbreg.operators.support import FactoredSupport, Support, room, support_of
 from linbreg.regularizers.base import Guess
 
-_FULLEST = 0.9  # columns per equation beyond which a fit says nothing
-_FULLEST_ITERATIVE = 0.4  # beyond which conjugate gradients are no faster than the method
 _ROUGH_FLOOR = 2e-6  # the relative residual that single precision can reach
 _MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
@@ -15,7 +13,7 @@ _MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its
 def solve_on_support(guess: Guess) -> tuple[Array, Array] | None:
     """An x that fits b on few columns and the nearest y that could prove it, or None."""
     index = np.flatnonzero(guess.x[0] != 0)
-    if not 0 < len(index) <= _room(guess):
+    if not 0 < len(index) <= room(guess.A, guess.metric):
         return None
     try:
         support = support_of(guess.A, guess.metric, index, guess.rough)
@@ -27,16 +25,10 @@ def solve_on_support(guess: Guess) -> tuple[Array, Array] | None:
         return None
 
 
-def _room(guess: Guess) -> int:
-    rank, unknowns = guess.metric.rank, guess.A.shape[1]
-    fullest = _FULLEST if can_factor(guess.A, rank) else _FULLEST_ITERATIVE
-    return unknowns if unknowns <= rank else int(np.ceil(fullest * rank))
-
-
 def _fit(support: Support, guess: Guess) -> Array | None:
     """Values on a support, grown and pruned, that fit b within the tolerance."""
     b = guess.metric.weigh(guess.b[0])
-    size = float(np.linalg.norm(b))
+    size = length(b)
     goal = max(0.3 * guess.tol, 1e-14) * size
     # With a factor at hand the exact answer costs little more than a good enough one.
     aim = min(goal, 1e-12 * size) if isinstance(support, FactoredSupport) else goal
@@ -59,12 +51,12 @@ def _grow(
 ) -> tuple[Array, float]:
     """Fit b, adding the columns most correlated with what is left while that helps."""
     rest = b - support.forward(values)
-    left, needed = float(np.linalg.norm(rest)), np.inf
+    left, needed = length(rest), np.inf
     while left > aim:
         reduction = min(0.1, max(0.02, 0.3 * aim / left))
         values = values + support.solve(support.adjoint(rest), reduction)
         rest = b - support.forward(values)
-        left, last = float(np.linalg.norm(rest)), left
+        left, last = length(rest), left
         if not left < needed * last:
             break
         if left <= aim or left < 1e-3 * last:  # So large a fall may have ended only on rounding.
@@ -73,7 +65,7 @@ def _grow(
         needed = 0.7
         score = np.abs(guess.A.adjoint(guess.metric.weigh_adjoint(rest)[None], guess.rough)[0])
         score[support.index] = 0
-        count = min(_room(guess) - len(values), max(8, len(values) // 4))
+        count = min(room(guess.A, guess.metric) - len(values), max(8, len(values) // 4))
         if count > 0:
             new = np.argpartition(score, -count)[-count:]
             new = new[score[new] > 0.3 * score.max()]
@@ -87,7 +79,7 @@ def _prune(support: Support, values: Array, error: float, allowed: float) -> Arr
     sizes = np.abs(values)
     noise = sizes.max() * 1e-11 + 30 * error * np.sqrt(np.mean(sizes**2))
     for cut in (noise, 0.1 * noise, 0.0):
-        if np.linalg.norm(support.forward(np.where(sizes > cut, 0, values))) <= 5 * allowed:
+        if length(support.forward(np.where(sizes > cut, 0, values))) <= 5 * allowed:
             break
     support.keep(sizes > cut)
     return values[sizes > cut]
@@ -109,7 +101,11 @@ def _certify(support: Support, signs: Array, guess: Guess) -> Array:
         excess[support.index] = 0
         error = max(excess.max(), np.abs(target - v[support.index]).max())
         new = np.flatnonzero(excess > 0.3 * guess.tol)
-        if error <= 0.3 * guess.tol or error > 2 * last or len(target) + len(new) > _room(guess):
+        if (
+            error <= 0.3 * guess.tol
+            or error > 2 * last
+            or len(target) + len(new) > room(guess.A, guess.metric)
+        ):
             break
         last = error
         if len(new):
