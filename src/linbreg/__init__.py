@@ -5,15 +5,23 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from linbreg.engine.result import ConvergenceWarning, Result, Status
+    from linbreg.linalg.lowrank import LowRank
     from linbreg.problems.basis_pursuit import basis_pursuit
+    from linbreg.problems.complete import complete
+    from linbreg.problems.imputation import Imputation
+    from linbreg.problems.impute import impute
     from linbreg.problems.recover import recover
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceWarning", "Result", "Status", "basis_pursuit", "recover"]
+__all__ = ["ConvergenceWarning", "Imputation", "LowRank", "Result", "Status", "basis_pursuit", "complete", "impute", "recover"]
 
 # Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
 _HOMES = {
     "ConvergenceWarning": "engine.result",
+    "Imputation": "problems.imputation",
+    "LowRank": "linalg.lowrank",
+    "complete": "problems.complete",
+    "impute": "problems.impute",
     "Result": "engine.result",
     "Status": "engine.result",
     "basis_pursuit": "problems.basis_pursuit",

@@ -107,7 +107,7 @@ class Dual:
 
     def distance(self, x: Array, noise: Any, from_x: Array, from_noise: Any) -> Array:
         """How far (x, e) is from another pair, in the units of x."""
-        apart = norm(x - from_x)
+        apart = self.J.distance(x, from_x)
         if not self.noisy:
             return apart
         return np.hypot(apart, norm(noise - from_noise) * np.sqrt(ratio(self.mu, self.nu)))

@@ -51,7 +51,7 @@ def steps_before_newton(dual: Dual) -> float:
 
 def next_method(dual: Dual, point: Point, method: Method, steps: int) -> Method:
     """L-BFGS is best while x stays sparse; after that, cheaper steps win."""
-    if method is not lbfgs or dual.fixed or steps < 8 or steps % 4:
+    if method is not lbfgs or dual.fixed or not dual.J.cheap_prox or steps < 8 or steps % 4:
         return method
     crowded = dual.J.freedom(point.x) >= 0.8 * min(dual.metric.rank, dual.A.shape[1])
     return extrapolated if steps >= 300 or crowded.mean() > 0.5 else lbfgs

@@ -47,11 +47,11 @@ class Judge:
     def gain(self, y: Array) -> Array:
         return dot(self.b, y) - self.sigma * norm(y)
 
-    def score(self, x: Array, y: Array, v: Array, misfit: Array) -> Array:
+    def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
         """Objective, residual, gap, and the error that must fall to `tol`."""
         objective = self.J.value(x)
         residual, strict = self.residuals(misfit)
-        bound = self.J.lower_bound(v, self.gain(y))
+        bound = self.J.lower_bound(x, v, self.gain(y), proof)
         scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), TINY)
         gap = np.abs(objective - bound) / scale
         if self.fixed:

@@ -87,7 +87,8 @@ class _Run:
                 if misled and search.dual.rough:
                     search.refine()
                     break
-                self.false_alarms += misled
+                floor = 1e-5 if self.problem.single else 1e-9
+                self.false_alarms += misled and settings.tol < floor
                 going = record.open[rows]
                 if going.mean() <= 2 / 3 and not self.fixed:  # Dropping resets momentum.
                     search.keep(going)

@@ -3,17 +3,15 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, choose, dot
 from linbreg.regularizers.base import Guess
-
-_NEAR = 0.03  # the relative residual from which x shows most of its structure
 
 
 class Polisher:
     """Tries at growing intervals, so that failures cost a bounded share of the run."""
 
     def __init__(self) -> None:
-        self.next_step = 3
+        self.next_step = 1
         self.turn = 0
         self.adopted: Array | float = np.inf  # J at the last polished centre
 
@@ -21,7 +19,7 @@ class Polisher:
         """A point with some problems polished, and which those are."""
         if step < self.next_step:
             return None
-        near = np.flatnonzero(dual.size(point.gradient) <= _NEAR * dual.size(dual.b))
+        near = np.flatnonzero(dual.size(point.gradient) <= dual.J.polish_from * dual.size(dual.b))
         if 2 * len(near) < len(dual.b):
             return None
         before = dual.A.tally.products
@@ -45,7 +43,7 @@ class Polisher:
                 x[i], y[i] = found
             done[i] = True
         spent = (dual.A.tally.products - before) // len(done)
-        self.next_step = int(1.4 * step) + 4 + spent
+        self.next_step = int(1.4 * step) + (4 if dual.J.cheap_prox else 10) + spent
         return (dual.at(y, x=x), done) if done.any() else None
 
     def adopt(self, dual: Dual, point: Point, polished: Point, done: Array) -> Point | None:
@@ -56,4 +54,8 @@ class Polisher:
             return None
         self.adopted = np.where(fresh, value, self.adopted)
         dual.move_centre(fresh, polished, dual.mu)
-        return dual.at(point.y, point.v)
+        bounds = [
+            dual.J.lower_bound(p.x, p.v, dot(dual.b, p.y), proof=False) for p in (polished, point)
+        ]
+        better = fresh & (bounds[0] > bounds[1])
+        return dual.at(choose(better, polished.y, point.y), choose(better, polished.v, point.v))

@@ -7,7 +7,7 @@ from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Status
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, single
+from linbreg.linalg.checks import rounded
 
 
 class Record:
@@ -55,8 +55,8 @@ class Record:
         A, judge = self.problem.A, self.judge.select(rows)
         x, y = (self.x, self.y) if len(rows) == len(self.open) else (self.x[rows], self.y[rows])
         if self.problem.single:
-            x = double(single(x))
-        self.scores[rows] = judge.score(x, y, A.adjoint(y), A.forward(x) - judge.b)
+            x = rounded(x)
+        self.scores[rows] = judge.score(x, y, A.adjoint(y), A.forward(x) - judge.b, proof=True)
         self.verified[rows] = True
 
     def close(self, rows: Array, status: Status) -> None:

@@ -38,9 +38,9 @@ def scale_to_data(dual: Dual) -> Array:
     """Set μ from the least-squares solution, and return a y at which x is about to leave 0."""
     y = dual.metric.solve(dual.b, np.ones_like(dual.mu), 0.0)
     v = dual.adjoint(y)
-    size = dual.J.typical_size(v, dual.metric.rank)
+    size, top = dual.J.first_scales(v, dual.metric.rank)
     dual.mu = _MU * np.where(size > 0, size, 1.0)
-    y = y * ratio(1.0, dual.J.dual_norm(v), 1.0)
+    y = y * ratio(1.0, top, 1.0)
     if dual.noisy:
         dual.noise_centre = dual.b * np.minimum(1.0, ratio(dual.sigma, norm(dual.b)))
         dual.nu = dual.noise_weight(y)

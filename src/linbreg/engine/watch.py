@@ -18,7 +18,8 @@ class Watch:
     def __init__(self, record: Record, tol: float) -> None:
         self.record, self.tol = record, tol
         count = len(record.open)
-        self.maybe_infeasible = np.ones(count, bool)
+        # Orthogonal rows fit any b.
+        self.maybe_infeasible = np.full(count, not vars(record.problem.A).get("tight"))
         self.lowest = np.full(count, np.inf)
         self.lowest_before = np.full(count, np.inf)
         self.ceiling = np.full(count, np.nan)

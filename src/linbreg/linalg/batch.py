@@ -26,6 +26,8 @@ def as_real(a: Array) -> Array:
 
 def dot(a: Array, b: Array) -> Array:
     """Re⟨a, b⟩ for each problem."""
+    if not isinstance(a, np.ndarray):
+        return a.dot(b)  # a matrix held as factors
     if a.shape[-1] > _BLAS_UP_TO and a.dtype == b.dtype:
         return np.einsum("...i,...i->...", as_real(a), as_real(b))[..., None]
     return np.vecdot(a, b).real[..., None]

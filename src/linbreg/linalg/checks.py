@@ -1,5 +1,6 @@
 """Turn what users pass into numeric arrays, or say what is wrong with it."""
 
+from dataclasses import is_dataclass, replace
 from numbers import Number
 from typing import Any
 
@@ -48,6 +49,13 @@ def double(array: Array) -> Array:
 
 def single(array: Array) -> Array:
     return array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False)
+
+
+def rounded(x: Any) -> Any:
+    """An array, or each array of a factored matrix, as it is after a trip through float32."""
+    if is_dataclass(x) and not isinstance(x, type):
+        return replace(x, **{name: rounded(part) for name, part in vars(x).items()})
+    return double(single(x))
 
 
 def not_finite(name: str, position: Any, value: Any) -> ValueError:

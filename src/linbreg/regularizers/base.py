@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, norm
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 
@@ -15,7 +15,7 @@ class Guess(NamedTuple):
     A: Operator
     metric: Metric
     b: Array
-    x: Array
+    x: Any
     y: Array
     v: Array  # Aᴴy
     tol: float
@@ -27,6 +27,8 @@ class Regularizer:
 
     has_newton = False  # whether `curvature` is given
     has_polish = False  # whether `polish` is given
+    polish_from = 0.03  # the relative residual from which x shows most of its structure
+    cheap_prox = True  # whether the prox costs little beside a product
 
     def value(self, x: Array) -> Array:
         raise NotImplementedError
@@ -42,13 +44,19 @@ class Regularizer:
         """The first centre: x = 0."""
         return np.zeros(shape, dtype)
 
-    def lower_bound(self, v: Array, gain: Array) -> Array:
-        """A bound on the optimum from any y, given v = Aᴴy and gain = Re⟨b, y⟩ − σ‖y‖."""
+    def distance(self, x: Array, other: Array) -> Array:
+        return norm(x - other)
+
+    def lower_bound(self, x: Array, v: Array, gain: Array, proof: bool) -> Array:
+        """A bound on the optimum from any y, given v = Aᴴy and gain = Re⟨b, y⟩ − σ‖y‖.
+
+        Unless it is wanted as a `proof`, a J whose dual norm is costly may estimate it from x.
+        """
         return gain / np.maximum(1.0, self.dual_norm(v))
 
-    def typical_size(self, x: Array, equations: int) -> Array:
-        """Guess the size of the solution's nonzeros from x, a least-squares solution."""
-        return np.abs(x).sum(axis=1, keepdims=True) / min(equations, x.shape[1])
+    def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
+        """From a least-squares solution v: the size of x's nonzeros, and v's dual norm."""
+        return np.abs(v).sum(axis=1, keepdims=True) / min(equations, v.shape[1]), self.dual_norm(v)
 
     def freedom(self, x: Array) -> Array:
         """How many numbers describe x, to set against the number of equations."""

@@ -1,0 +1,76 @@
+"""The known positions of a matrix, and products with values Y placed on them."""
+
+from functools import cached_property
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.linalg.batch import COMPILE_FROM, Array
+from linbreg.linalg.lowrank import entries
+from linbreg.linalg.threads import cores, on_each
+
+_THREADS_FROM = 400_000  # multiplications; below this, waking a thread costs more than it saves
+
+
+class Pattern:
+    """Positions sorted by row, with none repeated. Values are vectors in the same order."""
+
+    def __init__(self, rows: Array, cols: Array, shape: tuple[int, int]) -> None:
+        self.shape, self.size = shape, len(cols)
+        self.cols = cols.astype(np.int32)
+        self.starts = np.concatenate([[0], np.cumsum(np.bincount(rows, minlength=shape[0]))])
+        self.share = self.size / (shape[0] * shape[1])
+        self.compiled = self.size >= COMPILE_FROM
+
+    @cached_property
+    def rows(self) -> Array:
+        return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.starts))
+
+    def matrix(self, values: Array) -> Any:
+        starts = self.starts.astype(np.int32) if self.size < 2**31 else self.starts
+        return scipy.sparse.csr_array((values, self.cols, starts), self.shape)
+
+    def _run(self, name: str, first: Array, second: Array, out: Array, shared: bool) -> Array:
+        """Run a kernel over the rows. Threads that would write to the same rows get a copy."""
+        from linbreg.linalg import pattern_kernels
+
+        kernel = getattr(pattern_kernels, name)
+        first, second = (np.ascontiguousarray(a, out.dtype) for a in (first, second))
+        count = cores() if self.size * second.shape[1] >= _THREADS_FROM else 1
+        cuts = np.searchsorted(self.starts, np.arange(count) * (self.size / count))
+        parts = list(pairwise([*map(int, cuts), self.shape[0]]))
+        # Unsigned indices spare the kernel a test for negative ones.
+        starts, cols = self.starts.view(np.uint64), self.cols.view(np.uint32)
+
+        def work(part: tuple[int, int]) -> Array:
+            target = out if shared or part is parts[0] else np.zeros_like(out)
+            kernel(*part, starts, cols, first, second, target)
+            return target
+
+        for target in on_each(work, parts):
+            if target is not out:
+                out += target
+        return out
+
+    def sample(self, left: Array, right: Array) -> Array:
+        """left·rightᴴ at the known positions."""
+        if not self.compiled:
+            return entries(left, right.conj(), self.rows, self.cols)
+        out = np.empty(self.size, np.result_type(left, right))
+        return self._run("sample", left, right.conj(), out, shared=True)
+
+    def times(self, values: Array, right: Array) -> Array:
+        """Y·right."""
+        if not self.compiled:
+            return self.matrix(values) @ right
+        out = np.zeros((self.shape[0], right.shape[1]), np.result_type(values, right))
+        return self._run("times", values, right, out, shared=True)
+
+    def adjoint_times(self, values: Array, left: Array) -> Array:
+        """Yᴴ·left."""
+        if not self.compiled:
+            return self.matrix(values.conj()).T @ left
+        out = np.zeros((self.shape[1], left.shape[1]), np.result_type(values, left))
+        return self._run("transposed_times", values.conj(), left, out, shared=False)

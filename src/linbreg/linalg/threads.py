@@ -1,0 +1,35 @@
+"""Run a compiled kernel on all cores.
+
+Plain threads, since kernels release the GIL. Unlike Numba's own pools they sleep when idle, and
+are safe after a fork and under callers' threads.
+"""
+
+import os
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cache
+from typing import TypeVar
+
+Part = TypeVar("Part")
+Outcome = TypeVar("Outcome")
+
+
+def cores() -> int:
+    """The cores to use: those allowed, at most 8, and no more than OMP_NUM_THREADS."""
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("OMP_NUM_THREADS", "")
+    return max(1, min(allowed or 1, 8, int(asked) if asked.isdigit() else 8))
+
+
+@cache
+def _pool() -> ThreadPoolExecutor:
+    return ThreadPoolExecutor(7, "linbreg")
+
+
+if hasattr(os, "register_at_fork"):
+    os.register_at_fork(after_in_child=_pool.cache_clear)
+
+
+def on_each(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outcome]:
+    others = [_pool().submit(work, part) for part in parts[1:]]
+    return [work(parts[0]), *(other.result() for other in others)]

@@ -1,0 +1,56 @@
+"""Matrix completion by the least nuclear norm."""
+
+from typing import Any, Unpack
+
+import numpy as np
+
+from linbreg.engine.driver import drive
+from linbreg.engine.options import Options, read_options
+from linbreg.engine.report import announce
+from linbreg.engine.result import Result
+from linbreg.problems.completion import Completion
+from linbreg.problems.entries import Entries, read_entries, warn_of_empty
+from linbreg.problems.inputs import read_sigma
+
+
+def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
+    """Minimise the sum of X's singular values, with X within σ of M on the known entries.
+
+    For real tables, which are noisy and in mixed units, use `impute`.
+
+    Parameters
+    ----------
+    M : (m, n) array, DataFrame, masked array or SciPy sparse matrix
+        NaN or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are the
+        known ones. Real or complex.
+    sigma : float
+        The Euclidean norm of the noise in all the known entries.
+    **options
+        As for `basis_pursuit`.
+
+    Returns
+    -------
+    Result
+        `x` is a `LowRank`, and `y` is a sparse matrix on the known entries. No X that fits has a
+        smaller norm than (Re⟨M, y⟩ − σ‖y‖_F) / max(1, ‖y‖₂).
+    """
+    settings = read_options(options)
+    known = _without_repeats(read_entries(M, "M"))
+    labels = (M.index, M.columns) if hasattr(M, "columns") else (None, None)
+    warn_of_empty(known, labels, ("the least nuclear norm puts zeros there",) * 2)
+    fixed = settings.mu is not None
+    problem = Completion(known).problem(read_sigma(sigma), fixed, settings.warm_start)
+    return announce(drive(problem, settings))
+
+
+def _without_repeats(known: Entries) -> Entries:
+    if not len(known.values):
+        raise ValueError(f"M has no known entry: all of its {known.shape} are gaps")
+    repeats = known.repeats()
+    for entry in repeats[known.values[repeats] != known.values[repeats - 1]]:
+        raise ValueError(
+            f"M[{known.rows[entry]}, {known.cols[entry]}] is repeated with conflicting values, "
+            f"{known.values[entry - 1]} and {known.values[entry]}. Keep one, or use impute, "
+            "which averages them"
+        )
+    return known.take(np.delete(np.arange(len(known.values)), repeats)) if len(repeats) else known

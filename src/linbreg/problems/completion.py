@@ -1,0 +1,75 @@
+"""Known entries as a problem for the driver, which `complete` solves once and `impute` often."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.engine.problem import Problem
+from linbreg.engine.result import Result
+from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import single
+from linbreg.linalg.factors import Factors
+from linbreg.linalg.lowrank import LowRank
+from linbreg.linalg.pattern import Pattern
+from linbreg.operators.sampling import Sampling
+from linbreg.problems.entries import Entries, row_major_order
+from linbreg.problems.inputs import as_kind, read_warm
+from linbreg.regularizers.factored_nuclear import FactoredNuclear
+
+
+class Completion:
+    """The solver's matrix has no empty row or column, and is at least as tall as it is wide.
+
+    Neither changes the answer: an empty line is zero in it, and transposing keeps the norm.
+    """
+
+    def __init__(self, known: Entries) -> None:
+        self.known = known
+        self.used = [np.flatnonzero(known.counts(axis)) for axis in (0, 1)]
+        lines = [
+            index if len(used) == size else np.searchsorted(used, index)
+            for index, used, size in zip(
+                (known.rows, known.cols), self.used, known.shape, strict=True
+            )
+        ]
+        self.flipped = len(self.used[0]) < len(self.used[1])
+        rows, cols = lines[::-1] if self.flipped else lines
+        height, width = sorted(map(len, self.used), reverse=True)
+        self.order = row_major_order(rows, cols, width)
+        self.pattern = Pattern(rows[self.order], cols[self.order], (height, width))
+
+    def problem(self, sigma: Array, exact_svd: bool, warm: Result | None) -> Problem:
+        pattern, known = self.pattern, self.known
+        b = known.values[self.order][None]
+        # Sparse input is made dense only where that takes about the memory it has already.
+        may_be_dense = pattern.share > 0.1 or not known.sparse or pattern.shape[0] <= 500
+        J = FactoredNuclear(pattern, exact_svd, may_be_dense)
+        problem = Problem(J, Sampling(pattern, b.dtype), b, sigma, self._present, known.single)
+        if warm is not None:
+            problem.warm = self._inward(warm)
+        return problem
+
+    def _present(self, x: Any, y: Array) -> tuple[LowRank, Any]:
+        known = self.known
+        inner = (x.v.conj(), x.u) if self.flipped else (x.u, x.v.conj())
+        u, v = (np.zeros((size, x.rank), y.dtype) for size in known.shape)
+        u[self.used[0]], v[self.used[1]] = inner
+        parts = (u, x.s.copy(), v.T)
+        values = np.empty_like(known.values)
+        values[self.order] = y[0]
+        starts = np.concatenate([[0], np.cumsum(known.counts(0))])
+        dual = scipy.sparse.csr_array((values, known.cols, starts), known.shape, copy=True)
+        return LowRank(*(map(single, parts) if known.single else parts)), dual
+
+    def _inward(self, earlier: Result) -> tuple[Any, Array]:
+        known = self.known
+        if not isinstance(earlier.x, LowRank):
+            raise ValueError("warm_start must be a result of complete, whose x is a LowRank")
+        read_warm(earlier, known.shape, known.shape)
+        is_complex = known.values.dtype.kind == "c"
+        left = as_kind(earlier.x.u[self.used[0]] * earlier.x.s, is_complex)
+        right = as_kind(earlier.x.vt.T[self.used[1]], is_complex)
+        x = Factors.of(right, left.conj()) if self.flipped else Factors.of(left, right.conj())
+        y = earlier.y[known.rows, known.cols][self.order]
+        return x, as_kind(y[None], is_complex)

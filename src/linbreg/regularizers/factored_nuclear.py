@@ -1,0 +1,62 @@
+"""J(X) = ‖X‖_*, for matrix completion: X is held as factors, and Aᴴy is sparse."""
+
+from typing import Any
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
+from linbreg.linalg.factors import Factors
+from linbreg.linalg.partial_svd import PartialSVD
+from linbreg.linalg.pattern import Pattern
+from linbreg.linalg.spectral_norm import spectral_norm
+from linbreg.regularizers.base import Guess, Regularizer
+from linbreg.regularizers.rank_solve import solve_at_rank
+
+
+class FactoredNuclear(Regularizer):
+    """Keeps the last subspace between calls, so one object serves one run or one path of runs."""
+
+    has_polish, cheap_prox, polish_from = True, False, np.inf
+
+    def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
+        self.pattern = pattern
+        self.svd = PartialSVD(pattern, exact, may_be_dense)
+        self._centre: Any = None
+        self._answered: Any = None
+        self._measured: tuple[Any, float] = (None, 0.0)
+
+    def value(self, x: Any) -> Array:
+        return np.full((1, 1), x.s.sum())
+
+    def origin(self, shape: tuple[int, int], dtype: type) -> Any:
+        return Factors.zero(self.pattern.shape, dtype)
+
+    def distance(self, x: Any, other: Any) -> Array:
+        return x.distance(other)
+
+    def respond(self, centre: Any, v: Array, mu: Array) -> Any:
+        # A centre that no earlier answer led to: a warm start or a polished point.
+        if centre is not self._centre and centre.rank and centre.v.base is not self.svd.block:
+            self.svd.start_from(centre)
+        self._centre = centre
+        self._answered = self.svd.shrink(centre, v[0], mu.item())
+        return self._answered
+
+    def lower_bound(self, x: Any, v: Array, gain: Array, proof: bool) -> Array:
+        if x is self._answered and not proof:
+            return gain / max(1.0, self.svd.top_of_y)
+        if self._measured[0] is not v:
+            self._measured = v, spectral_norm(self.pattern, v[0], x.v)
+        return gain / max(1.0, self._measured[1])
+
+    def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
+        # A few power steps are enough for a scale.
+        z = np.random.default_rng(0).standard_normal((self.pattern.shape[1], 1))
+        for _ in range(6):
+            z = self.pattern.times(v[0], z / np.linalg.norm(z))
+            z = self.pattern.adjoint_times(v[0], z / np.linalg.norm(z))
+        top = np.full((1, 1), np.linalg.norm(z))
+        return 0.15 * top / self.pattern.share, top
+
+    def polish(self, guess: Guess) -> tuple[Any, Array] | None:
+        return solve_at_rank(self.pattern, guess)
