@@ -36,6 +36,28 @@ def orthonormal(rng, m, n):
     return np.linalg.qr(rng.standard_normal((n, m)))[0].T
 
 
+def gappy(shape=(40, 30), rank=2, share=0.6, dtype=float, seed=0, noise=0.0):
+    """A low-rank matrix with NaN in its gaps and noise on the rest, and the clean, whole one."""
+    rng = np.random.default_rng(seed)
+    whole = gaussian(rng, (shape[0], rank), dtype) @ gaussian(rng, (rank, shape[1]), dtype)
+    return hide(whole + noise * gaussian(rng, shape, dtype), share, seed), whole
+
+
+def hide(whole, share, seed=0):
+    """Keep about this share of the entries, and one at least of each row and column."""
+    rng = np.random.default_rng([seed, 1])
+    known = rng.random(whole.shape) < share
+    steps = np.arange(max(whole.shape))
+    known[steps % whole.shape[0], steps % whole.shape[1]] = True
+    return np.where(known, whole, np.nan)
+
+
+def stored(M):
+    """The known entries of M, zeros too, as a COO array."""
+    known = np.nonzero(~np.isnan(M))
+    return scipy.sparse.coo_array((M[known], known), shape=M.shape)
+
+
 def as_operator(A, on_product=lambda: None):
     """A behind two functions; `on_product` is called before each product."""
 

@@ -1,5 +1,7 @@
 """Checks that share no code with linbreg: the certificate, HiGHS and CVXPY."""
 
+from itertools import count
+
 import numpy as np
 from scipy.optimize import linprog
 
@@ -72,3 +74,66 @@ def cvxpy_solution(A, b, sigma=0.0, mu=None):
     problem.solve(solver=cp.CLARABEL)
     assert problem.status == cp.OPTIMAL
     return x.value
+
+
+def completion_certificate(M, X, Y, sigma=0.0):
+    """The nuclear norm, the residual and the gap, from dense arrays; M has NaN in its gaps."""
+    M, X, Y = double(M), double(X), double(Y)
+    known = ~np.isnan(M)
+    assert not Y[~known].any(), "y must be zero off the known entries"
+    b, y = M[known], Y[known]
+    residual = ratio(max(np.linalg.norm(X[known] - b) - sigma, 0), np.linalg.norm(b))
+    bound = (np.vdot(b, y).real - sigma * np.linalg.norm(y)) / max(1, np.linalg.norm(Y, 2))
+    objective = np.linalg.norm(X, "nuc")
+    return objective, residual, relative_gap(objective, bound)
+
+
+def assert_completion_honest(result, M, sigma=0.0):
+    """The reported figures are those of the returned x and y, whatever the status."""
+    X, Y = result.x.toarray(), result.y.toarray()
+    assert X.shape == Y.shape == np.shape(M)
+    assert np.isfinite(X).all() and np.isfinite(Y).all()
+    objective, residual, gap = completion_certificate(M, X, Y, sigma)
+    rounding = max(1e-8, 10 * np.finfo(X.dtype).eps)
+    close = {"rtol": 1e-2, "atol": rounding}
+    np.testing.assert_allclose(result.objective, objective, rtol=rounding)
+    np.testing.assert_allclose(result.residual, residual, err_msg="residual", **close)
+    np.testing.assert_allclose(result.gap, gap, err_msg="gap", **close)
+    return residual, gap
+
+
+def assert_completion_certified(result, M, sigma=0.0, tol=1e-4):
+    """The result says optimal, and its x and y prove it."""
+    assert result.status == "optimal", result.message
+    residual, gap = assert_completion_honest(result, M, sigma)
+    assert residual <= tol
+    assert gap <= tol
+
+
+def completion_iterates(M, method, mu, tau):
+    """The X of each step of Algorithm 2 ("lb") or 4 ("alb"), by a dense SVD."""
+    X = P = X_ahead = P_ahead = np.zeros_like(M)
+    for k in count():
+        pull = P_ahead - tau * np.where(np.isnan(M), 0, X_ahead - M)
+        u, s, vt = np.linalg.svd(X_ahead + mu * pull, full_matrices=False)
+        X_next = (u * np.maximum(s - mu, 0)) @ vt
+        P_next = pull - (X_next - X_ahead) / mu
+        momentum = k / (k + 3) if method == "alb" else 0
+        X_ahead = X_next + momentum * (X_next - X)
+        P_ahead = P_next + momentum * (P_next - P)
+        X, P = X_next, P_next
+        yield X
+
+
+def cvxpy_completion(M, sigma=0.0, mu=None):
+    """Minimise ‖X‖*, plus ‖X‖²/(2μ) if μ is given, within σ of the known entries."""
+    import cvxpy as cp
+
+    known = np.nonzero(~np.isnan(M))
+    X = cp.Variable(M.shape, complex=np.iscomplexobj(M))
+    cost = cp.normNuc(X) + (cp.sum_squares(X) / (2 * mu) if mu else 0)
+    misfit = X[known] - M[known]
+    problem = cp.Problem(cp.Minimize(cost), [cp.norm(misfit) <= sigma if sigma else misfit == 0])
+    problem.solve(solver=cp.CLARABEL)
+    assert problem.status == cp.OPTIMAL
+    return X.value
