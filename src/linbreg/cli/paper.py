@@ -1,11 +1,17 @@
 """``linbreg paper``: the paper's experiments, beside its published figures."""
 
-from typing import Annotated
+from collections.abc import Callable, Sequence
+from itertools import product
+from pathlib import Path
+from typing import Annotated, TypeVar
 
 from typer import Option
 
 from linbreg.cli import options
 from linbreg.cli.report import note, on_terminal
+
+Case = TypeVar("Case")
+Outcome = TypeVar("Outcome")
 
 
 def paper(
@@ -14,32 +20,66 @@ def paper(
     ] = False,
     folder: options.Folder = options.DEFAULT_FOLDER,
 ) -> None:
-    """Repeat the paper's compressed-sensing experiment.
+    """Repeat the paper's experiments: compressed sensing and matrix completion.
 
     Prints iterations and errors beside those published by Huang, Ma and Goldfarb (2011), and
-    draws the residual and error curves. At the paper's size it takes several minutes.
+    draws the residual and error curves. At the paper's sizes it takes many minutes.
 
     \b
     Example:
       linbreg paper --quick -o pictures
     """
-    from rich.console import Console
-    from rich.progress import track
+    from linbreg import files
 
+    sensing_picture = files.output_in(folder, "compressed-sensing.png")
+    completion_picture = files.output_in(folder, "matrix-completion.png")
+    _sensing(quick, sensing_picture)
+    print()
+    _completion(quick, completion_picture)
+
+
+def _sensing(quick: bool, picture: Path) -> None:
     from linbreg import files
     from linbreg.paper import sensing, sensing_report
 
-    picture = files.output_in(folder, "compressed-sensing.png")
     size = sensing.QUICK if quick else sensing.FULL
-    note(f"Solving {len(sensing.CASES)} kinds of problem, {size.draws} draws of each...")
-    cases = track(
+    runs = _run_all(
+        "Compressed sensing",
         sensing.CASES,
-        description="Compressed sensing",
+        size.draws,
+        lambda case, draw: sensing.run_draw(case, size, draw),
+    )
+    print(sensing_report.tables(runs, size), flush=True)
+    files.write_figure(picture, sensing_report.curves(runs, size))
+    note(f"Wrote {picture}")
+
+
+def _completion(quick: bool, picture: Path) -> None:
+    from linbreg import files
+    from linbreg.paper import completion, completion_report
+
+    size = completion.QUICK if quick else completion.FULL
+    runs = _run_all("Matrix completion", size.cases, size.draws, completion.run_draw)
+    print(completion_report.tables(runs, size), flush=True)
+    files.write_figure(picture, completion_report.curves(runs))
+    note(f"Wrote {picture}")
+
+
+def _run_all(
+    title: str, cases: Sequence[Case], draws: int, run: Callable[[Case, int], Outcome]
+) -> dict[Case, list[Outcome]]:
+    """Run every draw of every case, under a progress bar."""
+    from rich.console import Console
+    from rich.progress import track
+
+    note(f"{title}: solving {len(cases)} kinds of problem, {draws} draws of each...")
+    runs: dict[Case, list[Outcome]] = {case: [] for case in cases}
+    for case, draw in track(
+        list(product(cases, range(draws))),
+        description=title,
         console=Console(stderr=True),
         transient=True,
         disable=not on_terminal(),
-    )
-    runs = {case: sensing.run_case(case, size) for case in cases}
-    print(sensing_report.tables(runs, size))
-    files.write_figure(picture, sensing_report.curves(runs, size))
-    note(f"Wrote {picture}")
+    ):
+        runs[case].append(run(case, draw))
+    return runs

@@ -1,18 +1,16 @@
 """The paper's compressed-sensing experiment (section 5.1)."""
 
-import warnings
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
 import linbreg
-from linbreg.engine.result import Iterate
+from linbreg.paper.runs import Published, Run, run_methods
 
 MU = 5.0
 TOL = 1e-5
 MAX_ITER = 5000
-METHODS = ("lb", "alb", "auto")
 
 
 class Case(NamedTuple):
@@ -37,16 +35,10 @@ class Size(NamedTuple):
         return self.m // 5
 
 
-class Published(NamedTuple):
-    """An entry of the paper's Table 1. `MAX_ITER` iterations is its "5000+"."""
-
-    iterations: int
-    error: float
-
-
 FULL = Size(n=2000, draws=5)
 QUICK = Size(n=500, draws=3)
 
+# The paper's Table 1.
 PUBLISHED = {
     Case(matrix, signal): {"lb": Published(*lb), "alb": Published(*alb)}
     for matrix, signal, lb, alb in [
@@ -59,17 +51,6 @@ PUBLISHED = {
     ]
 }
 CASES = tuple(PUBLISHED)
-
-
-@dataclass(frozen=True)
-class Run:
-    """One method on one draw. The curves have a value for each iteration."""
-
-    iterations: int
-    converged: bool
-    error: float
-    residual_curve: np.ndarray
-    error_curve: np.ndarray
 
 
 def make_problem(case: Case, size: Size, draw: int) -> tuple[np.ndarray, np.ndarray]:
@@ -91,42 +72,15 @@ def make_problem(case: Case, size: Size, draw: int) -> tuple[np.ndarray, np.ndar
     return A, signal
 
 
-def run_case(case: Case, size: Size) -> dict[str, list[Run]]:
-    """Solve every draw of `case` by each method."""
-    runs: dict[str, list[Run]] = {method: [] for method in METHODS}
-    for draw in range(size.draws):
-        A, signal = make_problem(case, size, draw)
-        # The paper's step, twice the safe one that the library would choose.
-        tau = 2 / (MU * np.linalg.norm(A, 2) ** 2)
-        for method in METHODS:
-            settings = {} if method == "auto" else {"mu": MU, "tau": tau}
-            runs[method].append(_solve(A, signal, method=method, **settings))
-    return runs
-
-
-def _solve(A: np.ndarray, signal: np.ndarray, **options: Any) -> Run:
+def run_draw(case: Case, size: Size, draw: int) -> dict[str, Run]:
+    """Solve one draw of `case` by each method."""
+    A, signal = make_problem(case, size, draw)
     signal_norm = np.linalg.norm(signal)
-    residuals, errors = [], []
 
     def error_of(x: np.ndarray) -> float:
         return float(np.linalg.norm(x - signal) / signal_norm)
 
-    def record(iterate: Iterate) -> None:
-        residuals.append(iterate.residual)
-        errors.append(error_of(iterate.x))
-
-    with warnings.catch_warnings():
-        # That LB runs out of iterations is a finding, and the table shows it.
-        warnings.simplefilter("ignore", linbreg.ConvergenceWarning)
-        result = linbreg.basis_pursuit(
-            A, A @ signal, tol=TOL, max_iter=MAX_ITER, callback=record, **options
-        )
-    if result.status == "stopped":  # Ctrl-C is meant for the experiment, not one solve
-        raise KeyboardInterrupt
-    return Run(
-        result.iterations,
-        result.converged,
-        error_of(result.x),
-        np.array(residuals),
-        np.array(errors),
-    )
+    solve = partial(linbreg.basis_pursuit, A, A @ signal, tol=TOL, max_iter=MAX_ITER)
+    # The paper's step, twice the safe one that the library would choose.
+    tau = 2 / (MU * float(np.linalg.norm(A, 2)) ** 2)
+    return run_methods(solve, error_of, mu=MU, tau=tau)
