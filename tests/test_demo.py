@@ -5,10 +5,11 @@ from functools import partial
 import numpy as np
 import pytest
 from matplotlib.image import imread
+from referees import assert_completion_certified
 
 import linbreg
 from linbreg.cli import main
-from linbreg.demo import photo
+from linbreg.demo import photo, terrain
 
 
 def spectrum(image):
@@ -50,21 +51,52 @@ def test_the_picture_shows_what_was_computed(outcome):
         np.testing.assert_array_equal(curves[name].get_ydata(), outcome.results[method].history.gap)
 
 
-def test_the_command_writes_one_picture(tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
+@pytest.fixture(scope="module")
+def survey():
+    return terrain.run(4)
+
+
+def test_the_map_is_completed_from_the_known_heights_alone(survey):
+    known = ~np.isnan(survey.gappy)
+    assert known.mean() == pytest.approx(0.3, abs=0.02)
+    assert np.array_equal(survey.gappy[known], survey.heights[known])
+    assert_completion_certified(survey.result, survey.gappy - survey.gappy[known].mean(), tol=1e-3)
+
+
+def test_filling_with_means():
+    filled = terrain.fill_with_means(np.array([[1, 3], [5, np.nan]]))
+    np.testing.assert_allclose(filled, [[1, 3], [5, 5 + 3 - 3]])
+
+
+def test_the_map_shows_its_true_errors_and_completion_beats_means(survey):
+    hidden = np.isnan(survey.gappy)
+    errors = []
+    for axes in terrain.draw(survey).axes[2:4]:
+        errors.append(np.sqrt(np.mean((axes.images[0].get_array() - survey.heights)[hidden] ** 2)))
+        assert f"RMSE {errors[-1]:.0f} m" in axes.get_title()
+        assert f"RMSE {errors[-1]:.0f} m" in terrain.describe(survey)
+    means, ours = errors
+    assert ours < 0.8 * means
+
+
+@pytest.fixture
+def small_demo(monkeypatch):
     monkeypatch.setattr(photo, "run", partial(photo.run, 32))
+    monkeypatch.setattr(terrain, "run", partial(terrain.run, 8))
+
+
+def test_the_command_writes_two_pictures(small_demo, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
-    (picture,) = (tmp_path / "linbreg-output").iterdir()
-    assert picture.name == "demo.png" and imread(picture).std() > 0
-    assert capsys.readouterr().out.count("PSNR") == 4
+    pictures = sorted((tmp_path / "linbreg-output").iterdir())
+    assert [picture.name for picture in pictures] == ["completion.png", "demo.png"]
+    assert all(imread(picture).std() > 0 for picture in pictures)
+    out = capsys.readouterr().out
+    assert (out.count("PSNR"), out.count("RMSE")) == (4, 2)
 
 
-def test_ctrl_c_ends_the_whole_demo(tmp_path, monkeypatch):
-    recover = linbreg.recover
-
-    def stopped(*arguments, **options):
-        return recover(*arguments, callback=lambda _: True, **options)
-
-    monkeypatch.setattr(linbreg, "recover", stopped)
+@pytest.mark.parametrize(("solver", "written"), [("recover", []), ("complete", ["demo.png"])])
+def test_ctrl_c_ends_the_whole_demo(small_demo, tmp_path, monkeypatch, solver, written):
+    monkeypatch.setattr(linbreg, solver, partial(getattr(linbreg, solver), callback=lambda _: True))
     assert main(["demo", "-o", str(tmp_path)]) == 130
-    assert not any(tmp_path.iterdir())
+    assert [picture.name for picture in tmp_path.iterdir()] == written
