@@ -53,7 +53,7 @@ class Polisher:
         if not fresh.any():
             return None
         self.adopted = np.where(fresh, value, self.adopted)
-        dual.move_centre(fresh, polished, dual.mu)
+        dual.move_centre(fresh, polished, dual.mu * dual.J.polished_mu)
         bounds = [
             dual.J.lower_bound(p.x, p.v, dot(dual.b, p.y), proof=False) for p in (polished, point)
         ]

@@ -28,6 +28,7 @@ class Regularizer:
     has_newton = False  # whether `curvature` is given
     has_polish = False  # whether `polish` is given
     polish_from = 0.03  # the relative residual from which x shows most of its structure
+    polished_mu = 1.0  # the factor on μ once the centre is exact and only y is sought
     cheap_prox = True  # whether the prox costs little beside a product
 
     def value(self, x: Array) -> Array:

@@ -16,7 +16,7 @@ from linbreg.regularizers.rank_solve import solve_at_rank
 class FactoredNuclear(Regularizer):
     """Keeps the last subspace between calls, so one object serves one run or one path of runs."""
 
-    has_polish, cheap_prox, polish_from = True, False, np.inf
+    has_polish, cheap_prox, polish_from, polished_mu = True, False, np.inf, 0.1
 
     def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
         self.pattern = pattern
@@ -56,7 +56,10 @@ class FactoredNuclear(Regularizer):
             z = self.pattern.times(v[0], z / np.linalg.norm(z))
             z = self.pattern.adjoint_times(v[0], z / np.linalg.norm(z))
         top = np.full((1, 1), np.linalg.norm(z))
-        return 0.15 * top / self.pattern.share, top
+        # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
+        # values over the threshold, and each one widens the block.
+        share = self.pattern.share
+        return (0.15 if share > 0.25 else 0.8) * top / share, top
 
     def polish(self, guess: Guess) -> tuple[Any, Array] | None:
         return solve_at_rank(self.pattern, guess)

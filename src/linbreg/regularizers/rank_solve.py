@@ -40,44 +40,48 @@ def _room(pattern: Pattern) -> int:
 def _fit(pattern: Pattern, b: Array, x: Any, goal: float) -> Factors | None:
     """Sweep at one rank; when that stalls, add the directions that stand out of the residual."""
     rest = b - pattern.sample(x.left, x.v)
-    right, last = x.v, np.inf
+    left, right, last = x.left, x.v, np.inf
     while True:
         if right.shape[1]:
-            x, rest = _sweep(pattern, b, right, goal)
+            x = _sweep(pattern, rest, left, right, goal)
         left_over = length(rest)
         if left_over <= goal:
             # What the fit has squeezed to the size of its error was a false direction.
             kept = x.first(np.count_nonzero(x.s > 3 * goal / np.sqrt(pattern.share)))
-            fits = length(b - pattern.sample(kept.left, kept.v)) <= 10 * goal
-            return kept if fits else x
-        new = _standing_out(pattern, rest, _room(pattern) - x.rank)
-        if not (new.shape[1] and left_over < 0.9 * last):
+            if kept.rank < x.rank and length(b - pattern.sample(kept.left, kept.v)) > 10 * goal:
+                return x
+            return kept
+        if not left_over < 0.9 * last:
             return None
-        right, last = orthonormal(np.hstack([x.v, new])), left_over
+        new = _standing_out(pattern, rest, _room(pattern) - x.rank)
+        if not new.shape[1]:
+            return None
+        new = orthonormal(new - x.v @ (x.v.conj().T @ new))
+        left, right = np.pad(x.left, ((0, 0), (0, new.shape[1]))), np.hstack([x.v, new])
+        last = left_over
 
 
-def _sweep(pattern: Pattern, b: Array, right: Array, goal: float) -> tuple[Factors, Array]:
-    """Alternating least squares from this row space, until it fits or stalls."""
-    sides = Side(pattern, True), Side(pattern, False)
-    factors = [np.zeros((pattern.shape[0], right.shape[1]), b.dtype), right.astype(b.dtype)]
-    rest, size, factorised_at = b.copy(), length(b), np.inf
-    errors = [size]
+def _sweep(pattern: Pattern, rest: Array, left: Array, right: Array, goal: float) -> Factors:
+    """Alternating least squares until it fits or stalls. Keeps the residual `rest` up to date."""
+    sides, factors = (Side(pattern, True), Side(pattern, False)), [left.copy(), right.copy()]
+    errors, factorised_at = [length(rest)], np.inf
     for sweep in range(_SWEEPS):
         # The normal equations change as much as the factors do, so late sweeps reuse them.
-        fresh = factorised_at > 0.1 * size
+        fresh = factorised_at > 0.2 * errors[0]
         factorised_at = errors[-1] if fresh else factorised_at
+        stride = 1.0 if fresh else _over(pattern, left)
         for own, side in enumerate(sides):
             other = factors[1 - own]
             if fresh:
-                # A ridge the size of the error keeps lines with few entries from running away.
-                side.factorise(other, 1e-10 + 0.1 * (errors[-1] / size) ** 2)
-            change = side.solve(side.gather(rest, other)) * (1.0 if fresh else _over(pattern, other))
+                # Damping the early steps keeps lines with few entries from running away.
+                side.factorise(other, 1e-10 + 0.1 * (errors[-1] / errors[0]) ** 2)
+            change = stride * side.solve(side.gather(rest, other))
             factors[own] += change
             rest -= side.sample(change, other)
         errors.append(length(rest))
         if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < 0.93 * errors[-2]):
             break
-    return Factors.of(*factors), rest
+    return Factors.of(*factors)
 
 
 def _over(pattern: Pattern, factor: Array) -> float:

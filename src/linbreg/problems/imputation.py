@@ -1,0 +1,74 @@
+"""What `impute` returns."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from linbreg.engine.result import Status
+from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import single
+from linbreg.problems.entries import Entries
+from linbreg.problems.imputing.forms import Form
+from linbreg.problems.imputing.model import Model
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Imputation:
+    """A fitted table.
+
+    Attributes
+    ----------
+    holdout_rmse, baseline_rmse
+        The error on known entries that were hidden from the fit, and the error of column means
+        on the same ones, in the table's units. Trust the estimates as far as the first is below
+        the second. Both are NaN if the table is too small to hide any.
+    status
+        `optimal`, unless a limit or the user cut the fit short.
+    """
+
+    holdout_rmse: float
+    baseline_rmse: float
+    status: Status
+    _known: Entries
+    _model: Model
+    _form: Form
+    _level: float  # the noise level that was chosen
+
+    @property
+    def rank(self) -> int:
+        """The rank of the fit, beyond its means and effects."""
+        return self._model.right.shape[1]
+
+    @cached_property
+    def filled(self) -> Any:
+        """The table with its gaps filled, in its own type. For a sparse one, a dense array."""
+        known, values = self._known, self._model.whole()
+        values[known.rows, known.cols] = known.values
+        return self._form.wrap(single(values) if known.single else values)
+
+    def predict(self, rows: Any, cols: Any) -> Array:
+        """The cells of `filled` at these rows and columns, which broadcast, without building it.
+
+        For a DataFrame they are labels. Integers are positions where the labels are not integers.
+        """
+        known = self._known
+        rows, cols = self._form.locate(rows, 0), self._form.locate(cols, 1)
+        estimates = self._model.predict(rows, cols)
+        if not len(known.values):
+            return estimates
+        wanted = rows.astype(np.int64) * known.shape[1] + cols
+        place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
+        return np.where(self._keys[place] == wanted, known.values[place], estimates)[()]
+
+    @cached_property
+    def _keys(self) -> Array:
+        return self._known.rows.astype(np.int64) * self._known.shape[1] + self._known.cols
+
+    def __repr__(self) -> str:
+        return (
+            f"Imputation(shape={self._known.shape}, rank={self.rank}, "
+            f"holdout_rmse={self.holdout_rmse:.4g}, baseline_rmse={self.baseline_rmse:.4g}, "
+            f"status='{self.status}')"
+        )

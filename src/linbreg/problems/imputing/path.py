@@ -1,0 +1,43 @@
+"""Nuclear-norm fits of one set of entries, at falling noise levels."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linbreg.engine.driver import drive
+from linbreg.engine.options import Settings
+from linbreg.engine.result import Result
+from linbreg.problems.completion import Completion
+from linbreg.problems.entries import Entries
+from linbreg.problems.imputing.baseline import fit_baseline
+from linbreg.problems.imputing.model import Model
+
+# σ as a share of the data left by the baseline. Ratings are best near the top, tables lower down.
+LEVELS = (0.96, 0.91, 0.85, 0.78, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.12, 0.06, 0.02, 4e-3, 5e-4, 5e-5)
+
+
+class Path:
+    """Each fit starts from the last one."""
+
+    def __init__(self, known: Entries, ratings: bool) -> None:
+        self.known = known
+        self.baseline = fit_baseline(known, ratings)
+        self.last: Result | None = None
+        rest = self.baseline.residuals(known)
+        self._size = float(np.linalg.norm(rest.values))
+        self._completion = Completion(rest) if self._size > 1e-10 else None
+
+    def fit(self, level: float, settings: Settings, warm: Result | None = None) -> Model:
+        if self._completion is None:
+            return self.baseline
+        sigma = level * self._size
+        problem = self._completion.problem(np.full((1, 1), sigma), False, warm or self.last)
+        # The residual is measured against all the data, so it must be finer than a small σ.
+        self.last = drive(problem, replace(settings, tol=min(settings.tol, 0.2 * level)))
+        x, y = self.last.x, self.last.y
+        # At the solution the misfit is λ·y, and each factor is a ridge regression on the other.
+        shrinkage = sigma / (np.linalg.norm(y.data) or 1.0)
+        root = np.sqrt(x.s)
+        return replace(
+            self.baseline, left=x.u * root, right=x.vt.T * root, ridge=np.full(x.rank, shrinkage)
+        )

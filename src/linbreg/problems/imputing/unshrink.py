@@ -1,0 +1,67 @@
+"""Ways to undo the nuclear norm's shrinkage. Held-out entries decide between them."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from linbreg.linalg.fold_in import fold_in
+from linbreg.problems.entries import Entries
+from linbreg.problems.imputing.model import Model
+
+Unshrink = Callable[[Model, Entries], Model]
+
+
+def candidates(model: Model, known: Entries) -> list[Unshrink]:
+    s = np.sum(model.right**2, axis=0)
+    if not len(s):
+        return []
+    # The likely ranks are at the widest gaps between singular values; the shrinkage ends the list.
+    padded = np.append(s, 0.0) + 0.1 * model.ridge[0]
+    ranks = 1 + np.argsort(padded[1:] / padded[:-1])[:3]
+    lines = sum(np.count_nonzero(known.counts(axis)) for axis in (0, 1))
+    return [
+        *(partial(least_squares, rank=r) for r in sorted(ranks) if r * (lines - r) < len(known.values)),
+        *(partial(reweighted, strength=strength) for strength in (1.0, 3.0, 0.3)),
+    ]
+
+
+def reweighted(model: Model, known: Entries, strength: float) -> Model:
+    """Refit the rows, shrinking strong components less than weak ones, as a Wiener filter does."""
+    ridge = strength * model.ridge**2 / (np.sum(model.right**2, axis=0) + model.ridge) * 4
+    rest = model.residuals(known)
+    left = fold_in(rest.counts(0), rest.cols, rest.values, model.right, ridge)
+    return replace(model, left=left, ridge=ridge)
+
+
+def least_squares(model: Model, known: Entries, rank: int) -> Model:
+    """Refit everything at this rank with no shrinkage, the column means too.
+
+    A row's effect is a rank-one term like any other, so it is left to the factors.
+    """
+    right = model.right[:, :rank]
+    model = replace(model, effect=0 * model.effect, effect_ridge=np.inf)
+    data = model.residuals(known)
+    order = np.argsort(data.cols, kind="stable")
+    by_row = data.counts(0), data.cols
+    by_column = data.counts(1), data.rows[order], data.values[order]
+    offset, error, rank = np.zeros(len(right)), 1.0, right.shape[1]
+    for sweep in range(500):
+        # Each ridge fades with the error. It only settles lines with too few entries.
+        fade = 1e-13 + min(error, 0.3) ** 2 * 0.1
+        ridge = np.full(rank, fade * (np.sum(right**2) / len(right) or 1.0))
+        left = fold_in(*by_row, data.values - offset[data.cols], right, ridge)
+        left = np.linalg.qr(left - left.mean(axis=0))[0] * np.sqrt(len(left))
+        basis = np.column_stack([left, np.ones(len(left))])
+        fitted = fold_in(*by_column, basis, np.full(basis.shape[1], fade))
+        right, offset = fitted[:, :-1], fitted[:, -1]
+        misfit = data.values - np.einsum("ij,ij->i", basis[data.rows], fitted[data.cols])
+        error, last = float(np.sqrt(np.mean(misfit**2))), error
+        if error < 1e-11 or (sweep > 2 and error > 0.98 * last):
+            break
+    mean = model.mean + model.scale * offset
+    model = replace(model, mean=mean, left=left, right=right, ridge=ridge[: right.shape[1]])
+    if error < 1e-6:  # An exact model is right outside the range that was seen, too.
+        model = replace(model, low=np.full(len(mean), -np.inf), high=np.full(len(mean), np.inf))
+    return model
