@@ -13,7 +13,17 @@ if TYPE_CHECKING:
     from linbreg.problems.recover import recover
 
 __version__ = "0.1.0"
-__all__ = ["ConvergenceWarning", "Imputation", "LowRank", "Result", "Status", "basis_pursuit", "complete", "impute", "recover"]
+__all__ = [
+    "ConvergenceWarning",
+    "Imputation",
+    "LowRank",
+    "Result",
+    "Status",
+    "basis_pursuit",
+    "complete",
+    "impute",
+    "recover",
+]
 
 # Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
 _HOMES = {

@@ -22,7 +22,10 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
         y = pattern.matrix(values)
         y = y.toarray() if m * n <= 50 * pattern.size else y
         gram = y.conj().T @ y
-        return float(np.linalg.eigvalsh(gram if isinstance(y, np.ndarray) else gram.toarray())[-1]) ** 0.5
+        return (
+            float(np.linalg.eigvalsh(gram if isinstance(y, np.ndarray) else gram.toarray())[-1])
+            ** 0.5
+        )
 
     image = pattern.adjoint_times(values, pattern.times(values, cluster))
     core = cluster.conj().T @ image

@@ -42,7 +42,10 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
     numbers, form = split_form(table)
     known = _averaged(read_entries(numbers, "table"))
     ratings = len(known.values) > 0 and are_ratings(known)
-    outcomes = ("the fitted means stand in", "the fitted means stand in" if ratings else "it stays NaN")
+    outcomes = (
+        "the fitted means stand in",
+        "the fitted means stand in" if ratings else "it stays NaN",
+    )
     warn_of_empty(known, form.labels, outcomes)
 
     exact = replace(known, values=double(known.values), single=False)
@@ -80,8 +83,10 @@ def _fit(
         if best.level is None:
             return path.baseline, Status.OPTIMAL
         # A fit that will be redone by least squares only has to point the way.
-        rough = best.error < 1e-6 and settings.max_iter is None
-        model = path.fit(best.level, replace(settings, max_iter=40) if rough else settings, best.solve)
+        rough = best.error < 1e-4 and settings.max_iter is None
+        model = path.fit(
+            best.level, replace(settings, max_iter=40) if rough else settings, best.solve
+        )
         status = path.last.status if path.last else Status.OPTIMAL
         if rough and status == Status.ITERATION_LIMIT:
             status = Status.OPTIMAL

@@ -48,7 +48,9 @@ class Form:
         if index.dtype.kind in "iu" and labels.dtype.kind not in "iu":
             found = positions(index, len(labels), name)
         elif not labels.is_unique:
-            raise ValueError(f"{name} cannot be found by label: the table repeats some of its labels")
+            raise ValueError(
+                f"{name} cannot be found by label: the table repeats some of its labels"
+            )
         else:
             found = labels.get_indexer(index.ravel()).reshape(index.shape)
         if axis == 1:

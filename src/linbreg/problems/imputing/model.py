@@ -26,7 +26,9 @@ class Model:
 
     def predict(self, rows: Array, cols: Array) -> Array:
         standard = self.effect[rows] + entries(self.left, self.right, rows, cols)
-        return np.clip(self.mean[cols] + self.scale[cols] * standard, self.low[cols], self.high[cols])
+        return np.clip(
+            self.mean[cols] + self.scale[cols] * standard, self.low[cols], self.high[cols]
+        )
 
     def whole(self) -> Array:
         standard = self.left @ self.right.T + self.effect[:, None]

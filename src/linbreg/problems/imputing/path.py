@@ -13,7 +13,7 @@ from linbreg.problems.imputing.baseline import fit_baseline
 from linbreg.problems.imputing.model import Model
 
 # σ as a share of the data left by the baseline. Ratings are best near the top, tables lower down.
-LEVELS = (0.96, 0.91, 0.85, 0.78, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.12, 0.06, 0.02, 4e-3, 5e-4, 5e-5)
+LEVELS = (0.96, 0.91, 0.85, 0.78, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.12, 0.06, 0.02, 4e-3, 5e-4)
 
 
 class Path:

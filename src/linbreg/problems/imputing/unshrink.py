@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from linbreg.linalg.factors import Factors
 from linbreg.linalg.fold_in import fold_in
 from linbreg.problems.entries import Entries
 from linbreg.problems.imputing.model import Model
@@ -14,22 +15,29 @@ Unshrink = Callable[[Model, Entries], Model]
 
 
 def candidates(model: Model, known: Entries) -> list[Unshrink]:
-    s = np.sum(model.right**2, axis=0)
-    if not len(s):
+    if not model.right.shape[1]:
         return []
     # The likely ranks are at the widest gaps between singular values; the shrinkage ends the list.
-    padded = np.append(s, 0.0) + 0.1 * model.ridge[0]
-    ranks = 1 + np.argsort(padded[1:] / padded[:-1])[:3]
+    padded = np.append(_centred(model).s, 0.0) + 0.1 * model.ridge[0]
+    ranks = sorted(1 + np.argsort(padded[1:] / padded[:-1])[:3])
     lines = sum(np.count_nonzero(known.counts(axis)) for axis in (0, 1))
+    ranks = [rank for rank in ranks if rank * (lines - rank) < len(known.values)]
     return [
-        *(partial(least_squares, rank=r) for r in sorted(ranks) if r * (lines - r) < len(known.values)),
-        *(partial(reweighted, strength=strength) for strength in (1.0, 3.0, 0.3)),
+        *(partial(least_squares, rank=rank) for rank in ranks),
+        *(partial(reweighted, strength=strength) for strength in (4.0, 12.0, 1.2)),
     ]
+
+
+def _centred(model: Model) -> Factors:
+    """The fitted matrix less its column means. Means of only the known cells would add a rank."""
+    left = np.column_stack([model.left, model.effect])
+    right = np.column_stack([model.right, np.ones(len(model.right))])
+    return Factors.of(left - left.mean(axis=0), right)
 
 
 def reweighted(model: Model, known: Entries, strength: float) -> Model:
     """Refit the rows, shrinking strong components less than weak ones, as a Wiener filter does."""
-    ridge = strength * model.ridge**2 / (np.sum(model.right**2, axis=0) + model.ridge) * 4
+    ridge = strength * model.ridge**2 / (np.sum(model.right**2, axis=0) + model.ridge)
     rest = model.residuals(known)
     left = fold_in(rest.counts(0), rest.cols, rest.values, model.right, ridge)
     return replace(model, left=left, ridge=ridge)
@@ -40,7 +48,8 @@ def least_squares(model: Model, known: Entries, rank: int) -> Model:
 
     A row's effect is a rank-one term like any other, so it is left to the factors.
     """
-    right = model.right[:, :rank]
+    start = _centred(model).first(rank)
+    right = start.v * start.s / np.sqrt(len(start.u))
     model = replace(model, effect=0 * model.effect, effect_ridge=np.inf)
     data = model.residuals(known)
     order = np.argsort(data.cols, kind="stable")
