@@ -53,9 +53,8 @@ def positions(index: Any, size: int, name: str) -> Array:
     index = np.asarray(index)
     if index.size and index.dtype.kind not in "iu":
         raise TypeError(f"{name} must be integer positions, not {index.dtype} values")
-    outside = index[(index < -size) | (index >= size)] if index.size else ()
-    if len(outside):
-        raise ValueError(f"{name} holds {outside[0]}, but there are only {size} {name}")
+    for outside in index[(index < -size) | (index >= size)]:
+        raise ValueError(f"{name} holds {outside}, but there are only {size} {name}")
     return index.astype(np.intp) % max(size, 1)
 
 

@@ -98,7 +98,7 @@ class PartialSVD:
 
 def orthonormal(block: Array) -> Array:
     """Orthonormal columns with the same leading spans: by Cholesky where that is accurate."""
-    block = block / np.maximum(np.linalg.norm(block, axis=0), 1e-300)
+    block = block / np.maximum(np.linalg.norm(block, axis=0), np.finfo(block.dtype).tiny)
     try:
         upper = np.linalg.cholesky(block.conj().T @ block).conj().T
         if upper.diagonal().real.min(initial=1.0) > 0.03:

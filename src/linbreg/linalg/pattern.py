@@ -63,14 +63,14 @@ class Pattern:
 
     def times(self, values: Array, right: Array) -> Array:
         """Y·right."""
-        if not self.compiled:
+        if not self.compiled or right.shape[1] == 1:
             return self.matrix(values) @ right
         out = np.zeros((self.shape[0], right.shape[1]), np.result_type(values, right))
         return self._run("times", values, right, out, shared=True)
 
     def adjoint_times(self, values: Array, left: Array) -> Array:
         """Yᴴ·left."""
-        if not self.compiled:
+        if not self.compiled or left.shape[1] == 1:
             return self.matrix(values.conj()).T @ left
         out = np.zeros((self.shape[1], left.shape[1]), np.result_type(values, left))
         return self._run("transposed_times", values.conj(), left, out, shared=False)

@@ -27,11 +27,16 @@ def times(
 ) -> None:
     """out += Y·right."""
     for i in range(first, last):
-        row = out[i]
-        for entry in range(starts[i], starts[i + 1]):
-            other, value = right[cols[entry]], values[entry]
+        row, at, by = out[i], cols[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]]
+        whole = len(at) // 4 * 4
+        for e in range(0, whole, 4):  # Four at a time: the sum is stored a quarter as often.
+            a, b, c, d = right[at[e]], right[at[e + 1]], right[at[e + 2]], right[at[e + 3]]
+            p, q, r, s = by[e], by[e + 1], by[e + 2], by[e + 3]
             for k in range(len(row)):
-                row[k] += value * other[k]
+                row[k] += p * a[k] + q * b[k] + r * c[k] + s * d[k]
+        for e in range(whole, len(at)):
+            for k in range(len(row)):
+                row[k] += by[e] * right[at[e], k]
 
 
 @kernel

@@ -3,6 +3,7 @@
 import numpy as np
 
 from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import single
 from linbreg.linalg.pattern import Pattern
 
 
@@ -12,23 +13,31 @@ class Side:
     def __init__(self, pattern: Pattern, of_rows: bool) -> None:
         self.pattern, self.of_rows = pattern, of_rows
         self.gather = pattern.times if of_rows else pattern.adjoint_times
-        self._inverses = np.empty(0)
+        self._inverses: Array = np.empty(0)
+        self._units: Array = np.empty(0)
 
     def sample(self, own: Array, other: Array) -> Array:
         return self.pattern.sample(own, other) if self.of_rows else self.pattern.sample(other, own)
 
-    def factorise(self, other: Array, ridge: float = 1e-10) -> None:
-        """Invert Σ otherⱼᴴ·otherⱼ over each line's entries. The ridge is relative to its size."""
+    def factorise(self, other: Array, ridge: float) -> None:
+        """Invert Σ otherⱼᴴ·otherⱼ over each line's entries, with a ridge relative to its size.
+
+        Single precision is enough, since later sweeps correct whatever a solve leaves.
+        """
         width = other.shape[1]
+        self._units = np.sqrt(np.mean(np.abs(other) ** 2, axis=0)) + 1e-150
+        other = single(other / self._units)
         i, j = np.triu_indices(width)
-        upper = self.gather(np.ones(self.pattern.size), other.conj()[:, i] * other[:, j])
+        upper = self.gather(
+            np.ones(self.pattern.size, np.float32), other.conj()[:, i] * other[:, j]
+        )
         place = np.empty((width, width), int)
         place[i, j] = place[j, i] = np.arange(len(i))
         grams = upper.take(place.ravel(), axis=1).reshape(-1, width, width)
         if grams.dtype.kind == "c":
             grams[:, j, i] = grams[:, j, i].conj()
         diagonal = np.einsum("nii->ni", grams)
-        diagonal += ridge * diagonal.mean(axis=0) + 1e-300
+        diagonal += ridge * self.pattern.size / len(grams) + 1e-5 * diagonal + 1e-6
         if self.pattern.compiled:
             from linbreg.linalg.pattern_kernels import invert
 
@@ -39,4 +48,7 @@ class Side:
 
     def solve(self, rhs: Array) -> Array:
         """The change of this factor that changes `gather(values, other)` by rhs."""
-        return (rhs[:, None, :] @ self._inverses)[:, 0]
+        rhs = rhs / self._units
+        size = np.abs(rhs).max() or 1.0
+        change = (single(rhs / size)[:, None, :] @ self._inverses)[:, 0]
+        return change * (size / self._units)

@@ -5,7 +5,8 @@ import numpy as np
 from linbreg.linalg.batch import Array, as_real, random_like
 from linbreg.linalg.pattern import Pattern
 
-_EXACT_UP_TO = 1000  # columns
+_ALWAYS_EXACT = 200  # columns
+_EXACT_UP_TO = 1000  # columns, where the bound would not be tight
 
 
 def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
@@ -17,26 +18,31 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
     """
     if not (values.any() and np.isfinite(values).all()):
         return float(np.abs(values).max())
-    m, n = pattern.shape
-    if n <= _EXACT_UP_TO or 2 * cluster.shape[1] > n:
-        y = pattern.matrix(values)
-        y = y.toarray() if m * n <= 50 * pattern.size else y
-        gram = y.conj().T @ y
-        return (
-            float(np.linalg.eigvalsh(gram if isinstance(y, np.ndarray) else gram.toarray())[-1])
-            ** 0.5
-        )
-
+    n = pattern.shape[1]
+    if n <= _ALWAYS_EXACT or 2 * cluster.shape[1] > n:
+        return _exactly(pattern, values)
     image = pattern.adjoint_times(values, pattern.times(values, cluster))
     core = cluster.conj().T @ image
     inside = np.linalg.eigvalsh(core).max(initial=0.0)
     leak = image - cluster @ core
     coupling = np.sqrt(np.linalg.eigvalsh(leak.conj().T @ leak).max(initial=0.0))
+    if n <= _EXACT_UP_TO and coupling >= 1e-3 * inside:
+        return _exactly(pattern, values)
     for accuracy in (0.03, 1e-3, 1e-8):
         outside = _top_outside(pattern, values, cluster, accuracy) * (1 + accuracy)
         if outside < inside - 3 * coupling:
             break
+        if n <= _EXACT_UP_TO:
+            return _exactly(pattern, values)
     return float(np.linalg.eigvalsh([[inside, coupling], [coupling, outside]])[-1]) ** 0.5
+
+
+def _exactly(pattern: Pattern, values: Array) -> float:
+    y = pattern.matrix(values)
+    dense = pattern.share >= 0.02
+    y = y.toarray() if dense else y
+    gram = y.conj().T @ y
+    return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
 
 
 def _top_outside(pattern: Pattern, values: Array, cluster: Array, accuracy: float) -> float:
@@ -47,11 +53,14 @@ def _top_outside(pattern: Pattern, values: Array, cluster: Array, accuracy: floa
         return z - cluster @ (cluster.conj().T @ z)
 
     # Plain three-term Lanczos: the top value needs no stored basis, and it stays in NumPy's BLAS.
+    y = pattern.matrix(values)
+    adjoint = y.T.conj(copy=False)
     z = across(random_like(np.empty((pattern.shape[1], 1), values.dtype)))
     z, before, beta = z / np.linalg.norm(z), 0.0 * z, 0.0
-    diagonal, side = [], []
+    diagonal: list[float] = []
+    side: list[float] = []
     for step in range(2000):
-        image = across(pattern.adjoint_times(values, pattern.times(values, z))) - beta * before
+        image = across(adjoint @ (y @ z)) - beta * before
         diagonal.append(float(np.sum(as_real(z) * as_real(image))))
         image -= diagonal[-1] * z
         beta = float(np.sqrt(np.sum(as_real(image) ** 2)))

@@ -1,0 +1,85 @@
+"""Alternating least squares for a sampled matrix, and for its multipliers."""
+
+import numpy as np
+
+from linbreg.linalg.batch import Array, length
+from linbreg.linalg.factors import Factors
+from linbreg.linalg.partial_svd import orthonormal
+from linbreg.linalg.pattern import Pattern
+from linbreg.linalg.sides import Side
+
+_SWEEPS = 200
+
+
+class Alternating:
+    """Fits left·rightᴴ to b. `rest` is what it leaves, and `x` is the fit after the last sweep."""
+
+    def __init__(self, pattern: Pattern, b: Array, x: Factors) -> None:
+        self.pattern, self.x = pattern, x
+        self.sides = Side(pattern, True), Side(pattern, False)
+        self.factors = [x.left, x.v.copy()]
+        self.rest = b - pattern.sample(x.left, x.v) if x.rank else b.copy()
+
+    def widen(self, directions: Array) -> None:
+        """Add these directions to the row space."""
+        x = self.x
+        new = orthonormal(directions - x.v @ (x.v.conj().T @ directions))
+        self.factors = [np.pad(x.left, ((0, 0), (0, new.shape[1]))), np.hstack([x.v, new])]
+
+    def narrow(self, rank: int) -> None:
+        self.rest += self.pattern.sample(self.x.left[:, rank:], self.x.v[:, rank:])
+        self.x = self.x.first(rank)
+        self.factors = [self.x.left, self.x.v.copy()]
+
+    def sweep(self, goal: float) -> float:
+        """Go on until the error is within goal, or stalls. Returns it."""
+        errors, factorised_at = [length(self.rest)], np.inf
+        if not self.factors[0].size:
+            return errors[0]
+        for sweep in range(_SWEEPS):
+            # The normal equations change as much as the factors do, so late sweeps reuse them.
+            fresh = factorised_at > 0.3 * errors[0]
+            factorised_at = errors[-1] if fresh else factorised_at
+            stride = 1.0 if fresh else self._over_relaxation()
+            for side, own, other in zip(self.sides, self.factors, self.factors[::-1], strict=True):
+                if fresh:
+                    # Damping the early steps keeps lines with few entries from running away.
+                    side.factorise(other, 0.1 * (errors[-1] / (errors[0] or 1.0)) ** 2)
+                change = stride * side.solve(side.gather(self.rest, other))
+                own += change
+                self.rest -= side.sample(change, other)
+            errors.append(length(self.rest))
+            if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < 0.93 * errors[-2]):
+                break
+        if np.isfinite(errors[-1]):
+            self.x = Factors.of(*self.factors)
+        return errors[-1] if np.isfinite(errors[-1]) else np.inf
+
+    def multipliers(self, y: Array, tol: float) -> Array:
+        """Move Y as little as possible until Y·V = U and Yᴴ·U = V, a side at a time.
+
+        The equations are written for the fit's own factors, so that its factorisations serve.
+        """
+        x, (left, right) = self.x, self.factors
+        turns = x.v.conj().T @ right, x.u.conj().T @ left
+        steps = list(zip(self.sides, (x.u @ turns[0], x.v @ turns[1]), (right, left), strict=True))
+        back = np.linalg.pinv(turns[1])
+        y, last = y.copy(), np.inf
+        for sweep in range(_SWEEPS):
+            stride = self._over_relaxation() if sweep else 1.0
+            for side, target, other in steps:
+                miss = target - side.gather(y, other)
+                y += side.sample(stride * side.solve(miss), other)
+            # A miss within the factors changes ‖Y‖₂ by its size; one across them, by its square.
+            miss = miss @ back
+            within, across = np.linalg.norm(x.v.conj().T @ miss, 2), length(miss.ravel()) ** 2
+            error = max(within, across)
+            if error <= 0.5 * tol or (sweep > 5 and error > 0.99 * last):
+                break
+            last = error
+        return y
+
+    def _over_relaxation(self) -> float:
+        """Young's factor, for the coupling between the sides that this much data leaves."""
+        freedom = self.factors[0].shape[1] * sum(self.pattern.shape)
+        return float(2 / (1 + np.sqrt(1 - min(0.9, 2 * freedom / self.pattern.size))))
