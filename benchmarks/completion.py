@@ -9,7 +9,7 @@ import linbreg
 from benchmarks import lowrank, softimpute
 from benchmarks.settings import Settings
 from benchmarks.table import Table
-from benchmarks.timing import Options, Trial, describe, timed
+from benchmarks.timing import Options, Trial, describe, timed, timed_peer
 
 SIZE, QUICK_SIZE = 500, 200
 FREEDOM = 0.2
@@ -75,7 +75,7 @@ def theirs(problem: lowrank.Planted, options: Options) -> Trial:
         table, lambda filled: error(filled) <= PEER_ACCURACY, max_iters=MAX_ITERS, **options
     )
     options = options | {"max_iters": count, "convergence_threshold": 0}
-    seconds, filled = timed(partial(softimpute.fill, table, **options))
+    seconds, filled = timed_peer(partial(softimpute.fill, table, **options))
     return Trial(options, seconds, error(filled))
 
 

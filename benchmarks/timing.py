@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any, TypeVar
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from benchmarks.problems import Problem
 
@@ -46,6 +47,13 @@ def timed(call: Callable[[], T], repeats: int = REPEATS) -> tuple[float, T]:
     return min(times), answer
 
 
+def timed_peer(call: Callable[[], T], repeats: int = REPEATS) -> tuple[float, T]:
+    """As `timed`, on all cores or on one, whichever suits the peer."""
+    with threadpool_limits(1):
+        alone = timed(call, repeats)
+    return min(alone, timed(call, repeats), key=lambda run: run[0])
+
+
 def best_trial(
     peer: Peer, problem: Problem, error: Callable[[np.ndarray], float], accuracy: float
 ) -> Trial:
@@ -64,9 +72,9 @@ def best_trial(
     least = min(trial.error for trial in trials)
     allowed = accuracy if least <= accuracy else 2 * least
     best = min((t for t in trials if t.error <= allowed), key=lambda trial: trial.seconds)
-    if best.seconds >= ENOUGH:
+    if best.seconds >= 5 * ENOUGH:
         return best
-    again, _ = timed(partial(peer.solve, problem, **best.options))
+    again, _ = timed_peer(partial(peer.solve, problem, **best.options))
     return replace(best, seconds=min(best.seconds, again))
 
 

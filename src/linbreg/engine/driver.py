@@ -1,6 +1,7 @@
 """The one loop that runs every problem with every method: it watches, stops and reports."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from linbreg.engine.search import Search
 from linbreg.engine.start import start
 from linbreg.engine.watch import Watch
 from linbreg.linalg.batch import Array
+from linbreg.linalg.threads import one_blas_thread
 
 _DEFAULT_MAX_ITER = 20_000
 _FALSE_ALARMS = 30  # checks that may fail in double precision before rounding gets the blame
@@ -27,8 +29,9 @@ def drive(problem: Problem, settings: Settings) -> Result:
             "method='newton' needs A as a dense or sparse matrix, and an l1, group or linear "
             "objective. Use method='auto'"
         )
+    threads = one_blas_thread if problem.A.own_threads else nullcontext()
     # Overflow is how divergence shows, and the loop looks for it.
-    with np.errstate(all="ignore"), progress_bar(settings.progress, settings.tol) as show:
+    with np.errstate(all="ignore"), threads, progress_bar(settings.progress, settings.tol) as show:
         return _Run(problem, settings, show).finish()
 
 

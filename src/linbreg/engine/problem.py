@@ -19,7 +19,7 @@ class Problem:
     sigma: Array  # (k, 1)
     present: Callable[[Array, Array], tuple[Any, Any]]  # x and y in the caller's form
     single: bool = False  # x is returned in single precision, and so is judged in it
-    warm: tuple[Array, Array] | None = None  # an earlier x and y, in the solver's form
+    warm: tuple[Any, Array] | None = None  # an earlier x and y, in the solver's form
 
     @property
     def complex_x(self) -> bool:

@@ -33,7 +33,8 @@ class Alternating:
 
     def sweep(self, goal: float) -> float:
         """Go on until the error is within goal, or stalls. Returns it."""
-        errors, factorised_at = [length(self.rest)], np.inf
+        errors = [length(self.rest)]
+        factorised_at = errors[0]
         if not self.factors[0].size:
             return errors[0]
         for sweep in range(_SWEEPS):
@@ -73,7 +74,7 @@ class Alternating:
             # A miss within the factors changes ‖Y‖₂ by its size; one across them, by its square.
             miss = miss @ back
             within, across = np.linalg.norm(x.v.conj().T @ miss, 2), length(miss.ravel()) ** 2
-            error = max(within, across)
+            error = max(float(within), across)
             if error <= 0.5 * tol or (sweep > 5 and error > 0.99 * last):
                 break
             last = error

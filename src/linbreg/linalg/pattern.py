@@ -11,7 +11,7 @@ from linbreg.linalg.batch import COMPILE_FROM, Array
 from linbreg.linalg.lowrank import entries
 from linbreg.linalg.threads import cores, on_each
 
-_THREADS_FROM = 400_000  # multiplications; below this, waking a thread costs more than it saves
+_THREADS_FROM = 1_000_000  # multiplications; below this, waking a thread costs more than it saves
 
 
 class Pattern:

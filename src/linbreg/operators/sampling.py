@@ -15,6 +15,7 @@ class Sampling(Operator):
     def __init__(self, pattern: Pattern, dtype: np.dtype) -> None:
         self.pattern, self.dtype, self.tight = pattern, dtype, 1.0
         self.shape = (pattern.size, pattern.shape[0] * pattern.shape[1])
+        self.own_threads = pattern.compiled
         self._last: tuple[Any, Array] = (None, np.empty(0))
 
     def forward(self, x: Any, rough: bool = False) -> Array:

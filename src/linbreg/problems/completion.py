@@ -48,6 +48,10 @@ class Completion:
         problem = Problem(J, Sampling(pattern, b.dtype), b, sigma, self._present, known.single)
         if warm is not None:
             problem.warm = self._inward(warm)
+        if pattern.share == 1 and not sigma.any() and not exact_svd:
+            # Nothing is missing, so the answer is the matrix, and U·Vᴴ is its proof.
+            x = Factors.of(b.reshape(pattern.shape), np.eye(pattern.shape[1]))
+            problem.warm = x, pattern.sample(x.u, x.v)[None]
         return problem
 
     def _present(self, x: Any, y: Array) -> tuple[LowRank, Any]:

@@ -39,6 +39,8 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
     """
     earlier: Any = options.pop("warm_start", None)
     settings = read_options(options, tol=1e-2)
+    if settings.method == "newton":
+        raise ValueError("method='newton' does not apply to matrix completion. Use method='auto'")
     numbers, form = split_form(table)
     known = _averaged(read_entries(numbers, "table"))
     ratings = len(known.values) > 0 and are_ratings(known)

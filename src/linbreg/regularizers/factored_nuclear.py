@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, length
 from linbreg.linalg.factors import Factors
 from linbreg.linalg.partial_svd import PartialSVD
 from linbreg.linalg.pattern import Pattern
@@ -52,14 +52,16 @@ class FactoredNuclear(Regularizer):
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         # A few power steps are enough for a scale.
         z = np.random.default_rng(0).standard_normal((self.pattern.shape[1], 1))
-        for _ in range(6):
-            z = self.pattern.times(v[0], z / np.linalg.norm(z))
-            z = self.pattern.adjoint_times(v[0], z / np.linalg.norm(z))
+        for _ in range(8):
+            left = self.pattern.times(v[0], z / np.linalg.norm(z))
+            left /= np.linalg.norm(left)
+            z = self.pattern.adjoint_times(v[0], left)
         top = np.full((1, 1), np.linalg.norm(z))
+        # The share of the top component that the entries see: large where they are bunched.
+        seen = length(self.pattern.sample(left, z / top)) ** 2
         # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
         # values over the threshold, and each one widens the block.
-        share = self.pattern.share
-        return (0.15 if share > 0.25 else 0.8) * top / share, top
+        return (0.15 if self.pattern.share > 0.25 else 0.8) * top / seen, top
 
     def polish(self, guess: Guess) -> tuple[Any, Array] | None:
         return solve_at_rank(self.pattern, guess)

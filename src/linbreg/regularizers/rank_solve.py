@@ -46,7 +46,7 @@ def _fit(fit: Alternating, goal: float) -> bool:
         fit.widen(new)
         last = error
     # What the fit has squeezed to the size of its error was a false direction.
-    rank = np.count_nonzero(fit.x.s > goal / np.sqrt(pattern.share))
+    rank = int(np.count_nonzero(fit.x.s > goal / np.sqrt(pattern.share)))
     if rank < fit.x.rank:
         fit.narrow(rank)
         return fit.sweep(goal) <= 4 * goal

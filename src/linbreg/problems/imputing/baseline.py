@@ -14,11 +14,15 @@ def are_ratings(known: Entries) -> bool:
     if not known.sparse and len(known.values) >= 0.3 * known.shape[0] * known.shape[1]:
         return False
     mean, spread = _column_moments(known)
-    telling = (known.counts(1) >= 5) & (spread > 0)
-    if not telling.any():
+    counts = known.counts(1)
+    varied = spread > 0
+    if not varied.any():
         return True
-    narrow, typical, wide = np.quantile(spread[telling], (0.1, 0.5, 0.9))
-    return bool(wide < 15 * narrow and np.std(mean[telling]) < 5 * typical)
+    # In one unit, columns differ about as much from each other as within themselves.
+    if np.std(mean[counts > 0]) > 10 * np.median(spread[varied]):
+        return False
+    telling = spread[varied & (counts >= 5)]
+    return not len(telling) or bool(np.quantile(telling, 0.9) < 15 * np.quantile(telling, 0.1))
 
 
 def fit_baseline(known: Entries, ratings: bool) -> Model:
@@ -30,7 +34,8 @@ def fit_baseline(known: Entries, ratings: bool) -> Model:
         low, high = (np.full(n, end) for end in _ends(known.values))
     else:
         mean, spread = _column_moments(known)
-        scale = np.where(spread > 0, spread, 1.0)
+        size = np.where(np.abs(mean) > 0, np.abs(mean), np.abs(known.values).max(initial=0) or 1)
+        scale = np.where(spread > 0, spread, size)
         effect, effect_ridge = np.zeros(m), np.inf
         by_column = np.split(known.values[np.argsort(known.cols)], np.cumsum(known.counts(1))[:-1])
         low, high = np.array([_ends(values) for values in by_column]).T

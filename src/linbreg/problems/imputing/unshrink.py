@@ -37,10 +37,12 @@ def _centred(model: Model) -> Factors:
 
 def reweighted(model: Model, known: Entries, strength: float) -> Model:
     """Refit the rows, shrinking strong components less than weak ones, as a Wiener filter does."""
-    ridge = strength * model.ridge**2 / (np.sum(model.right**2, axis=0) + model.ridge)
-    rest = model.residuals(known)
-    left = fold_in(rest.counts(0), rest.cols, rest.values, model.right, ridge)
-    return replace(model, left=left, ridge=ridge)
+    s = np.sum(model.right**2, axis=0)
+    ridge = strength * model.ridge**2 / (s + model.ridge)
+    kept = s > 0.2 * ridge  # The filter would all but silence the others.
+    rest, right = model.residuals(known), model.right[:, kept]
+    left = fold_in(rest.counts(0), rest.cols, rest.values, right, ridge[kept])
+    return replace(model, left=left, right=right, ridge=ridge[kept])
 
 
 def least_squares(model: Model, known: Entries, rank: int) -> Model:

@@ -54,7 +54,8 @@ class Validation:
                 self.best = Choice(models, error, level, solve=self.paths[0].last)
             # Fits grow dearer down the path, so a large problem stops at the first rise.
             idle = 0 if error < 0.999 * before else idle + 1
-            if idle >= 3 or (len(self.paths) == 1 and error > before):
+            large = len(self.paths) == 1 or min(self.paths[0].known.shape) > 500
+            if idle >= 3 or (large and error > before):
                 return
 
     def try_unshrinking(self) -> None:
