@@ -4,13 +4,16 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from linbreg import regularizers
     from linbreg.engine.result import ConvergenceWarning, Result, Status
     from linbreg.linalg.lowrank import LowRank
     from linbreg.problems.basis_pursuit import basis_pursuit
     from linbreg.problems.complete import complete
     from linbreg.problems.imputation import Imputation
     from linbreg.problems.impute import impute
+    from linbreg.problems.linprog import linprog
     from linbreg.problems.recover import recover
+    from linbreg.problems.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [
@@ -22,7 +25,10 @@ __all__ = [
     "basis_pursuit",
     "complete",
     "impute",
+    "linprog",
     "recover",
+    "regularizers",
+    "solve",
 ]
 
 # Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
@@ -35,11 +41,16 @@ _HOMES = {
     "Result": "engine.result",
     "Status": "engine.result",
     "basis_pursuit": "problems.basis_pursuit",
+    "linprog": "problems.linprog",
+    "solve": "problems.solve",
     "recover": "problems.recover",
 }
+_MODULES = ("plots", "regularizers")
 
 
 def __getattr__(name: str) -> object:
+    if name in _MODULES:
+        return import_module(f"linbreg.{name}")
     if name not in _HOMES:
         raise AttributeError(f"module 'linbreg' has no attribute {name!r}")
     globals()[name] = getattr(import_module(f"linbreg.{_HOMES[name]}"), name)

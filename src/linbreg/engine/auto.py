@@ -11,7 +11,6 @@ from linbreg.dual.smoothed import Dual, Point
 from linbreg.methods import Method
 from linbreg.methods.extrapolated import extrapolated
 from linbreg.methods.lbfgs import lbfgs
-from linbreg.methods.newton import newton
 from linbreg.operators.metric import Whitening
 
 _LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
@@ -27,6 +26,8 @@ def can_whiten(dual: Dual) -> bool:
     m, n = dual.A.shape
     if dual.noisy or isinstance(dual.metric, Whitening) or not can_be_explicit(dual):
         return False
+    if dual.J.cost is not None:
+        return False  # It would fill in a sparse matrix.
     fits = m <= n or isinstance(dual.A.matrix, np.ndarray) or m * n <= _LARGEST_WRITTEN_OUT
     return fits and min(m, n) <= _LARGEST_FACTOR
 
@@ -49,6 +50,12 @@ def steps_before_newton(dual: Dual) -> float:
     return 60 + first_order
 
 
+def newton_first(dual: Dual) -> bool:
+    """A linear program's solution is never sparse enough for first-order steps to win."""
+    explicit = dual.J.cost is not None and dual.A.matrix is not None
+    return explicit and dual.A.shape[0] <= _LARGEST_FACTOR
+
+
 def next_method(dual: Dual, point: Point, method: Method, steps: int) -> Method:
     """L-BFGS is best while x stays sparse; after that, cheaper steps win."""
     if method is not lbfgs or dual.fixed or not dual.J.cheap_prox or steps < 8 or steps % 4:
@@ -57,7 +64,7 @@ def next_method(dual: Dual, point: Point, method: Method, steps: int) -> Method:
     return extrapolated if steps >= 300 or crowded.mean() > 0.5 else lbfgs
 
 
-FIRST, LAST = lbfgs, newton
+FIRST = lbfgs
 
 
 def _flops(dual: Dual) -> int:

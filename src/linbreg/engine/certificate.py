@@ -5,7 +5,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linbreg.engine.problem import Problem
-from linbreg.linalg.batch import TINY, Array, dot, norm, ratio
+from linbreg.linalg.batch import Array, dot, norm, ratio
+from linbreg.operators.base import Operator
 from linbreg.operators.metric import row_metric
 from linbreg.regularizers.base import Regularizer
 
@@ -19,7 +20,7 @@ class Judge:
     b: Array
     sigma: Array
     size: Array  # ‖b‖, or 1 where b = 0
-    weights: Array | None  # 1/‖row of A‖, if the rows differ in length
+    row_weights: Array  # 1/‖row of A‖; one number if the rows are alike
     weighted_size: Array
     fixed: bool
 
@@ -27,8 +28,12 @@ class Judge:
     def of(cls, problem: Problem, fixed: bool) -> "Judge":
         b, weights = problem.b, row_metric(problem.A).weights
         size, weighted = (np.where(s > 0, s, 1.0) for s in (norm(b), norm(b * weights)))
-        uneven = weights if weights.size > 1 else None
-        return cls(problem.J, b, problem.sigma, size, uneven, weighted, fixed)
+        return cls(problem.J, b, problem.sigma, size, weights, weighted, fixed)
+
+    @property
+    def weights(self) -> Array | None:
+        """The row weights, if they differ."""
+        return self.row_weights if self.row_weights.size > 1 else None
 
     def select(self, rows: Array) -> "Judge":
         names = ("b", "sigma", "size", "weighted_size")
@@ -44,6 +49,9 @@ class Judge:
         weighted = norm(misfit * self.weights) * ratio(excess, length) / self.weighted_size
         return residual, np.maximum(residual, weighted)
 
+    def repair(self, A: Operator, x: Array, y: Array) -> Array:
+        return self.J.repair(A, x, y)
+
     def gain(self, y: Array) -> Array:
         return dot(self.b, y) - self.sigma * norm(y)
 
@@ -51,13 +59,13 @@ class Judge:
         """Objective, residual, gap, and the error that must fall to `tol`."""
         objective = self.J.value(x)
         residual, strict = self.residuals(misfit)
-        bound = self.J.lower_bound(x, v, self.gain(y), proof)
-        scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), TINY)
+        bound, doubt = self.J.bound(x, v, self.gain(y), proof)
+        scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), self.J.gap_floor)
         gap = np.abs(objective - bound) / scale
         if self.fixed:
             # The paper stops on the residual. Within a σ-ball that alone is not enough.
             error = norm(misfit + y * ratio(self.sigma, norm(y))) / self.size
             error = np.where(y.any(axis=1, keepdims=True), error, residual)
         else:
-            error = np.maximum(strict, gap)
+            error = np.maximum(strict, np.fmax(gap, doubt))
         return np.concatenate([objective, residual, gap, error], axis=1)

@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from dataclasses import replace
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from linbreg.engine.start import start
 from linbreg.engine.watch import Watch
 from linbreg.linalg.batch import Array
 from linbreg.linalg.threads import one_blas_thread
+from linbreg.regularizers.linear_cost import LinearCost
 
 _DEFAULT_MAX_ITER = 20_000
 _FALSE_ALARMS = 30  # checks that may fail in double precision before rounding gets the blame
@@ -32,14 +34,30 @@ def drive(problem: Problem, settings: Settings) -> Result:
     threads = one_blas_thread if problem.A.own_threads else nullcontext()
     # Overflow is how divergence shows, and the loop looks for it.
     with np.errstate(all="ignore"), threads, progress_bar(settings.progress, settings.tol) as show:
-        return _Run(problem, settings, show).finish()
+        result = _Run(problem, settings, show).finish()
+        return _confirm(result, problem, settings) if result.status == Status.UNBOUNDED else result
+
+
+def _confirm(unbounded: Result, problem: Problem, settings: Settings) -> Result:
+    """A ray of falling cost makes a problem unbounded only if some point is feasible."""
+    J = problem.J
+    assert J.cost is not None and J.box is not None
+    free = LinearCost(0 * J.cost, J.box)
+    judge = problem.judge and replace(problem.judge, J=free)
+    quiet = replace(settings, callback=None)
+    found = _Run(replace(problem, J=free, judge=judge, warm=None), quiet, None).finish()
+    if not found.converged:
+        return found
+    return replace(
+        found, status=unbounded.status, message=unbounded.message, objective=-np.inf, gap=None
+    )
 
 
 class _Run:
     def __init__(self, problem: Problem, settings: Settings, show: Show | None) -> None:
         self.problem, self.settings, self.show = problem, settings, show
         self.fixed = settings.mu is not None
-        self.record = Record(problem, Judge.of(problem, self.fixed))
+        self.record = Record(problem, problem.judge or Judge.of(problem, self.fixed))
         self.watch = Watch(self.record, settings.tol)
         self.history: list[tuple] = []
         self.false_alarms = 0
@@ -60,6 +78,9 @@ class _Run:
         """x = 0 where the noise covers b, and a warm start that needs no step."""
         record, problem = self.record, self.problem
         rows = np.flatnonzero(record.judge.residuals(problem.b)[0] == 0)
+        if len(rows) and self.settings.mu is not None:  # The answer at y = 0 need not be x = 0.
+            v, mu = problem.A.adjoint(record.y), np.full_like(problem.sigma, self.settings.mu)
+            record.x = problem.J.respond(problem.origin(), v, mu)
         if len(rows):
             self._check(rows)
         rows = np.flatnonzero(record.open)

@@ -5,14 +5,16 @@ from typing import NamedTuple
 import numpy as np
 
 from linbreg.engine.certificate import Judge
-from linbreg.linalg.batch import Array, norm
+from linbreg.engine.rays import proves_infeasible
+from linbreg.linalg.batch import Array, dot, norm
 from linbreg.operators.base import Operator
-
-_DIRECT_UP_TO = 1 << 22  # entries
+from linbreg.operators.least_squares import least_squares, weighted_columns
+from linbreg.operators.metric import Metric
+from linbreg.regularizers.box import Box
 
 
 class Refutation(NamedTuple):
-    """The closest x, and a y with Aᴴy = 0 along which the dual bound grows without end."""
+    """The closest x, and a y along which the dual bound grows without end."""
 
     x: Array
     y: Array
@@ -34,35 +36,42 @@ def refute(A: Operator, judge: Judge, tol: float, effort: int) -> Refutation | b
 def _closest(
     A: Operator, judge: Judge, weights: Array, tol: float, effort: int
 ) -> Refutation | bool:
-    x, finished = _least_squares(A, judge.b[0], weights, effort)
+    box = judge.J.box
+    if box is None:
+        x, finished = least_squares(A, judge.b[0], weights, effort)
+    else:
+        x = _least_squares_in_box(A, judge.b, weights, box, effort)
     misfit = A.forward(x) - judge.b
     # What rounding alone can leave, with an x this large.
     rounding = 1e-14 * np.sqrt(A.row_squares.max() * A.shape[0]) * norm(x) / judge.size
     if judge.residuals(misfit)[1].item() <= max(tol, 1e-12, rounding.item()):
         return True
-    if not finished:
-        return False
     y = -misfit * weights**2
+    if not (finished if box is None else proves_infeasible(A, judge, box, y)):
+        return False
     return Refutation(x, y / norm(y), norm(misfit).item())
 
 
-def _least_squares(A: Operator, b: Array, weights: Array, effort: int) -> tuple[Array, bool]:
-    m, n = A.shape
-    if A.matrix is not None and m * n <= _DIRECT_UP_TO and min(m, n) <= 20 * effort:
-        matrix = A.columns(np.arange(n))
-        matrix = (matrix if isinstance(matrix, np.ndarray) else matrix.toarray()) * weights[:, None]
-        lengths = np.linalg.norm(matrix, axis=0)
-        lengths[lengths == 0] = 1
-        matrix /= lengths
-        return (np.linalg.lstsq(matrix, b * weights)[0] / lengths)[None], True
+def _least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort: int) -> Array:
+    x = box.clip(np.zeros((1, A.shape[1])))
+    movable = np.flatnonzero(box.low < box.high)
+    if not len(movable):
+        return x
+    if A.matrix is not None and A.shape[0] * len(movable) <= 200 * effort:
+        from scipy.optimize import lsq_linear
 
-    from scipy.sparse.linalg import LinearOperator, lsmr
+        matrix, lengths = weighted_columns(A, weights, movable)
+        x[0, movable] = 0
+        rest = ((b - A.forward(x)) * weights)[0]
+        size = np.linalg.norm(rest) or 1.0
+        ends = box.low[movable] * lengths / size, box.high[movable] * lengths / size
+        x[0, movable] = lsq_linear(matrix, rest / size, ends, "bvls", 1e-14).x * size / lengths
+        return box.clip(x)
 
-    weighted = LinearOperator(
-        A.shape,
-        matvec=lambda x: A.forward(x.reshape(1, -1))[0] * weights,
-        rmatvec=lambda y: A.adjoint(y.reshape(1, -1) * weights)[0],
-        dtype=b.dtype,
-    )
-    x, reason = lsmr(weighted, b * weights, atol=1e-13, btol=1e-13, conlim=0, maxiter=effort)[:2]
-    return x[None], reason in (0, 2, 5)  # These say that Aᴴ(Ax − b) vanishes.
+    # Projected gradient steps with restarted momentum.
+    step, ahead, k = 1 / Metric(A, weights**-2).norm_squared(), x, 0
+    for _ in range(2 * effort):
+        x, last = box.clip(ahead - step * A.adjoint((A.forward(ahead) - b) * weights**2)), x
+        k = 0 if dot(ahead - x, x - last) > 0 else k + 1
+        ahead = x + k / (k + 3) * (x - last)
+    return x

@@ -55,7 +55,7 @@ class Polisher:
         self.adopted = np.where(fresh, value, self.adopted)
         dual.move_centre(fresh, polished, dual.mu * dual.J.polished_mu)
         bounds = [
-            dual.J.lower_bound(p.x, p.v, dot(dual.b, p.y), proof=False) for p in (polished, point)
+            dual.J.bound(p.x, p.v, dot(dual.b, p.y), proof=False)[0] for p in (polished, point)
         ]
         better = fresh & (bounds[0] > bounds[1])
         return dual.at(choose(better, polished.y, point.y), choose(better, polished.v, point.v))

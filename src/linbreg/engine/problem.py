@@ -20,6 +20,9 @@ class Problem:
     present: Callable[[Array, Array], tuple[Any, Any]]  # x and y in the caller's form
     single: bool = False  # x is returned in single precision, and so is judged in it
     warm: tuple[Any, Array] | None = None  # an earlier x and y, in the solver's form
+    takes_sigma: bool = True  # whether the user could have allowed for noise
+    judge: Any = None  # a Judge for the user's problem, where this one is a reformulation
+    core: "Problem | None" = None  # its first rows and unknowns, if they alone decide feasibility
 
     @property
     def complex_x(self) -> bool:

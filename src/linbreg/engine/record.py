@@ -6,7 +6,7 @@ from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Status
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, choose
 from linbreg.linalg.checks import rounded
 
 
@@ -16,7 +16,7 @@ class Record:
     def __init__(self, problem: Problem, judge: Judge) -> None:
         self.problem, self.judge = problem, judge
         count = len(problem.b)
-        self.x, self.y = problem.origin(), np.zeros_like(problem.b)
+        self.x, self.y = problem.J.inside(problem.origin()), np.zeros_like(problem.b)
         self.scores = np.tile([0.0, 1.0, 1.0, np.inf], (count, 1))
         self.latest = self.scores.copy()
         self.open = np.ones(count, bool)
@@ -56,6 +56,10 @@ class Record:
         x, y = (self.x, self.y) if len(rows) == len(self.open) else (self.x[rows], self.y[rows])
         if self.problem.single:
             x = rounded(x)
+        is_ray = np.array([[self.status[row] == Status.INFEASIBLE] for row in rows])
+        if not (judge.fixed or is_ray.all()):
+            y = choose(is_ray, y, judge.repair(A, x, y))
+            self.store(rows, x, y)
         self.scores[rows] = judge.score(x, y, A.adjoint(y), A.forward(x) - judge.b, proof=True)
         self.verified[rows] = True
 

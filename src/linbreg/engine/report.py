@@ -56,13 +56,17 @@ def _message(
     status: Status, figures: str, record: Record, settings: Settings, rounding: bool
 ) -> str:
     resume = "or go on by passing this result as warm_start."
+    least = record.least_sigma.max()
     match status:
         case Status.OPTIMAL if settings.mu is not None:
             return f"Solved the smoothed problem with mu={settings.mu:g} ({figures})."
         case Status.OPTIMAL:
             return f"Optimal: {figures}, within tol={settings.tol:g}."
+        case Status.UNBOUNDED:
+            return "Unbounded: the cost falls without end from the feasible x. Add a bound."
+        case Status.INFEASIBLE if not (record.problem.takes_sigma and least > 0):
+            return "Infeasible: no x meets the constraints, and y is a certificate of that."
         case Status.INFEASIBLE:
-            least = record.least_sigma.max()
             return (
                 f"Infeasible: no x fits the data. The least sigma that works is {least:.6g}; "
                 "pass a larger one if the data are noisy."

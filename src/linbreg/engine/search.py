@@ -29,9 +29,11 @@ class Search:
         name = "alb-restart" if settings.method == "auto" and settings.tau else settings.method
         self.auto = name == "auto"
         self.method: Method = auto.FIRST if self.auto else BY_NAME[name]
+        if self.auto and auto.newton_first(dual):
+            self.method = newton
         self.steps = self.stage_began = 0
         self.polisher = Polisher()
-        self.may_escalate = self.auto
+        self.may_escalate = self.auto and self.method is not newton
         if self.method is newton:
             self._prepare_newton()
 

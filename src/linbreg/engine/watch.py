@@ -3,37 +3,42 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Point
-from linbreg.engine.certificate import ERROR, RESIDUAL
-from linbreg.engine.infeasible import refute
+from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
+from linbreg.engine.infeasible import Refutation, refute
+from linbreg.engine.rays import proves_infeasible, proves_unbounded
 from linbreg.engine.record import Record
 from linbreg.engine.result import Status
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, norm
 
 _BLOWN_UP = 1e12
 
 
 class Watch:
-    """Closes the problems of a record that diverge or have no solution."""
+    """Closes the problems of a record that diverge, have no solution or have no minimum."""
 
     def __init__(self, record: Record, tol: float) -> None:
         self.record, self.tol = record, tol
         count = len(record.open)
-        # Orthogonal rows fit any b.
-        self.maybe_infeasible = np.full(count, not vars(record.problem.A).get("tight"))
+        self.core = record.problem.core or record.problem
+        self.judge = Judge.of(self.core, False) if record.problem.core else record.judge
+        self.maybe_infeasible = np.full(count, not self.core.A.fits_any_b or bool(self.core.J.box))
         self.lowest = np.full(count, np.inf)
         self.lowest_before = np.full(count, np.inf)
         self.ceiling = np.full(count, np.nan)
         self.review_at = 8
+        self.last_x: dict[int, Array] = {}
 
     def __call__(self, rows: Array, point: Point, scores: Array, iteration: int) -> None:
         record = self.record
         if iteration == 1:
             self.ceiling[rows] = _BLOWN_UP * np.fmax(1.0, scores[:, RESIDUAL])
         sane = (scores[:, RESIDUAL] <= self.ceiling[rows]) & np.isfinite(scores[:, ERROR])
+        if record.problem.J.cost is not None:
+            self._look_for_rays(rows, point)
         if not sane.all():
             # G has no minimum when no x fits, and a line search can then run away.
             for row in rows[~sane & record.open[rows] & self.maybe_infeasible[rows]]:
-                self._examine(np.array([row]), max(iteration, 200))
+                self._examine(np.array([row]), max(iteration, 2000))
             record.close(rows[~sane & record.open[rows]], Status.DIVERGED)
         if iteration % 4:
             return
@@ -45,15 +50,33 @@ class Watch:
             self.lowest_before, self.review_at = self.lowest.copy(), 2 * iteration
 
     def _examine(self, rows: Array, iteration: int) -> None:
-        record = self.record
         for count, row in enumerate(rows[:, None]):
-            verdict = refute(record.problem.A, record.judge.select(row), self.tol, iteration)
-            if verdict is True:
-                self.maybe_infeasible[row] = False
-            elif verdict is not False:
-                record.store(row, verdict.x, verdict.y)
-                record.verified[row], record.least_sigma[row] = False, verdict.least_sigma
-                record.close(row, Status.INFEASIBLE)
+            verdict = refute(self.core.A, self.judge.select(row), self.tol, iteration)
+            if isinstance(verdict, Refutation):
+                self._close_infeasible(row, verdict)
                 continue
+            self.maybe_infeasible[row] = not verdict
             if count >= iteration // 16:  # A large batch is sampled, so that looking stays cheap.
                 break
+
+    def _close_infeasible(self, row: Array, proof: Refutation) -> None:
+        record = self.record
+        x, y = np.zeros_like(record.x[:1]), np.zeros_like(record.y[:1])
+        x[:, : proof.x.size], y[:, : proof.y.size] = proof.x, proof.y
+        record.store(row, x, y)
+        record.verified[row], record.least_sigma[row] = False, proof.least_sigma
+        record.close(row, Status.INFEASIBLE)
+
+    def _look_for_rays(self, rows: Array, point: Point) -> None:
+        """Under a linear cost, y runs off along a proof of infeasibility, and x along a ray."""
+        record, A, J = self.record, self.core.A, self.core.J
+        assert J.cost is not None and J.box is not None
+        for i, row in enumerate(rows[:, None]):
+            if not record.open[row[0]]:
+                continue
+            judge, x, y = self.judge.select(row), point.x[i : i + 1], point.y[i : i + 1]
+            move, self.last_x[row[0]] = x - self.last_x.get(row[0], x), x
+            if proves_infeasible(A, judge, J.box, y):
+                self._close_infeasible(row, Refutation(record.x[row], y / norm(y), np.nan))
+            elif not judge.fixed and proves_unbounded(A, judge, J.cost, J.box, move):
+                record.close(row, Status.UNBOUNDED)

@@ -26,6 +26,7 @@ class Operator:
     shape: tuple[int, int]
     dtype: np.dtype
     splits_complex = True  # whether a real A takes complex vectors a part at a time
+    fits_any_b = False  # whether the rows are known to be independent
     own_threads = False  # whether its products run on threads of their own, not those of BLAS
     has_rough = False  # whether single precision is on offer
     matrix: Any = None  # the dense or sparse array, where there is one in memory

@@ -12,6 +12,8 @@ from linbreg.operators.base import Operator
 class Sampling(Operator):
     """x is a `Factors`. Aᴴy is the sparse matrix with y on the pattern, and is held as y itself."""
 
+    fits_any_b = True
+
     def __init__(self, pattern: Pattern, dtype: np.dtype) -> None:
         self.pattern, self.dtype, self.tight = pattern, dtype, 1.0
         self.shape = (pattern.size, pattern.shape[0] * pattern.shape[1])

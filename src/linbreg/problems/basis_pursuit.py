@@ -4,17 +4,22 @@ from typing import Any, Unpack
 
 from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
-from linbreg.engine.problem import Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import is_single, single
-from linbreg.operators.convert import as_operator
-from linbreg.problems.inputs import as_kind, read_b, read_sigma, read_warm
-from linbreg.regularizers.l1 import L1
+from linbreg.problems.equations import assemble
+from linbreg.regularizers import L1, Group
 
 
-def basis_pursuit(A: Any, b: Any, *, sigma: Any = 0.0, **options: Unpack[Options]) -> Result:
+def basis_pursuit(
+    A: Any,
+    b: Any,
+    *,
+    sigma: Any = 0.0,
+    weights: Any = None,
+    bounds: Any = None,
+    groups: Any = None,
+    **options: Unpack[Options],
+) -> Result:
     """Minimise ‖x‖₁ subject to ‖Ax − b‖ ≤ σ.
 
     Parameters
@@ -25,6 +30,13 @@ def basis_pursuit(A: Any, b: Any, *, sigma: Any = 0.0, **options: Unpack[Options
         Each column is a problem of its own; they are solved together.
     sigma : float or (k,) array
         The Euclidean norm of the noise in each column of b.
+    weights : (n,) array, optional
+        Minimise Σ wⱼ|xⱼ| instead. Zero leaves an unknown unpenalised.
+    bounds : (low, high), optional
+        Each is None, a number or an (n,) array. They hold exactly. x must be real.
+    groups : (n,) labels or "rows", optional
+        Minimise the sum over groups of ‖w∘x‖₂. "rows" makes the columns of x share a support,
+        and `sigma` is then the norm of all the noise.
     **options
         `method`, `mu`, `tau`, `tol` (1e-4), `max_iter`, `time_limit`, `warm_start`, `callback`
         and `progress`. None is needed.
@@ -32,8 +44,8 @@ def basis_pursuit(A: Any, b: Any, *, sigma: Any = 0.0, **options: Unpack[Options
     Returns
     -------
     Result
-        `x` is (n,) or (n, k), in single precision if A and b are. No x that fits has a smaller
-        norm than (Re⟨b, y⟩ − σ‖y‖) / max(1, max|Aᴴy|).
+        `x` is (n,) or (n, k), in single precision if A and b are. With no weights, bounds or
+        groups, no x that fits has a smaller norm than (Re⟨b, y⟩ − σ‖y‖) / max(1, max|Aᴴy|).
 
     Examples
     --------
@@ -41,22 +53,8 @@ def basis_pursuit(A: Any, b: Any, *, sigma: Any = 0.0, **options: Unpack[Options
     array([0., 0., 1.])
     """
     settings = read_options(options)
-    operator = as_operator(A)
-    given = read_b(b, operator.shape)
-    m, n = operator.shape
-    is_complex = "c" in (given.dtype.kind, operator.dtype.kind)
-    rows = as_kind(given.reshape(m, -1).T, is_complex)
-    in_single = is_single(given.dtype) and is_single(operator.dtype)
-
-    def present(x: Array, y: Array) -> tuple[Array, Array]:
-        x = single(x) if in_single else x
-        return x.T.reshape(n, *given.shape[1:]).copy(), y.T.reshape(given.shape).copy()
-
-    problem = Problem(L1(), operator, rows, read_sigma(sigma, len(rows)), present, in_single)
-    if earlier := settings.warm_start:
-        read_warm(earlier, (n, *given.shape[1:]), given.shape)
-        problem.warm = (
-            as_kind(earlier.x.reshape(n, -1).T, problem.complex_x),
-            as_kind(earlier.y.reshape(m, -1).T, is_complex),
-        )
-    return announce(drive(problem, settings))
+    shared = isinstance(groups, str)
+    if shared and groups != "rows":
+        raise ValueError(f"groups must be 'rows' or a label for each unknown, not {groups!r}")
+    J = L1(weights) if groups is None or shared else Group(groups, weights)
+    return announce(drive(assemble(J, A, b, sigma, bounds, settings, shared), settings))

@@ -14,7 +14,7 @@ from linbreg.linalg.checks import is_single, numeric, require_finite, require_in
 from linbreg.operators.bases import basis_named
 from linbreg.operators.measurement import Measurement
 from linbreg.problems.inputs import as_kind, read_sigma, read_warm
-from linbreg.regularizers.l1 import L1
+from linbreg.regularizers.l1 import PlainL1
 
 
 def recover(
@@ -66,7 +66,7 @@ def recover(
         return single(signal) if is_single(data.dtype) else signal, dual
 
     b = as_kind(data[known][None], is_complex)
-    problem = Problem(L1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
+    problem = Problem(PlainL1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
     if earlier := settings.warm_start:
         read_warm(earlier, data.shape, data.shape)
         signal = as_kind(earlier.x, is_complex)

@@ -4,9 +4,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, norm
+from linbreg.linalg.batch import TINY, Array, norm
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
+from linbreg.regularizers.box import Box
 
 
 class Guess(NamedTuple):
@@ -25,6 +26,9 @@ class Guess(NamedTuple):
 class Regularizer:
     """J on batches. The defaults suit a norm, which need only give the first three methods."""
 
+    box: Box | None = None
+    cost: Array | None = None  # c, if J is ⟨c, x⟩
+    gap_floor = TINY  # the least that a gap is measured against
     has_newton = False  # whether `curvature` is given
     has_polish = False  # whether `polish` is given
     polish_from = 0.03  # the relative residual from which x shows most of its structure
@@ -48,16 +52,25 @@ class Regularizer:
     def distance(self, x: Array, other: Array) -> Array:
         return norm(x - other)
 
-    def lower_bound(self, x: Array, v: Array, gain: Array, proof: bool) -> Array:
+    def inside(self, x: Array) -> Array:
+        return x if self.box is None else self.box.clip(x)
+
+    def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
         """A bound on the optimum from any y, given v = Aᴴy and gain = Re⟨b, y⟩ − σ‖y‖.
 
-        Unless it is wanted as a `proof`, a J whose dual norm is costly may estimate it from x.
+        Also returns how far, relatively, y is from making that bound valid. Unless it is wanted
+        as a `proof`, a J whose dual norm is costly may estimate it from x.
         """
-        return gain / np.maximum(1.0, self.dual_norm(v))
+        return gain / np.maximum(1.0, self.dual_norm(v)), 0.0
+
+    def repair(self, A: Operator, x: Array, y: Array) -> Array:
+        """The y to hand to the user: one near this for which the bound is valid."""
+        return y
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         """From a least-squares solution v: the size of x's nonzeros, and v's dual norm."""
-        return np.abs(v).sum(axis=1, keepdims=True) / min(equations, v.shape[1]), self.dual_norm(v)
+        size = np.abs(v).sum(axis=1, keepdims=True) / min(equations, v.shape[1])
+        return size, self.dual_norm(v)
 
     def freedom(self, x: Array) -> Array:
         """How many numbers describe x, to set against the number of equations."""

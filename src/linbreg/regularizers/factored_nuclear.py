@@ -42,12 +42,12 @@ class FactoredNuclear(Regularizer):
         self._answered = self.svd.shrink(centre, v[0], mu.item())
         return self._answered
 
-    def lower_bound(self, x: Any, v: Array, gain: Array, proof: bool) -> Array:
+    def bound(self, x: Any, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
         if x is self._answered and not proof:
-            return gain / max(1.0, self.svd.top_of_y)
+            return gain / max(1.0, self.svd.top_of_y), 0.0
         if self._measured[0] is not v:
             self._measured = v, spectral_norm(self.pattern, v[0], x.v)
-        return gain / max(1.0, self._measured[1])
+        return gain / max(1.0, self._measured[1]), 0.0
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         # A few power steps are enough for a scale.

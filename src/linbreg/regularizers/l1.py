@@ -10,7 +10,7 @@ from linbreg.regularizers.base import Guess, Regularizer, blurred
 from linbreg.regularizers.support_solve import solve_on_support
 
 
-class L1(Regularizer):
+class PlainL1(Regularizer):
     has_newton = has_polish = True
 
     def value(self, x: Array) -> Array:
@@ -45,4 +45,4 @@ class L1(Regularizer):
         return scipy.sparse.bsr_array((blocks, steps[:-1], steps)).tocsr()
 
     def polish(self, guess: Guess) -> tuple[Array, Array] | None:
-        return solve_on_support(guess)
+        return solve_on_support(guess, np.ones(guess.x.shape[1]), np.abs)

@@ -1,5 +1,7 @@
 """The exact finish for a sparse solution: least squares on its support, then a certificate."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from linbreg.linalg.batch import Array, length
@@ -10,7 +12,12 @@ _ROUGH_FLOOR = 2e-6  # the relative residual that single precision can reach
 _MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
 
-def solve_on_support(guess: Guess) -> tuple[Array, Array] | None:
+Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
+
+
+def solve_on_support(
+    guess: Guess, weights: Array, pressure: Pressure
+) -> tuple[Array, Array] | None:
     """An x that fits b on few columns and the nearest y that could prove it, or None."""
     index = np.flatnonzero(guess.x[0] != 0)
     if not 0 < len(index) <= room(guess.A, guess.metric):
@@ -20,7 +27,8 @@ def solve_on_support(guess: Guess) -> tuple[Array, Array] | None:
         values = _fit(support, guess)
         if values is None:
             return None
-        return support.spread(values), _certify(support, values / np.abs(values), guess)
+        slopes = weights[support.index] * values / np.abs(values)
+        return support.spread(values), _certify(support, slopes, pressure, guess)
     except np.linalg.LinAlgError:
         return None
 
@@ -85,21 +93,21 @@ def _prune(support: Support, values: Array, error: float, allowed: float) -> Arr
     return values[sizes > cut]
 
 
-def _certify(support: Support, signs: Array, guess: Guess) -> Array:
+def _certify(support: Support, slopes: Array, pressure: Pressure, guess: Guess) -> Array:
     """Move y as little as possible until Aᴴy = sign(x) on the support and |Aᴴy| ≤ 1 off it."""
     A, metric, y, v = guess.A, guess.metric, guess.y, guess.v[0]
     support.set_rough(guess.rough)
     if guess.rough and guess.tol < 1e-5:
         v = A.adjoint(y)[0]
-    target, last = signs, np.inf
+    target, last = slopes, np.inf
     for _ in range(12):
         miss = target - v[support.index]
-        reduction = max(0.1 * guess.tol / (np.abs(miss).max() or 1.0), 1e-3)
+        reduction = max(0.1 * guess.tol / (np.abs(miss / target).max() or 1.0), 1e-3)
         move = metric.weigh_adjoint(support.forward(support.solve(miss, reduction)))[None]
         y, v = y + move, v + A.adjoint(move, guess.rough)[0]
-        excess = np.abs(v) - 1
+        excess = pressure(v) - 1
         excess[support.index] = 0
-        error = max(excess.max(), np.abs(target - v[support.index]).max())
+        error = max(excess.max(), np.abs(v[support.index] / target - 1).max())
         new = np.flatnonzero(excess > 0.3 * guess.tol)
         if (
             error <= 0.3 * guess.tol
@@ -110,5 +118,5 @@ def _certify(support: Support, signs: Array, guess: Guess) -> Array:
         last = error
         if len(new):
             support.add(new)
-            target = np.concatenate([target, _MARGIN * v[new] / np.abs(v[new])])
+            target = np.concatenate([target, _MARGIN * v[new] / (1 + excess[new])])
     return y

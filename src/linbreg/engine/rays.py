@@ -1,0 +1,33 @@
+"""Directions that prove a problem over a box infeasible or unbounded."""
+
+import numpy as np
+
+from linbreg.engine.certificate import Judge
+from linbreg.linalg.batch import Array, dot, length, norm
+from linbreg.operators.base import Operator
+from linbreg.regularizers.box import Box
+
+# A ray is exact only up to rounding. It must rule out every point within this many times the
+# problem's own scale.
+_REACH = 1e8
+
+
+def proves_infeasible(A: Operator, judge: Judge, box: Box, y: Array) -> bool:
+    """Farkas: ⟨b, y⟩ − σ‖y‖ is more than ⟨Aᵀy, x⟩ can be anywhere in the box."""
+    y = y / (np.abs(y).max() or 1.0)
+    v = A.adjoint(y)
+    taken = box.held(v)
+    margin = (judge.gain(y) - box.support(taken)).item()
+    terms = dot(np.abs(judge.b), np.abs(y)).item() + np.abs(taken * box.clip(0 * v)).sum()
+    scale = judge.weighted_size.item() + length(box.clip(0 * v))
+    return margin > 1e-11 * terms + _REACH * scale * length(v - taken)
+
+
+def proves_unbounded(A: Operator, judge: Judge, cost: Array, box: Box, move: Array) -> bool:
+    """The cost falls along a direction that no bound ends and no equation sees."""
+    direction = move - box.held(move)
+    fall = -dot(direction, cost).item()
+    if not fall > 1e-9 * dot(np.abs(direction), np.abs(cost)).item():
+        return False
+    seen = norm(A.forward(direction) * judge.row_weights).item()
+    return fall > _REACH * length(cost) * seen

@@ -1,0 +1,31 @@
+"""The paper's general problem: any convex J, over a convex set, with linear equations."""
+
+from typing import Any, Unpack
+
+from linbreg.engine.driver import drive
+from linbreg.engine.options import Options, read_options
+from linbreg.engine.report import announce
+from linbreg.engine.result import Result
+from linbreg.problems.equations import assemble
+
+
+def solve(
+    J: Any, A: Any, b: Any, *, sigma: Any = 0.0, bounds: Any = None, **options: Unpack[Options]
+) -> Result:
+    """Minimise J(x) subject to ‖Ax − b‖ ≤ σ and the bounds.
+
+    Parameters
+    ----------
+    J : one of `linbreg.regularizers`, or any object with ``J(x)`` and ``J.prox(v, step)``
+        It must be convex. x is a flat vector. A constraint on x goes in through the prox.
+    A, b, sigma, bounds, **options
+        As for `basis_pursuit`.
+
+    Returns
+    -------
+    Result
+        `gap` is None for a J of your own, which gives no dual bound. `optimal` then means that
+        the residual is within `tol`, and so is the move of x under a further prox step.
+    """
+    settings = read_options(options)
+    return announce(drive(assemble(J, A, b, sigma, bounds, settings), settings))

@@ -1,0 +1,41 @@
+"""Bounds on real unknowns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
+
+
+@dataclass(frozen=True)
+class Box:
+    """low ≤ x ≤ high. Each has an entry for every unknown, infinite where there is no bound."""
+
+    low: Array
+    high: Array
+
+    @classmethod
+    def open(cls, size: int) -> "Box":
+        return cls(np.full(size, -np.inf), np.full(size, np.inf))
+
+    def clip(self, x: Array) -> Array:
+        return np.minimum(np.maximum(x, self.low), self.high)
+
+    def facing(self, v: Array) -> Array:
+        """The bound that each entry of v points at."""
+        return np.where(v > 0, self.high, self.low)
+
+    def held(self, v: Array) -> Array:
+        """The part of v that points at a finite bound."""
+        return np.where(np.isfinite(self.facing(v)), v, 0.0)
+
+    def pressing(self, v: Array, x: Array) -> Array:
+        """The part of v that points at a bound which x has reached."""
+        return np.where(self.facing(v) == x, v, 0.0)
+
+    def support(self, v: Array) -> Array:
+        """The largest ⟨v, x⟩ in the box, for a v that is all `held`."""
+        return np.sum(v * np.where(v != 0, self.facing(v), 0.0), axis=-1, keepdims=True)
+
+    def outside_by(self, x: Array) -> Array:
+        return np.maximum(np.maximum(self.low - x, x - self.high), 0.0)

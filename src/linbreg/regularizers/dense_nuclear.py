@@ -1,0 +1,35 @@
+"""J(X) = ‖X‖_*, for a matrix held whole as a vector in row-major order."""
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
+from linbreg.regularizers.base import Regularizer
+
+
+class DenseNuclear(Regularizer):
+    cheap_prox = False
+
+    def __init__(self, shape: tuple[int, int]) -> None:
+        self.shape = shape
+
+    def _singular_values(self, x: Array) -> Array:
+        if not np.isfinite(x).all():
+            return np.full((len(x), 1), np.nan)
+        return np.linalg.svd(x.reshape(-1, *self.shape), compute_uv=False)
+
+    def value(self, x: Array) -> Array:
+        return self._singular_values(x).sum(axis=1, keepdims=True)
+
+    def dual_norm(self, v: Array) -> Array:
+        return self._singular_values(v)[:, :1]
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        z = centre + mu * v
+        if not np.isfinite(z).all():
+            return z
+        u, s, vh = np.linalg.svd(z.reshape(-1, *self.shape), full_matrices=False)
+        return ((u * np.maximum(s - mu, 0.0)[:, None, :]) @ vh).reshape(z.shape)
+
+    def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
+        top = self.dual_norm(v)
+        return 0.15 * top * max(1.0, v.shape[1] / equations), top

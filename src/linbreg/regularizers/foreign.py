@@ -1,0 +1,88 @@
+"""A user's own J: any object with a value and a prox."""
+
+from typing import Any
+
+import numpy as np
+
+from linbreg.linalg.batch import TINY, Array, dot, length, norm, ratio
+from linbreg.regularizers.base import Regularizer
+from linbreg.regularizers.box import Box
+
+_JOINT_STEPS = 500
+
+
+class Foreign(Regularizer):
+    """It gives no dual bound, so x is judged by how far a further prox step would move it."""
+
+    def __init__(self, J: Any, box: Box | None) -> None:
+        kind = type(J).__name__
+        if not callable(J):
+            raise TypeError(f"J has no __call__ method: J(x) must give the value of this {kind}")
+        if not callable(getattr(J, "prox", None)):
+            raise TypeError(f"J has no prox method: this {kind} needs J.prox(v, step)")
+        self.J, self.box = J, box
+        self._step: Array | None = None  # at which the prox is about as strong as the data
+        self._slope = 0.0  # the size of a subgradient at that scale
+
+    def value(self, x: Array) -> Array:
+        values = [np.asarray(self.J(row.copy())) for row in x]
+        # PyProximal's sets answer whether x is inside. A prox has put it there.
+        return np.array([[0.0 if v.dtype == bool else v.real.item()] for v in values], float)
+
+    def _prox(self, z: Array, step: float) -> Array:
+        x = np.array(self.J.prox(z.copy(), step))
+        if x.size != z.size:
+            raise ValueError(f"J.prox returned shape {x.shape} for a vector of shape {z.shape}")
+        if np.isfinite(z).all() and not np.isfinite(x).all():
+            raise ValueError("J.prox returned NaN or inf for a finite vector")
+        return x.reshape(z.shape).astype(z.dtype, copy=False)
+
+    def _joint_prox(self, z: Array, step: float) -> Array:
+        """The prox over the box, by Dykstra's method with restarted momentum."""
+        if self.box is None:
+            return self._prox(z, step)
+        push = ahead = np.zeros_like(z)
+        k = 0
+        for _ in range(_JOINT_STEPS):
+            loose = self._prox(z - ahead, step)
+            x = self.box.clip(loose + ahead)
+            if length(loose - x) <= 1e-12 * (length(x) + length(z)):
+                break
+            push, last = loose + ahead - x, push
+            k = k + 1 if np.dot(loose - x, push - last) > 0 else 1
+            ahead = push + (k - 1) / (k + 2) * (push - last)
+        return x
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        pairs = zip(centre + mu * v, mu[:, 0], strict=True)
+        return np.array([self._joint_prox(z, float(step)) for z, step in pairs])
+
+    def freedom(self, x: Array) -> Array:
+        return np.zeros((len(x), 1))
+
+    def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
+        """Search for the step at which the prox moves the least-squares solution half way."""
+        probe = np.where(v.any(axis=1, keepdims=True), v, 1.0)
+        size = norm(probe)
+        step, earlier = size / np.sqrt(v.shape[1]), np.full_like(size, np.nan)
+        for _ in range(12):
+            moved = norm(probe - self.respond(probe, 0 * probe, step))
+            # A set moves a point as far at any step, and then there is nothing to find.
+            stuck = (moved < 0.9 * size) & (np.abs(moved - earlier) <= 1e-3 * moved)
+            step = np.where(stuck, step, step * np.clip(ratio(0.4 * size, moved, 1.0), 0.1, 100))
+            earlier = np.where(stuck, earlier, moved)
+        self._step, self._slope = np.median(step), float(np.min(0.4 * size / step))
+        return 1.6 * step * max(1.0, v.shape[1] / equations), 6 * step
+
+    def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
+        nothing = np.full_like(gain, np.nan)
+        if self._step is None:
+            return nothing, np.ones_like(gain)
+        step = np.full_like(gain, self._step)
+        move = norm(self.respond(x, v, step) - x)
+        # Small beside x, and beside the pull of v: y is then nearly a proof for x.
+        pull = step * np.maximum(norm(v), 1e-3 * self._slope)
+        reach = np.maximum(norm(x), 1e-3 * step * self._slope)
+        # y·(Ax − b) and σ‖y‖ must cancel too, or x could gain from the noise that it leaves unused.
+        unused = np.abs(dot(v, x) - gain) / (pull / step * reach + TINY)
+        return nothing, np.maximum(move / (np.minimum(reach, pull) + TINY), unused)

@@ -1,0 +1,111 @@
+"""J(x) = Σ over groups of ‖w∘x‖₂, over a box."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.linalg.batch import TINY, Array, as_real, ratio
+from linbreg.regularizers.base import blurred
+from linbreg.regularizers.box import Box
+from linbreg.regularizers.weighted import Weighted
+
+
+class GroupNorm(Weighted):
+    """`labels` numbers the groups from 0, with none left out."""
+
+    def __init__(self, labels: Array, weights: Array, box: Box | None) -> None:
+        self.labels, self.weights, self.box = labels, weights, box
+        self._order = np.argsort(labels, kind="stable")
+        self._starts = np.flatnonzero(np.diff(labels[self._order], prepend=-1))
+        self._inverse = ratio(1.0, weights)
+        self._heaviest = np.maximum.reduceat(weights[self._order], self._starts)
+        even = np.array_equal(self._heaviest[labels], weights)
+        cone = box is None or np.isin([box.low, box.high], (0, np.inf, -np.inf)).all()
+        self._closed_form = bool(even and cone)
+
+    def _sums(self, a: Array) -> Array:
+        return np.add.reduceat(a[..., self._order], self._starts, axis=-1)
+
+    def _norms(self, a: Array) -> Array:
+        return np.sqrt(self._sums(np.abs(a) ** 2))
+
+    def value(self, x: Array) -> Array:
+        return self._norms(self.weights * x).sum(axis=1, keepdims=True)
+
+    def slope(self, x: Array) -> Array:
+        return x * self.weights**2 * ratio(1.0, self._norms(self.weights * x))[..., self.labels]
+
+    def dual_norm(self, v: Array) -> Array:
+        return self._norms(v * self._inverse).max(axis=1, keepdims=True)
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        z = centre + mu * v
+        if self._closed_form:
+            z = self.inside(z)
+            keep = np.maximum(1 - ratio(mu * self._heaviest, self._norms(z)), 0.0)
+            return z * keep[..., self.labels]
+        return self.inside(z * self._kept(self._sizes(z, mu), mu))
+
+    def _kept(self, sizes: Array, mu: Array | float) -> Array:
+        """The share of each z that the prox keeps, if its group ends with this ‖w∘x‖."""
+        sizes = sizes[..., self.labels]
+        return ratio(sizes, sizes + mu * self.weights**2, 1.0)
+
+    def _pressure(self, z: Array, mu: Array | float) -> Array:
+        """Above 1 for the groups that the prox does not set to zero."""
+        if self.box is None:
+            return self._norms(z * self._inverse) / mu
+        zero = np.zeros_like(z)
+        pushed = self._norms((z - self.box.pressing(z, zero)) * self._inverse) / mu
+        return np.where(self._norms(self.weights * self.inside(zero)) > 0, np.inf, pushed)
+
+    def _sizes(self, z: Array, mu: Array | float) -> Array:
+        """Solve s = ‖w∘x(s)‖ for each group, by Newton's method on s/‖w∘x(s)‖ within a bracket."""
+        w, active = self.weights, self._pressure(z, mu) > 1
+        high = np.maximum(self._norms(w * self.inside(z)), self._norms(w * self.inside(0 * z)))
+        high = high + self._norms(w * z)
+        low, s = np.zeros_like(high), np.where(active, high, 0.0)
+        for _ in range(100):
+            kept = self._kept(s, mu)
+            x = self.inside(z * kept)
+            squares = np.abs(w * x) ** 2
+            size = np.sqrt(self._sums(squares))
+            if np.all((np.abs(size - s) <= 1e-14 * s) | (high - low <= 1e-15 * high) | ~active):
+                break
+            low, high = np.where(size > s, s, low), np.where(size > s, high, s)
+            elastic = ratio(self._sums(squares * np.where(x == z * kept, kept, 1.0)), size**2)
+            step = s - ratio(s - size, elastic)
+            s = np.where(
+                active, np.where((step > low) & (step <= high), step, 0.5 * (low + high)), 0
+            )
+        return s
+
+    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+        """A diagonal, plus for each group one direction along which the prox does not shorten."""
+        w, labels = self.weights, self.labels
+        s = self._sizes(z, mu)
+        kept = self._kept(s, mu)
+        x = self.inside(z * kept)
+        on = (s > 0)[labels]
+        # How far each unknown is from being free to move, and so how much it counts.
+        outside = np.zeros(len(z))
+        if self.box is not None:
+            outside = np.where(
+                on | (w == 0), self.box.outside_by(z * kept), self.box.pressing(z, x)
+            )
+        free = blurred(np.abs(outside) / mu, blur)
+        diagonal = free * np.maximum(kept, blurred(1.0, blur))
+
+        turn = free * z * ratio(mu * w**2, (s[labels] + mu * w**2) ** 2)
+        slack = s - self._sums(w**2 * (x.conj() * turn).real)
+        reach = np.where(
+            s > 0,
+            s**2 / (mu * np.maximum(slack, TINY + 1e-12 * s)),
+            ratio(blurred(1 - self._pressure(z, mu), blur), self._norms(turn) ** 2),
+        )
+        column = as_real(turn * np.sqrt(reach)[labels])
+        repeat = len(column) // len(z)
+        places = np.arange(len(column)), np.repeat(labels, repeat)
+        diagonal = scipy.sparse.diags_array(np.repeat(np.sqrt(diagonal), repeat))
+        return scipy.sparse.hstack([diagonal, scipy.sparse.csr_array((column, places))], "csr")
