@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from linbreg.engine.certificate import Judge
-from linbreg.engine.rays import proves_infeasible
+from linbreg.engine.rays import sharpened
 from linbreg.linalg.batch import Array, dot, norm
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares, weighted_columns
@@ -47,9 +47,8 @@ def _closest(
     if judge.residuals(misfit)[1].item() <= max(tol, 1e-12, rounding.item()):
         return True
     y = -misfit * weights**2
-    if not (finished if box is None else proves_infeasible(A, judge, box, y)):
-        return False
-    return Refutation(x, y / norm(y), norm(misfit).item())
+    ray = sharpened(A, judge, box, y, effort) if box else y / norm(y) if finished else None
+    return False if ray is None else Refutation(x, ray, norm(misfit).item())
 
 
 def _least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort: int) -> Array:

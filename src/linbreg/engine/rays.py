@@ -5,6 +5,7 @@ import numpy as np
 from linbreg.engine.certificate import Judge
 from linbreg.linalg.batch import Array, dot, length, norm
 from linbreg.operators.base import Operator
+from linbreg.operators.least_squares import least_squares
 from linbreg.regularizers.box import Box
 
 # A ray is exact only up to rounding. It must rule out every point within this many times the
@@ -21,6 +22,25 @@ def proves_infeasible(A: Operator, judge: Judge, box: Box, y: Array) -> bool:
     terms = dot(np.abs(judge.b), np.abs(y)).item() + np.abs(taken * box.clip(0 * v)).sum()
     scale = judge.weighted_size.item() + length(box.clip(0 * v))
     return margin > 1e-11 * terms + _REACH * scale * length(v - taken)
+
+
+def sharpened(A: Operator, judge: Judge, box: Box, y: Array, effort: int) -> Array | None:
+    """A proof of infeasibility near y, found by zeroing Aᵀy wherever it points at no bound."""
+    pinned = np.zeros(A.shape[1], bool)
+    for _ in range(10):
+        if proves_infeasible(A, judge, box, y):
+            return y / norm(y)
+        v = A.adjoint(y)
+        if not judge.gain(y) > box.support(box.held(v)):
+            break
+        pinned |= (v != box.held(v))[0]
+        if not pinned.any():
+            break
+        part, finished = least_squares(A, y[0], np.ones(1), effort, np.flatnonzero(pinned))
+        if not finished:
+            break
+        y = y - A.forward(part)
+    return None
 
 
 def proves_unbounded(A: Operator, judge: Judge, cost: Array, box: Box, move: Array) -> bool:

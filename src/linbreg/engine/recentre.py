@@ -16,7 +16,7 @@ class Pace(NamedTuple):
 
 
 FIRST_ORDER = Pace(share=0.4, quick=1, growth=1.5, slow=10)
-SECOND_ORDER = Pace(share=0.1, quick=6, growth=4.0, slow=30)
+SECOND_ORDER = Pace(share=0.1, quick=6, growth=4.0, slow=20)
 
 
 class Recentring:
@@ -39,12 +39,20 @@ class Recentring:
         move = dual.distance(point.x, point.noise, dual.centre, dual.noise_centre)
         due = dual.size(point.gradient) <= self.share * move
         if not due.any():
-            return point
+            return self._ease(point) if self.pace is SECOND_ORDER and not dual.tau else point
         dual.move_centre(due, point, dual.mu if dual.tau else self._next_mu(point, move))
         self.steps[due], self.v = 0, choose(due, point.v, self.v)
         point = dual.at(point.y, point.v)
         point.recentred = due
         return point
+
+    def _ease(self, point: Point) -> Point:
+        """Newton steps that crawl, or that only stir rounding, have too large a μ."""
+        stuck = (self.steps % self.pace.slow == 0) & (self.dual.mu > 1e-3 * self.first_mu)
+        if not stuck.any():
+            return point
+        self.dual.mu = np.where(stuck, self.dual.mu / 8, self.dual.mu)
+        return self.dual.at(point.y)
 
     def _next_mu(self, point: Point, move: Array) -> Array:
         mu, pace = self.dual.mu, self.pace

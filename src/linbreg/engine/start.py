@@ -50,7 +50,7 @@ def scale_to_data(dual: Dual) -> Array:
 def _warm(dual: Dual, cold_y: Array, x: Array, y: Array) -> Array:
     """Start from an earlier answer where it explains a good part of b. Elsewhere it would slow."""
     misfit = dual.A.forward(x) - dual.b
-    useful = norm(misfit) - dual.sigma < 0.8 * (norm(dual.b) - dual.sigma)
+    useful = norm(misfit) - dual.sigma <= 0.8 * (norm(dual.b) - dual.sigma)
     if not dual.fixed:
         dual.centre = choose(useful, x, dual.centre)
         if dual.noisy:

@@ -5,7 +5,7 @@ import numpy as np
 from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
 from linbreg.engine.infeasible import Refutation, refute
-from linbreg.engine.rays import proves_infeasible, proves_unbounded
+from linbreg.engine.rays import proves_infeasible, proves_unbounded, sharpened
 from linbreg.engine.record import Record
 from linbreg.engine.result import Status
 from linbreg.linalg.batch import Array, norm
@@ -46,6 +46,8 @@ class Watch:
         self.lowest[rows] = np.fmin(self.lowest[rows], strict)
         if iteration >= self.review_at:
             stalled = (self.lowest > 0.8 * self.lowest_before) & (self.lowest > self.tol)
+            if record.problem.J.cost is not None:
+                self._sharpen(rows, point, stalled, iteration)
             self._examine(np.flatnonzero(stalled & record.open & self.maybe_infeasible), iteration)
             self.lowest_before, self.review_at = self.lowest.copy(), 2 * iteration
 
@@ -66,6 +68,15 @@ class Watch:
         record.store(row, x, y)
         record.verified[row], record.least_sigma[row] = False, proof.least_sigma
         record.close(row, Status.INFEASIBLE)
+
+    def _sharpen(self, rows: Array, point: Point, stalled: Array, effort: int) -> None:
+        record, box = self.record, self.core.J.box
+        assert box is not None
+        for i in np.flatnonzero((stalled & record.open & self.maybe_infeasible)[rows]):
+            row = rows[i : i + 1]
+            ray = sharpened(self.core.A, self.judge.select(row), box, point.y[i : i + 1], effort)
+            if ray is not None:
+                self._close_infeasible(row, Refutation(record.x[row], ray, np.nan))
 
     def _look_for_rays(self, rows: Array, point: Point) -> None:
         """Under a linear cost, y runs off along a proof of infeasibility, and x along a ray."""

@@ -25,10 +25,20 @@ class Basis(Protocol):
         """The adjoint of `synthesise`."""
 
 
-class Cosine:
+class Standard:
+    """The signal itself."""
+
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self.size = shape, prod(shape)
 
+    def synthesise(self, coefficients: Array) -> Array:
+        return coefficients.reshape(self.shape)
+
+    def analyse(self, signal: Array) -> Array:
+        return signal.ravel()
+
+
+class Cosine(Standard):
     def synthesise(self, coefficients: Array) -> Array:
         return scipy.fft.idctn(coefficients.reshape(self.shape), **fft_options(coefficients))
 
@@ -36,10 +46,7 @@ class Cosine:
         return scipy.fft.dctn(signal, **fft_options(signal)).ravel()
 
 
-class Fourier:
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.size = shape, prod(shape)
-
+class Fourier(Standard):
     def synthesise(self, coefficients: Array) -> Array:
         return scipy.fft.ifftn(coefficients.reshape(self.shape), **fft_options(coefficients))
 
@@ -124,7 +131,7 @@ def basis_named(name: str, shape: tuple[int, ...]) -> Basis:
 
     if name not in pywt.wavelist(kind="discrete"):
         raise ValueError(
-            "basis must be 'dct', 'fourier' or the name of a discrete wavelet, such as "
+            "basis must be 'dct', 'fourier', 'tv' or the name of a discrete wavelet, such as "
             f"'haar', 'db4' or 'sym8', not {name!r}"
         )
     return Wavelet(shape, name)

@@ -11,9 +11,11 @@ from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import is_single, numeric, require_finite, require_in_range, single
-from linbreg.operators.bases import basis_named
+from linbreg.operators.bases import Standard, basis_named
 from linbreg.operators.measurement import Measurement
+from linbreg.problems.bounds import read_bounds
 from linbreg.problems.inputs import as_kind, read_sigma, read_warm
+from linbreg.problems.split.assemble import split_problem
 from linbreg.regularizers.l1 import PlainL1
 
 
@@ -24,6 +26,7 @@ def recover(
     measured: Literal["samples", "fourier"] = "samples",
     basis: str = "dct",
     sigma: float = 0.0,
+    bounds: Any = None,
     **options: Unpack[Options],
 ) -> Result:
     """Find the signal that fits the measurements and has the least ℓ1 norm in a basis.
@@ -38,18 +41,20 @@ def recover(
         With "fourier", `data` is ``fftshift(fftn(ifftshift(x), norm="ortho"))``, and zero means
         not measured unless `mask` is given.
     basis : str
-        "dct", "fourier", or a PyWavelets name such as "db4".
+        "dct", "fourier", a PyWavelets name such as "db4", or "tv" for total variation.
     sigma : float
         The Euclidean norm of the noise in all the measurements.
+    bounds : (low, high), optional
+        On the signal, which is then real. Each is None, a number or an array. They hold exactly.
     **options
         As for `basis_pursuit`, but `tol` defaults to 1e-3.
 
     Returns
     -------
     Result
-        `x` is the signal, complex if `measured` is "fourier" or `data` is complex. `y` has the
-        same shape and is zero where nothing was measured. `objective` is the ℓ1 norm of the
-        coefficients.
+        `x` is the signal. Without bounds it is complex if `measured` is "fourier" or `data` is
+        complex. `y` has the same shape and is zero where nothing was measured. `objective` is
+        the ℓ1 norm of the coefficients, or the total variation.
     """
     settings = read_options(options, tol=1e-3)
     if measured not in ("samples", "fourier"):
@@ -57,20 +62,28 @@ def recover(
     fourier = measured == "fourier"
     data = numeric(data, "data")
     known = _known(data, mask, zero_is_missing=fourier)
-    is_complex = fourier or data.dtype.kind == "c"
-    A = Measurement(basis_named(basis, data.shape), known, fourier, real=not is_complex)
+    box = read_bounds(bounds, data.shape, is_single(data.dtype))
+    complex_b = fourier or data.dtype.kind == "c"
+    if box is not None and complex_b and not fourier:
+        raise ValueError("bounds need a real signal, but data is complex")
+    # The simple form has the coefficients as its unknowns, so it cannot bound the signal.
+    split = basis == "tv" or box is not None
+    unknowns = Standard(data.shape) if split else basis_named(basis, data.shape)
+    A = Measurement(unknowns, known, fourier, real=box is not None or not complex_b)
 
     def present(x: Array, y: Array) -> tuple[Array, Array]:
         signal, dual = A.signal(x).copy(), np.zeros(data.shape, y.dtype)
         dual[known] = y[0]
         return single(signal) if is_single(data.dtype) else signal, dual
 
-    b = as_kind(data[known][None], is_complex)
+    b = as_kind(data[known][None], complex_b)
     problem = Problem(PlainL1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
     if earlier := settings.warm_start:
         read_warm(earlier, data.shape, data.shape)
-        signal = as_kind(earlier.x, is_complex)
-        problem.warm = A.basis.analyse(signal)[None], as_kind(earlier.y[known][None], is_complex)
+        x = unknowns.analyse(as_kind(earlier.x, not A.real))
+        problem.warm = x[None], as_kind(earlier.y[known][None], complex_b)
+    if split:
+        problem = split_problem(problem, basis, box, fixed=settings.mu is not None)
     return announce(drive(problem, settings))
 
 
