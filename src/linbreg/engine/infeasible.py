@@ -64,7 +64,8 @@ def _least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effor
         rest = ((b - A.forward(x)) * weights)[0]
         size = np.linalg.norm(rest) or 1.0
         ends = box.low[movable] * lengths / size, box.high[movable] * lengths / size
-        x[0, movable] = lsq_linear(matrix, rest / size, ends, "bvls", 1e-14).x * size / lengths
+        fit = lsq_linear(matrix, rest / size, ends, "bvls", 1e-14, max_iter=10 * len(movable))
+        x[0, movable] = fit.x * size / lengths
         return box.clip(x)
 
     # Projected gradient steps with restarted momentum.

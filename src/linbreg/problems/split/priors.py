@@ -32,7 +32,7 @@ class Prior(Protocol):
 class TotalVariation:
     """z is the gradient of s, and its group is all its parts at one point."""
 
-    _SCALE = 0.5  # makes these rows about as long as those of the measurements
+    _SCALE = 0.7  # makes these rows a little longer than those of the measurements
 
     def __init__(self, grid: tuple[int, ...], channels: int) -> None:
         self.D, self.grid = Differences(grid), (*grid, channels)
