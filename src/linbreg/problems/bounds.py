@@ -15,7 +15,7 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
         return None
     if hasattr(bounds, "lb"):  # scipy.optimize.Bounds
         bounds = bounds.lb, bounds.ub
-    if isinstance(bounds, str) or not np.iterable(bounds) or len(bounds) != 2:
+    if isinstance(bounds, str) or not hasattr(bounds, "__len__") or len(bounds) != 2:
         raise ValueError("bounds must be a pair (low, high), each None, a number or an array")
     low, high = _side(bounds[0], shape, -np.inf), _side(bounds[1], shape, np.inf)
     for j in np.flatnonzero((low > high) | (low == np.inf) | (high == -np.inf)):

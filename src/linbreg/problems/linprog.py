@@ -128,9 +128,10 @@ def _rows(A: Any, b: Any, n: int, kind: str) -> tuple[Any, Array]:
 
 def _as_sides(bounds: Any, n: int) -> Any:
     """SciPy's pairs as (low, high). With two unknowns, only a tuple of arrays is taken as sides."""
-    if bounds is None or (np.iterable(bounds) and len(bounds) == 0):
+    listed = hasattr(bounds, "__len__")
+    if bounds is None or (listed and len(bounds) == 0):
         return 0, None
-    if not np.iterable(bounds) or not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
+    if not listed or not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
         return bounds
     if n == 2 and isinstance(bounds, tuple) and all(isinstance(s, np.ndarray) for s in bounds):
         return bounds

@@ -1,6 +1,6 @@
 """The certificate of the user's problem, from a point of the split one."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -16,6 +16,8 @@ class SplitJudge(Judge):
     """Objective and residual come from s alone. The bound comes from a y made dual feasible."""
 
     J: SplitObjective
+    # Making y feasible costs as much as a step, so each bound serves a few steps. It stays valid.
+    _bounds: list[float] = field(default_factory=list)
 
     def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
         A, sigma = self.J.A, self.J.sigma
@@ -23,7 +25,9 @@ class SplitJudge(Judge):
         measured, miss = A.sides(misfit)
         objective = group_norms(A.prior, A.prior.exact(s, z, miss)).sum()
         residual = max(length(measured - e if len(e) else measured) - sigma, 0.0) / self.size.item()
-        bound = self._feasible(x, y, v)[0]
+        if proof or not self._bounds:
+            self._bounds[:] = [self._feasible(x, y, v)[0]] * 6
+        bound = self._bounds.pop()
         gap = abs(objective - bound) / max(objective, bound, self.J.gap_floor)
         error = np.max([residual, gap, length(miss) / self.size.item()])
         scores = np.array([[objective, residual, gap, error]])
@@ -39,7 +43,8 @@ class SplitJudge(Judge):
         A, box = self.J.A, self.J.limits
         on_s = A.parts(v)[0]
         taken = 0 * on_s if box is None else box.pressing(on_s, A.parts(x)[0])
-        data, q, left = A.prior.balance(A.M, *A.sides(y), on_s - taken)
+        data, q = A.sides(y)
+        data, q, left = A.prior.balance(A.M, data, q, on_s - taken)
         if box is not None:  # A mean that nothing else could take.
             taken = taken + left
         scale = max(1.0, group_norms(A.prior, A.prior.link_adjoint(q)[1]).max())
