@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from linbreg.cli import demo, paper, recover
+from linbreg.cli import demo, lp, paper, recover
 from linbreg.cli.report import BAD_INPUT, note
 
 __all__ = ["main"]
@@ -22,6 +22,7 @@ _app = typer.Typer(
     context_settings={"help_option_names": ["-h", "--help"]},
 )
 _app.command()(demo.demo)
+_app.command()(lp.lp)
 _app.command()(paper.paper)
 _app.command()(recover.recover)
 
@@ -50,6 +51,7 @@ def _linbreg(
       linbreg demo
       linbreg paper --quick
       linbreg recover gappy.npy -o whole.npy
+      linbreg lp model.mps -o solution.csv
     """
 
 

@@ -2,14 +2,19 @@
 
 from linbreg.files.arrays import ARRAY_SUFFIXES, read_array, write_array
 from linbreg.files.figures import FIGURE_SUFFIXES, write_figure
+from linbreg.files.mps import read_mps
+from linbreg.files.named_values import NAMED_VALUE_SUFFIXES, write_named_values
 from linbreg.files.output import check_output, output_in
 
 __all__ = [
     "ARRAY_SUFFIXES",
     "FIGURE_SUFFIXES",
+    "NAMED_VALUE_SUFFIXES",
     "check_output",
     "output_in",
     "read_array",
+    "read_mps",
     "write_array",
     "write_figure",
+    "write_named_values",
 ]
