@@ -10,7 +10,17 @@ from benchmarks.settings import Settings
 
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
-TOPICS = ("dense", "nmr", "memory", "completion", "completion_scale", "tables", "ratings")
+TOPICS = (
+    "dense",
+    "nmr",
+    "memory",
+    "completion",
+    "completion_scale",
+    "tables",
+    "ratings",
+    "lp",
+    "bases",
+)
 
 
 def main() -> None:
