@@ -28,9 +28,18 @@ def recover(
     basis: Annotated[
         str,
         Option(
-            metavar="NAME", help="Where the signal is sparse: dct, fourier or a wavelet, as db4."
+            metavar="NAME",
+            help="Where the signal is sparse: dct, fourier, a wavelet, as db4, or tv (total "
+            "variation) for flat regions with sharp edges.",
         ),
     ] = "dct",
+    bounds: Annotated[
+        tuple[float, float] | None,
+        Option(
+            metavar="LOW HIGH",
+            help="Keep every value of the answer in this range; -inf or inf leaves a side open.",
+        ),
+    ] = None,
     sigma: options.Sigma = 0.0,
     tol: options.Tol = 1e-3,
     max_iter: options.MaxIter = None,
@@ -48,6 +57,7 @@ def recover(
       linbreg recover gappy.npy -o whole.npy --plot whole.png
       linbreg recover photo.npy --mask known.npy -o whole.npy
       linbreg recover kspace.npy --measured fourier --basis db4 -o image.npy
+      linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.npy
     """
     import linbreg
     from linbreg import files
@@ -63,6 +73,7 @@ def recover(
             None if mask is None else files.read_array(mask),
             measured=measured,
             basis=basis,
+            bounds=bounds,
             sigma=sigma,
             tol=tol,
             max_iter=max_iter,
