@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 import pywt.data
@@ -14,6 +15,7 @@ from benchmarks.settings import Settings
 from benchmarks.table import Table
 
 BASES = ("dct", "fourier", "db4", "tv")
+MEASURED: tuple[Literal["samples", "fourier"], ...] = ("samples", "fourier")
 SHARE = 0.3
 # Each ellipse: what it adds, its centre and its half-axes.
 ELLIPSES = (
@@ -33,7 +35,7 @@ def run(settings: Settings) -> Table:
         "Fourier samples (denser near the centre), with no noise and one seeded mask. The gather "
         "keeps half of its traces. Interpolation is the better of linear and cubic. The least "
         "error of a row is bold; † marks a solve that did not end optimal.",
-        [row(*source, measured) for measured in ("samples", "fourier") for source in sources],
+        [row(*source, measured) for measured in MEASURED for source in sources],
     )
 
 
@@ -45,12 +47,12 @@ def signals(side: int) -> Iterator[tuple[str, np.ndarray]]:
     yield "Phantom", np.sum(inside, axis=0)
     yield "Smooth surface", np.exp(-4 * (u - 0.3) ** 2 - 6 * v**2) + 0.5 * np.sin(2 * u + 3 * v)
     yield "ECG", pywt.data.ecg().astype(float)
-    yield "Three tones", sum(np.sin(2 * np.pi * f * t + f) for f in (37.3, 121.0, 310.6))
+    yield "Three tones", np.sum([np.sin(2 * np.pi * f * t + f) for f in (37.3, 121.0, 310.6)], 0)
     if (path := DATA / "seismic_gather.npy").exists():
         yield "Seismic gather", np.load(path)[:, 300 : 300 + 2 * side].astype(float)
 
 
-def row(name: str, truth: np.ndarray, measured: str) -> dict[str, str]:
+def row(name: str, truth: np.ndarray, measured: Literal["samples", "fourier"]) -> dict[str, str]:
     rng = np.random.default_rng(0)
     by_trace = name == "Seismic gather"
     if measured == "fourier":
