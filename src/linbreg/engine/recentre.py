@@ -6,6 +6,10 @@ import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
 from linbreg.linalg.batch import Array, choose, norm, ratio
+from linbreg.methods import Method
+from linbreg.methods.bb import bb
+from linbreg.methods.lbfgs import lbfgs
+from linbreg.methods.newton import newton
 
 
 class Pace(NamedTuple):
@@ -15,8 +19,16 @@ class Pace(NamedTuple):
     slow: int  # and halves after one of more than this many
 
 
+# A fixed step is no faster for a smaller μ, so μ never shrinks for it.
+FIXED_STEP = Pace(share=0.4, quick=1, growth=1.5, slow=10**9)
 FIRST_ORDER = Pace(share=0.4, quick=1, growth=1.5, slow=10)
 SECOND_ORDER = Pace(share=0.1, quick=6, growth=4.0, slow=20)
+
+
+def pace_of(method: Method) -> Pace:
+    return (
+        SECOND_ORDER if method is newton else FIRST_ORDER if method in (lbfgs, bb) else FIXED_STEP
+    )
 
 
 class Recentring:
@@ -56,11 +68,12 @@ class Recentring:
 
     def _next_mu(self, point: Point, move: Array) -> Array:
         mu, pace = self.dual.mu, self.pace
-        if self.dual.noisy and pace is FIRST_ORDER:
+        if self.dual.noisy and pace is not SECOND_ORDER:
             # Noise adds nonzeros of its own size, however small: follow the size of the moves.
             factor = np.clip(ratio(2.5 * move, mu * norm(point.v - self.v), 1.0), 0.5, 2.0)
         else:
             # Easy inner problems mean that μ could carry x further at each move.
             factor = np.where(self.steps <= pace.quick, pace.growth, 1.0)
-            factor = np.where(self.steps > pace.slow, 0.5, factor)
+            # Far below the size of x, μ would leave x unable to move.
+            factor = np.where((self.steps > pace.slow) & (mu > 0.01 * self.first_mu), 0.5, factor)
         return np.minimum(mu * factor, 1e7 * self.first_mu)

@@ -28,7 +28,8 @@ class Record:
         """Keep this point where it is the best yet, or wherever it is finite if `always`."""
         going = self.open[rows]
         self.latest[rows[going]] = scores[going]
-        better = going & (scores[:, ERROR] < (np.inf if always else self.scores[rows, ERROR]))
+        better = going & (scores[:, ERROR] <= (np.inf if always else self.scores[rows, ERROR]))
+        better &= np.isfinite(scores[:, ERROR])
         if len(self.open) == 1 and better[0]:
             self.x, self.y, self.scores = point.x, point.y, scores
         elif better.any():

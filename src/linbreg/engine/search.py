@@ -8,7 +8,7 @@ from linbreg.dual.smoothed import Dual, Point
 from linbreg.engine import auto
 from linbreg.engine.options import Settings
 from linbreg.engine.polish import Polisher
-from linbreg.engine.recentre import FIRST_ORDER, SECOND_ORDER, Recentring
+from linbreg.engine.recentre import Recentring, pace_of
 from linbreg.engine.start import scale_to_data
 from linbreg.linalg.batch import Array
 from linbreg.methods import BY_NAME, Method
@@ -57,8 +57,7 @@ class Search:
         """Run one method until there is reason to start it, or another, afresh."""
         dual, method = self.dual, self.method
         own_centre = dual.fixed or method in (bregman, extrapolated)
-        pace = SECOND_ORDER if method is newton else FIRST_ORDER
-        recentre = None if own_centre else Recentring(dual, self.point, pace)
+        recentre = None if own_centre else Recentring(dual, self.point, pace_of(method))
         polishes = self.auto and dual.J.has_polish and not (dual.fixed or dual.noisy)
         whiten_at = auto.steps_before_whitening(dual) if self.may_escalate else np.inf
         newton_at = auto.steps_before_newton(dual) if self.may_escalate else np.inf

@@ -19,6 +19,7 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
     dual.move_centre(k == 0, point, dual.mu)
     g_centre = point.gradient
     x0, e0, g0, y0, v0 = point.x, point.noise, point.gradient, point.y, point.v
+    ceiling = 1e4 * dual.mu  # Where the best y is 0, the balance would ask for ever more.
     first = last = np.zeros_like(k)
     point = dual.at(point.y, point.v)
     total = 16  # as if some steps were done, so that the first restarts are not hasty
@@ -53,7 +54,7 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
             balance = ratio(dual.distance(x, e, x0, e0), norm(point.v - v0) * dual.mu, 1.0)
             trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
             factor = np.clip(balance * _lag(dual, point, centre), 0.01, 100) ** trust
-            dual.move_centre(restart, point, dual.mu * factor)
+            dual.move_centre(restart, point, np.minimum(dual.mu * factor, ceiling))
             x0, g0, y0 = choose(restart, x, x0), choose(restart, g, g0), choose(restart, y, y0)
             e0, v0 = choose(restart, e, e0) if dual.noisy else e0, choose(restart, point.v, v0)
         k = np.where(restart, 0, k + 1)

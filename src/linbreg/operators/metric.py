@@ -115,9 +115,9 @@ def _dense(matrix: Any) -> Array:
 
 
 def row_metric(A: Operator) -> Metric:
-    """Weights that give each row length 1. A zero row gets the weight of the longest."""
+    """Weights that give each row length 1. A row of zeros, or of rounding, counts as the longest."""
     squares = A.row_squares
-    squares = np.where(squares > 0, squares, squares.max() or 1.0)
+    squares = np.where(squares > 1e-29 * squares.max(), squares, squares.max() or 1.0)
     if squares.max() <= _EVEN * squares.min():
         squares = squares.mean(keepdims=True)
     return Metric(A, squares)

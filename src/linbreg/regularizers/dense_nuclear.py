@@ -3,6 +3,7 @@
 import numpy as np
 
 from linbreg.linalg.batch import Array
+from linbreg.operators.base import Operator
 from linbreg.regularizers.base import Regularizer
 
 
@@ -22,6 +23,9 @@ class DenseNuclear(Regularizer):
 
     def dual_norm(self, v: Array) -> Array:
         return self._singular_values(v)[:, :1]
+
+    def repair(self, A: Operator, x: Array, y: Array) -> Array:
+        return y / np.fmax(1.0, self.dual_norm(A.adjoint(y)))
 
     def respond(self, centre: Array, v: Array, mu: Array) -> Array:
         z = centre + mu * v

@@ -25,7 +25,8 @@ def split_problem(direct: Problem, basis: str, box: Box | None, fixed: bool) -> 
         else Coefficients(basis_named(basis, grid), grid)
     )
     A = SplitOperator(M, prior, noisy=sigma > 0)
-    guess = _flat_fill(M, b)
+    flat = _flattest(M, b)
+    guess = flat + M.adjoint(b - M.forward(flat[None]))[0]
     J = SplitObjective(A, box, sigma, unit=float(np.std(guess)) or float(np.abs(guess).max()) or 1)
     # A flat signal has no variation to measure a gap against.
     J.gap_floor = 1e-6 * length(guess) or J.gap_floor
@@ -41,19 +42,21 @@ def split_problem(direct: Problem, basis: str, box: Box | None, fixed: bool) -> 
     y = np.zeros_like(padded)
     if direct.warm is not None:
         guess, y[:, : b.size] = as_real(direct.warm[0])[0], as_real(direct.warm[1])
+    flat = flat if box is None else box.clip(flat)
+    if basis == "tv" and length(M.forward(flat[None]) - b) <= sigma:
+        guess, y = flat, 0 * y
     if not fixed:
         problem.warm = J.inside(_lifted(A, guess if box is None else box.clip(guess), b)), y
     return problem
 
 
-def _flat_fill(M: RealMeasurement, b: Array) -> Array:
-    """The signal that fits b and is otherwise as near a constant as M can tell."""
+def _flattest(M: RealMeasurement, b: Array) -> Array:
+    """The constant signal that fits b best."""
     channels = 2 if M.kinds[0] is complex else 1
     ones = np.tile(np.eye(channels), M.shape[1] // channels)
     seen = M.forward(ones)
     weight = np.sum(seen**2, axis=1)
-    flat = (seen @ b[0] / np.where(weight > 1e-6, weight, np.inf)) @ ones
-    return flat + M.adjoint(b - M.forward(flat[None]))[0]
+    return (seen @ b[0] / np.where(weight > 1e-6, weight, np.inf)) @ ones
 
 
 def _lifted(A: SplitOperator, s: Array, b: Array) -> Array:

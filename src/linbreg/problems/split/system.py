@@ -17,6 +17,7 @@ class RealMeasurement(Operator):
 
     def __init__(self, M: Measurement) -> None:
         self.M, self.tally = M, M.tally
+        self.row_squares = np.ones(1)
         self.kinds = (float if M.real else complex), M.dtype
         self.shape = (M.shape[0] * M.dtype.itemsize // 8, M.shape[1] * (1 if M.real else 2))
 
