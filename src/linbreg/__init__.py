@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from linbreg.problems.imputation import Imputation
     from linbreg.problems.impute import impute
     from linbreg.problems.linprog import linprog
+    from linbreg.problems.load import load
     from linbreg.problems.recover import recover
     from linbreg.problems.solve import solve
 
@@ -26,6 +27,7 @@ __all__ = [
     "complete",
     "impute",
     "linprog",
+    "load",
     "recover",
     "regularizers",
     "solve",
@@ -42,6 +44,7 @@ _HOMES = {
     "Status": "engine.result",
     "basis_pursuit": "problems.basis_pursuit",
     "linprog": "problems.linprog",
+    "load": "problems.load",
     "solve": "problems.solve",
     "recover": "problems.recover",
 }

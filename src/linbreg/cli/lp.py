@@ -7,7 +7,8 @@ from typing import Annotated
 from typer import Argument, Option
 
 from linbreg.cli import options
-from linbreg.cli.report import note, on_terminal, plain_warnings, summarize
+from linbreg.cli.job import Job
+from linbreg.cli.report import note
 
 
 def lp(
@@ -25,6 +26,8 @@ def lp(
     time_limit: options.TimeLimit = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    save: options.Save = None,
+    resume: options.Resume = None,
 ) -> int:
     """Solve a linear program.
 
@@ -42,20 +45,11 @@ def lp(
     import linbreg
     from linbreg import files
 
-    if output is not None:
-        files.check_output(output, files.NAMED_VALUE_SUFFIXES, [source])
-    if plot is not None:
-        files.check_output(plot, files.FIGURE_SUFFIXES, [source])
-
+    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    job.check(output, files.NAMED_VALUE_SUFFIXES, [source])
     model = files.read_mps(source)
-    with plain_warnings():
-        result = linbreg.linprog(
-            **model.arguments(),
-            tol=tol,
-            max_iter=max_iter,
-            time_limit=time_limit,
-            progress=on_terminal(),
-        )
+    with job.solving() as settings:
+        result = linbreg.linprog(**model.arguments(), **settings)
     history = result.history.copy()
     history["objective"] = model.objective(history["objective"])
     result = replace(result, objective=model.objective(result.objective), history=history)
@@ -63,12 +57,7 @@ def lp(
     if output is not None:
         files.write_named_values(output, model.names, result.x)
         note(f"Wrote {output}")
-    if plot is not None:
-        from linbreg import plots
-
-        files.write_figure(plot, plots.solution(result))
-        note(f"Wrote {plot}")
     if result.status != "infeasible":
         sense = "maximised" if model.maximise else "minimised"
         note(f"objective ({sense}): {result.objective:.10g}")
-    return summarize(result, as_json=as_json)
+    return job.finish(result)

@@ -25,3 +25,19 @@ Plot = Annotated[
 Json = Annotated[
     bool, Option("--json", help="Print the result's scalar fields as JSON on standard output.")
 ]
+Save = Annotated[
+    Path | None,
+    Option(metavar="FILE", help="Keep the whole solve (.npz), for --resume or linbreg.load."),
+]
+Resume = Annotated[Path | None, Option(metavar="FILE", help="Go on from what --save kept.")]
+
+# How to read a text table, where the file itself does not settle it.
+Delimiter = Annotated[
+    str | None, Option(metavar="CHAR", help="Between the cells of text: , ; tab, space or another.")
+]
+Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark in text: . or ,")]
+Encoding = Annotated[str | None, Option(metavar="NAME", help="The encoding of text, as cp1252.")]
+Header = Annotated[
+    bool | None,
+    Option("--header/--no-header", help="Whether a table's first row names its columns."),
+]

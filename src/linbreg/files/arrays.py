@@ -6,7 +6,7 @@ from tokenize import TokenError
 import numpy as np
 from numpy.lib import format as npy
 
-from linbreg.files.output import replacing
+from linbreg.storage.atomic import replacing
 
 ARRAY_SUFFIXES = (".npy",)
 

@@ -5,7 +5,7 @@ from __future__ import annotations
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from linbreg.files.output import replacing
+from linbreg.storage.atomic import replacing
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

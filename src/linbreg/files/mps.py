@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.files.extras import require
 from linbreg.files.mps_text import Plain, make_plain
 from linbreg.files.text import read_lines
+from linbreg.storage.extras import require
 
 
 @dataclass(frozen=True)

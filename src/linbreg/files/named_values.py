@@ -5,7 +5,7 @@ import io
 from collections.abc import Iterable
 from pathlib import Path
 
-from linbreg.files.output import replacing
+from linbreg.storage.atomic import replacing
 
 NAMED_VALUE_SUFFIXES = (".csv",)
 

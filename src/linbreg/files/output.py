@@ -1,13 +1,11 @@
-"""Writing that loses nothing: check a path before the work, and replace it in one step after."""
+"""Check an output path before the work, so that no solve is lost to it."""
 
 import os
-import shutil
 import tempfile
-import uuid
-from collections.abc import Collection, Iterable, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection, Iterable
 from pathlib import Path
-from typing import BinaryIO
+
+from linbreg.storage.atomic import behind_links
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -27,33 +25,8 @@ def output_in(folder: Path, name: str) -> Path:
     return path
 
 
-@contextmanager
-def replacing(path: Path) -> Iterator[BinaryIO]:
-    """Open a file that takes the place of `path` only once it is wholly written."""
-    target = _behind_links(path)
-    # Beside the target, since a rename is atomic only within one file system.
-    draft = target.with_name(f".linbreg-{uuid.uuid4().hex}.tmp")
-    try:
-        with draft.open("xb") as stream:
-            if target.exists():
-                shutil.copymode(target, draft)
-            yield stream
-            stream.flush()
-            os.fsync(stream.fileno())
-        draft.replace(target)
-    except OSError as error:
-        # The user knows the path, not the draft.
-        raise OSError(error.errno, error.strerror or str(error), str(path)) from error
-    finally:
-        draft.unlink(missing_ok=True)
-
-
-def _behind_links(path: Path) -> Path:
-    return Path(os.path.realpath(path))
-
-
 def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path]) -> str | None:
-    target = _behind_links(path)
+    target = behind_links(path)
     if target.is_dir():
         return "it is a folder"
     if path.suffix.lower() not in suffixes:

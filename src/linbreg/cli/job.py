@@ -1,0 +1,70 @@
+"""What the solving commands do alike: check every path first, then save, plot and sum up."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from linbreg.cli.report import note, on_terminal, plain_warnings, summarize
+
+SAVE_SUFFIXES = (".npz", ".linbreg")
+
+
+@dataclass(frozen=True)
+class Job:
+    """The shared flags of one run. `tol` is None for the function's own default."""
+
+    tol: float | None
+    max_iter: int | None
+    time_limit: float | None
+    plot: Path | None
+    as_json: bool
+    save: Path | None
+    resume: Path | None
+
+    def check(self, output: Path | None, suffixes: Collection[str], inputs: Iterable[Path]) -> None:
+        """Fail now if anything could not be written later. Only --save may replace --resume."""
+        from linbreg import files
+
+        inputs = list(inputs)
+        kept = inputs if self.resume is None else [*inputs, self.resume]
+        wanted = [
+            (output, suffixes, kept),
+            (self.plot, files.FIGURE_SUFFIXES, kept),
+            (self.save, SAVE_SUFFIXES, inputs),
+        ]
+        taken = set()
+        for path, allowed, protected in wanted:
+            if path is not None:
+                files.check_output(path, allowed, protected)
+                if path.resolve() in taken:
+                    raise ValueError(f"cannot write {path} twice: give each output its own name")
+                taken.add(path.resolve())
+
+    @contextmanager
+    def solving(self) -> Iterator[dict[str, Any]]:
+        """Yields the library's options, and shows its warnings as notes."""
+        import linbreg
+
+        options = {"max_iter": self.max_iter, "time_limit": self.time_limit}
+        options |= {} if self.tol is None else {"tol": self.tol}
+        earlier = None if self.resume is None else linbreg.load(self.resume)
+        with plain_warnings():
+            yield {**options, "warm_start": earlier, "progress": on_terminal()}
+
+    def finish(self, outcome: Any) -> int:
+        """For a Result or an Imputation, once the answer is written. Returns the exit status."""
+        from linbreg import files
+
+        if self.save is not None:
+            outcome.save(self.save)
+            note(f"Saved the solve in {self.save}")
+        if self.plot is not None:
+            from linbreg import plots
+
+            files.write_figure(self.plot, plots.solution(outcome))
+            note(f"Wrote {self.plot}")
+        return summarize(outcome, as_json=self.as_json)
