@@ -207,7 +207,7 @@ def test_paths_are_checked(refused):
 
 def test_a_missing_extra_names_the_install_command(refused, monkeypatch):
     monkeypatch.setitem(sys.modules, "highspy", None)
-    assert "pip install 'linbreg[files]'" in refused(MODEL)
+    assert "linbreg[files]: pip install highspy" in refused(MODEL)
 
 
 def test_netlib_is_read_as_highs_reads_the_file_itself(shared_data):

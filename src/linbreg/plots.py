@@ -4,80 +4,110 @@ Each function returns a Matplotlib ``Figure`` and leaves pyplot's state alone, s
 display. Keep a picture with ``figure.savefig(path)``.
 """
 
-from __future__ import annotations
-
-from typing import TYPE_CHECKING
-
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
-
-    from linbreg import Result
+from linbreg.engine.result import Result
+from linbreg.linalg.lowrank import LowRank
+from linbreg.problems.imputation import Imputation
 
 __all__ = ["convergence", "solution"]
 
 # So few columns are signals side by side, which an image would not show.
 _MOST_LINES = 8
+_MOST_PIXELS = 600  # along each side of a matrix held as factors, which may be huge
 
 
-def convergence(result: Result) -> Figure:
+def convergence(result: Result | Imputation) -> Figure:
     """Draw the residual and the gap at each iteration.
 
-    Parameters
-    ----------
-    result : Result
-        What a solver returned.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
+    For an Imputation, draw the held-out error at each noise level.
     """
     figure = Figure(figsize=(5.5, 4), layout="constrained")
-    _draw_history(figure.subplots(), result)
+    _draw_progress(figure.subplots(), result)
     return figure
 
 
-def solution(result: Result) -> Figure:
+def solution(result: Result | Imputation) -> Figure:
     """Draw the answer beside its convergence.
 
     A vector, or up to eight columns, is drawn as lines; a wider array as an image; a volume by
-    its middle slice along the shortest axis. Complex values are drawn by their modulus.
-
-    Parameters
-    ----------
-    result : Result
-        What a solver returned.
-
-    Returns
-    -------
-    matplotlib.figure.Figure
+    its middle slice along the shortest axis, unless it has three colours. Complex values are
+    drawn by their modulus, and a table in standard deviations of each column.
     """
     figure = Figure(figsize=(11, 4.2), layout="constrained")
     left, right = figure.subplots(1, 2)
-    _draw_answer(left, np.asarray(result.x))
-    _draw_history(right, result)
+    if isinstance(result, Imputation):
+        _draw_table(left, result)
+    elif isinstance(result.x, LowRank):
+        rows, cols = map(_spaced, result.x.shape)
+        _draw_answer(left, result.x.predict(rows[:, None], cols), result.x.shape)
+    else:
+        _draw_answer(left, np.asarray(result.x))
+    _draw_progress(right, result)
     return figure
 
 
-def _draw_answer(axes: Axes, x: np.ndarray) -> None:
+def _spaced(size: int) -> np.ndarray:
+    return np.linspace(0, size - 1, min(size, _MOST_PIXELS)).round().astype(int)
+
+
+def _draw_table(axes: Axes, fit: Imputation) -> None:
+    m, n = fit._known.shape
+    rows, cols, model = _spaced(m)[:, None], _spaced(n), fit._model
+    cells = fit._cells(rows, cols)
+    centre = np.nanmean(model.mean) if np.isfinite(model.effect_ridge) else model.mean[cols]
+    image = axes.imshow(
+        (cells - centre) / model.scale[cols],
+        cmap="RdBu_r",
+        vmin=-3,
+        vmax=3,
+        aspect="auto",
+        interpolation="nearest",
+        extent=(-0.5, n - 0.5, m - 0.5, -0.5),
+    )
+    axes.figure.colorbar(image, ax=axes, label="standard deviations from the mean")
+    axes.set(title=f"Filled table (rank {fit.rank})", xlabel="column", ylabel="row")
+
+
+def _draw_answer(axes: Axes, x: np.ndarray, spans: tuple[int, int] | None = None) -> None:
     title = "Answer"
     if np.iscomplexobj(x):
         x, title = np.abs(x), "Modulus of the answer"
-    x = np.atleast_1d(x.squeeze())
+    x = x if spans else np.atleast_1d(x.squeeze())
+    if x.ndim == 3 and x.shape[2] == 3 and min(x.shape[:2]) > _MOST_LINES:
+        axes.imshow((x - x.min()) / (np.ptp(x) or 1.0))
+        axes.set_title(title)
+        return
     if x.ndim == 3:
         axis = int(np.argmin(x.shape))
         middle = x.shape[axis] // 2
         x, title = x.take(middle, axis), f"{title}, slice {middle} of axis {axis}"
-    if x.ndim == 1 or x.shape[1] <= _MOST_LINES:
+    if not spans and (x.ndim == 1 or x.shape[1] <= _MOST_LINES):
         axes.plot(x, linewidth=0.9)
         axes.set_xlabel("index")
     else:
         nearly_square = max(x.shape) <= 3 * min(x.shape)
-        image = axes.imshow(x, cmap="gray", aspect="equal" if nearly_square else "auto")
+        m, n = spans or x.shape
+        extent = (-0.5, n - 0.5, m - 0.5, -0.5)
+        image = axes.imshow(x, "gray", aspect="equal" if nearly_square else "auto", extent=extent)
         axes.figure.colorbar(image, ax=axes)
     axes.set_title(title)
+
+
+def _draw_progress(axes: Axes, result: Result | Imputation) -> None:
+    if isinstance(result, Result):
+        return _draw_history(axes, result)
+    levels, errors = result._path.T
+    axes.plot(levels, errors, marker="o", label="nuclear-norm fits")
+    axes.axvline(result._level, color="gray", linestyle="--", label="chosen")
+    axes.set_xscale("log" if levels.min() < 0.1 else "linear")
+    axes.invert_xaxis()
+    axes.set(xlabel="noise level, as a share of the data", ylabel="held-out error, standardised")
+    axes.set_title(f"Validation ({result.status})")
+    axes.legend()
+    return axes.grid(alpha=0.3)
 
 
 def _draw_history(axes: Axes, result: Result) -> None:

@@ -39,5 +39,5 @@ Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark in
 Encoding = Annotated[str | None, Option(metavar="NAME", help="The encoding of text, as cp1252.")]
 Header = Annotated[
     bool | None,
-    Option("--header/--no-header", help="Whether a table's first row names its columns."),
+    Option("--header/--no-header", help="Whether the first row names the columns."),
 ]

@@ -8,10 +8,10 @@ import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from linbreg import Result
+    from linbreg import Imputation, Result
 
 OPTIMAL, NOT_OPTIMAL, BAD_INPUT = 0, 1, 2
 
@@ -37,34 +37,37 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
-def summarize(result: Result, *, as_json: bool = False) -> int:
+def summarize(outcome: Result | Imputation, *, as_json: bool = False) -> int:
     """Say how a solve ended, and return the exit status that goes with it."""
-    gap = "" if result.gap is None else f", gap {result.gap:.1e}"
-    note(
-        f"{result.status}: residual {result.residual:.1e}{gap}, "
-        f"{result.iterations} iterations, {result.seconds:.2f} s"
-    )
-    if not result.converged:
-        note(result.message)
+    from linbreg import Result
+
+    if isinstance(outcome, Result):
+        names = ["message", "objective", "residual", "gap", "iterations", "products", "seconds"]
+        gap = "" if outcome.gap is None else f", gap {outcome.gap:.1e}"
+        note(
+            f"{outcome.status}: residual {outcome.residual:.1e}{gap}, "
+            f"{outcome.iterations} iterations, {outcome.seconds:.2f} s"
+        )
+        if not outcome.converged:
+            note(outcome.message)
+    else:
+        names = ["rank", "holdout_rmse", "baseline_rmse"]
+        error = "too few cells to check"
+        if math.isfinite(outcome.holdout_rmse):
+            error = (
+                f"error {outcome.holdout_rmse:.4g} on hidden cells "
+                f"({outcome.baseline_rmse:.4g} for column means)"
+            )
+        note(f"{outcome.status}: rank {outcome.rank}, {error}")
+        if not outcome.converged:
+            note("The estimates are the best so far. Go on with --save and --resume.")
     if as_json:
-        print(json.dumps(_scalar_fields(result), allow_nan=False))
-    return OPTIMAL if result.converged else NOT_OPTIMAL
+        fields = {name: getattr(outcome, name) for name in ("status", "converged", *names)}
+        print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
+    return OPTIMAL if outcome.converged else NOT_OPTIMAL
 
 
-def _scalar_fields(result: Result) -> dict[str, object]:
-    return {
-        "status": str(result.status),
-        "converged": bool(result.converged),
-        "message": result.message,
-        "objective": _json_number(result.objective),
-        "residual": _json_number(result.residual),
-        "gap": _json_number(result.gap),
-        "iterations": int(result.iterations),
-        "products": int(result.products),
-        "seconds": _json_number(result.seconds),
-    }
-
-
-def _json_number(value: float | None) -> float | None:
+def _for_json(value: Any) -> Any:
     """JSON has no NaN or infinity; null stands for them."""
-    return float(value) if value is not None and math.isfinite(value) else None
+    value = value.item() if hasattr(value, "item") else value
+    return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,7 +7,8 @@ import numpy as np
 
 from linbreg.engine.options import Settings
 from linbreg.engine.record import Record, summary
-from linbreg.engine.result import HISTORY, ConvergenceWarning, Result, Status
+from linbreg.engine.result import ConvergenceWarning, Result, Status
+from linbreg.engine.saved import HISTORY
 
 _WORST_FIRST = (
     Status.STOPPED,
@@ -55,7 +56,7 @@ def announce(result: Result) -> Result:
 def _message(
     status: Status, figures: str, record: Record, settings: Settings, rounding: bool
 ) -> str:
-    resume = "or go on by passing this result as warm_start."
+    resume = "or go on with warm_start (--save and --resume)."
     least = record.least_sigma.max()
     match status:
         case Status.OPTIMAL if settings.mu is not None:
@@ -79,7 +80,7 @@ def _message(
         case Status.DIVERGED:
             return "Diverged: the iterates grew without bound. Check that A is linear and finite."
         case Status.STOPPED:
-            return f"Stopped on request ({figures}). Pass this result as warm_start to go on."
+            return f"Stopped on request ({figures}). Go on with warm_start (--save and --resume)."
         case Status.TIME_LIMIT:
             return f"Reached the time limit ({figures}). Raise time_limit or tol, {resume}"
     if rounding:

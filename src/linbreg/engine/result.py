@@ -1,14 +1,15 @@
 """What a solve returns."""
 
+import os
 from dataclasses import dataclass
 from enum import StrEnum
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-HISTORY = np.dtype(
-    [("objective", "f8"), ("residual", "f8"), ("gap", "f8"), ("products", "i8"), ("seconds", "f8")]
-)
+from linbreg.engine.saved import pack_result
+from linbreg.storage.archive import write_archive
 
 
 class ConvergenceWarning(UserWarning):
@@ -69,6 +70,10 @@ class Result:
     def converged(self) -> bool:
         """Whether the status is optimal."""
         return self.status == Status.OPTIMAL
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one file of exactly this name, for `linbreg.load`."""
+        write_archive(Path(path), "result", pack_result(self))
 
     def __repr__(self) -> str:
         gap = "None" if self.gap is None else f"{self.gap:.1e}"

@@ -115,7 +115,7 @@ def _dense(matrix: Any) -> Array:
 
 
 def row_metric(A: Operator) -> Metric:
-    """Weights that give each row length 1. A row of zeros, or of rounding, counts as the longest."""
+    """Weights that give each row length 1. A row of mere rounding counts as the longest."""
     squares = A.row_squares
     squares = np.where(squares > 1e-29 * squares.max(), squares, squares.max() or 1.0)
     if squares.max() <= _EVEN * squares.min():

@@ -1,7 +1,9 @@
 """What `impute` returns."""
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,8 @@ from linbreg.linalg.checks import single
 from linbreg.problems.entries import Entries
 from linbreg.problems.imputing.forms import Form
 from linbreg.problems.imputing.model import Model
+from linbreg.problems.imputing.saved import pack_imputation
+from linbreg.storage.archive import write_archive
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -35,6 +39,12 @@ class Imputation:
     _model: Model
     _form: Form
     _level: float  # the noise level that was chosen
+    _path: Array  # a row for each level tried: the level, and its held-out error in standard units
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is optimal."""
+        return self.status == Status.OPTIMAL
 
     @property
     def rank(self) -> int:
@@ -53,14 +63,20 @@ class Imputation:
 
         For a DataFrame they are labels. Integers are positions where the labels are not integers.
         """
+        return self._cells(self._form.locate(rows, 0), self._form.locate(cols, 1))
+
+    def _cells(self, rows: Array, cols: Array) -> Array:
         known = self._known
-        rows, cols = self._form.locate(rows, 0), self._form.locate(cols, 1)
         estimates = self._model.predict(rows, cols)
         if not len(known.values):
             return estimates
         wanted = rows.astype(np.int64) * known.shape[1] + cols
         place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
         return np.where(self._keys[place] == wanted, known.values[place], estimates)[()]
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the fit and its table to one file of exactly this name, for `linbreg.load`."""
+        write_archive(Path(path), "imputation", pack_imputation(self))
 
     @cached_property
     def _keys(self) -> Array:

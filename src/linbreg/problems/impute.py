@@ -67,6 +67,7 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
         _model=model,
         _form=form,
         _level=validation.best.level or 1.0,
+        _path=np.array(validation.curve),
     )
 
 

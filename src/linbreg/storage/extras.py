@@ -3,15 +3,14 @@
 from importlib import import_module
 from types import ModuleType
 
+_INSTALL = {"sklearn": "scikit-learn", "distributed": "dask distributed"}
+
 
 def require(package: str, purpose: str, extra: str = "files") -> ModuleType:
     """Import a package of an extra, or say how to install it."""
     try:
         return import_module(package)
     except ModuleNotFoundError as error:
-        install = {"sklearn": "scikit-learn", "distributed": "dask distributed"}.get(
-            package, package
-        )
-        raise ValueError(
-            f"{purpose} needs the extra linbreg[{extra}]: pip install {install}"
-        ) from error
+        install = _INSTALL.get(package, package)
+        message = f"{purpose} needs the extra linbreg[{extra}]: pip install {install}"
+        raise ValueError(message) from error

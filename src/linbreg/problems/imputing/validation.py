@@ -36,6 +36,7 @@ class Validation:
             self.paths.append(Path(known.take(~hidden), ratings))
         baselines = [path.baseline for path in self.paths]
         self.best = Choice(baselines, self._error(baselines) if baselines else np.nan)
+        self.curve = [(1.0, self.best.error)]
         self.cut_short: Status | None = None
 
     def follow_path(self, settings: Settings, start: float) -> None:
@@ -50,6 +51,7 @@ class Validation:
                     self.cut_short = path.last.status
                     return
             error, before = self._error(models), self.best.error
+            self.curve.append((level, error))
             if error < before:
                 self.best = Choice(models, error, level, solve=self.paths[0].last)
             # Fits grow dearer down the path, so a large problem stops at the first rise.

@@ -1,0 +1,47 @@
+"""The fields of an Imputation in a saved file. Their names are part of the format."""
+
+from typing import Any
+
+from linbreg.engine.result import Status
+from linbreg.problems.entries import Entries
+from linbreg.problems.imputing.forms import Form
+from linbreg.problems.imputing.model import Model
+
+_KNOWN = ("rows", "cols", "values", "shape", "sparse", "single")
+_MODEL = ("mean", "scale", "low", "high", "effect", "left", "right", "ridge", "effect_ridge")
+
+
+def pack_imputation(fit: Any) -> dict[str, Any]:
+    form, frame = fit._form, None
+    if form.frame is not None:
+        from linbreg.storage.frames import pack_frame
+
+        frame = pack_frame(form.frame)
+    return {
+        "status": fit.status,
+        "holdout_rmse": fit.holdout_rmse,
+        "baseline_rmse": fit.baseline_rmse,
+        "level": fit._level,
+        "path": fit._path,
+        "known": {name: getattr(fit._known, name) for name in _KNOWN},
+        "model": {name: getattr(fit._model, name) for name in _MODEL},
+        "form": {"masked": form.masked, "numbers": form.numbers, "frame": frame},
+    }
+
+
+def unpack_imputation(content: dict[str, Any]) -> dict[str, Any]:
+    shape, form, frame = tuple(content["known"]["shape"]), content["form"], None
+    if form["frame"] is not None:
+        from linbreg.storage.frames import unpack_frame
+
+        frame = unpack_frame(form["frame"])
+    return {
+        "status": Status(content["status"]),
+        "holdout_rmse": content["holdout_rmse"],
+        "baseline_rmse": content["baseline_rmse"],
+        "_level": content["level"],
+        "_path": content["path"],
+        "_known": Entries(**content["known"] | {"shape": shape}),
+        "_model": Model(**content["model"]),
+        "_form": Form(shape, form["masked"], frame, tuple(form["numbers"])),
+    }

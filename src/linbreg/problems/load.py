@@ -1,0 +1,27 @@
+"""Read back what `save` wrote."""
+
+import os
+from pathlib import Path
+
+from linbreg.engine.result import Result, Status
+from linbreg.engine.saved import unpack_result
+from linbreg.problems.imputation import Imputation
+from linbreg.problems.imputing.saved import unpack_imputation
+from linbreg.storage.archive import read_archive
+
+
+def load(path: str | os.PathLike[str]) -> Result | Imputation:
+    """Read a file written by `Result.save` or `Imputation.save`. Nothing is ever unpickled.
+
+    Raises ValueError if the file is of another kind, is damaged or would not fit in memory.
+    """
+    try:
+        kind, content = read_archive(Path(path))
+        if kind == "imputation":
+            return Imputation(**unpack_imputation(content))
+        fields = unpack_result(content)
+        return Result(status=Status(fields.pop("status")), **fields)
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from error
+    except (KeyError, TypeError, IndexError) as error:
+        raise ValueError(f"cannot read {path}: it is damaged ({error!r})") from error

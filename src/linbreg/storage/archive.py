@@ -1,0 +1,64 @@
+"""The file that `save` writes: a .npz of plain arrays and one JSON header.
+
+docs/saved-files.md describes it.
+"""
+
+import json
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linbreg.storage.atomic import replacing
+from linbreg.storage.npz import list_npz, read_npz
+
+VERSION = 1
+_HEADER = "linbreg"
+
+
+def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
+    """`content` is a tree of dicts, lists, arrays and what JSON holds."""
+    arrays: dict[str, Any] = {}
+
+    def pack(node: Any, name: str) -> Any:
+        if isinstance(node, np.ndarray):
+            arrays[name] = node
+            return {"$array": name}
+        if isinstance(node, float) and not np.isfinite(node):
+            return {"$float": repr(float(node))}
+        if isinstance(node, dict):
+            return {key: pack(child, f"{name}.{key}".lstrip(".")) for key, child in node.items()}
+        if isinstance(node, list | tuple):
+            return [pack(child, f"{name}.{i}") for i, child in enumerate(node)]
+        return node.item() if isinstance(node, np.generic) else node
+
+    header = {"version": VERSION, "kind": kind, "content": pack(content, "")}
+    arrays[_HEADER] = np.frombuffer(json.dumps(header, allow_nan=False).encode(), np.uint8)
+    with replacing(path) as stream:
+        np.savez(stream, **arrays)
+
+
+def read_archive(path: Path) -> tuple[str, Any]:
+    """The kind and the content. A later version's migration goes here."""
+    if _HEADER not in list_npz(path):
+        raise ValueError("it was not written by linbreg's save")
+    header = json.loads(read_npz(path, [_HEADER])[_HEADER].tobytes())
+    if header["version"] != VERSION:
+        raise ValueError(
+            f"it has format version {header['version']}, and this linbreg reads up to {VERSION}: "
+            "upgrade linbreg"
+        )
+    arrays = read_npz(path)
+
+    def unpack(node: Any) -> Any:
+        if isinstance(node, list):
+            return [unpack(child) for child in node]
+        if not isinstance(node, dict):
+            return node
+        if "$array" in node:
+            return arrays[node["$array"]]
+        if "$float" in node:
+            return float(node["$float"])
+        return {key: unpack(child) for key, child in node.items()}
+
+    return header["kind"], unpack(header["content"])
