@@ -1,0 +1,119 @@
+"""What a cell's text means: a gap, a number under one decimal mark or the other, or a word."""
+
+import math
+import re
+import unicodedata
+from collections.abc import Callable, Iterable, Sequence
+
+import numpy as np
+
+from linbreg.files.tables.grid import Stored
+
+_GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", "?", "\\n"}
+_PLAIN = re.compile(r"[0-9eE.+-]*")
+
+
+def _real(mark: str, other: str) -> re.Pattern[str]:
+    western = rf"[1-9]\d{{0,2}}(?P<group>[{other} '’])\d{{3}}(?:(?P=group)\d{{3}})*"
+    indian = rf"[1-9]\d?(?:[{other}]\d\d)+[{other}]\d{{3}}" if other == "," else "(?!)"
+    fraction = r"\.\d*" if mark == "." else r",\d+"
+    digits = rf"(?:\d+|{western}|{indian})(?:{fraction})?|[{mark}]\d+"
+    return re.compile(rf"[+-]?(?:(?:{digits})(?:e[+-]?\d+|d[+-]\d+)?|inf|infinity)", re.I | re.A)
+
+
+_REAL = {".": _real(".", ","), ",": _real(",", ".")}
+_TO_PYTHON = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
+_PART = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?|nan)"
+_COMPLEX = re.compile(rf"\(?(?:[+-]?{_PART} ?[+-] ?-?{_PART}[ij]|[+-]?{_PART}j)\)?", re.A)
+
+
+def is_gap(cell: str) -> bool:
+    return cell.lower() in _GAPS
+
+
+def number(cell: str, decimal: str) -> float | complex | None:
+    """The value, NaN for a gap, or None for a word."""
+    if is_gap(cell):
+        return math.nan
+    if isinstance(cell, Stored):
+        return float(cell)
+    if not cell.isascii():
+        if any(unicodedata.category(letter) == "No" for letter in cell):
+            return None  # 10² is not 102.
+        cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
+    if _REAL[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    if _COMPLEX.fullmatch(cell) and ("," if decimal == "." else ".") not in cell:
+        plain = cell.strip("()").replace(" ", "").replace("+-", "-").replace(",", ".")
+        try:
+            return complex(plain.replace("i", "j"))
+        except ValueError:
+            return None
+    return None
+
+
+def is_number(cell: str) -> bool:
+    """Under either decimal mark."""
+    return not is_gap(cell) and (number(cell, ".") is not None or number(cell, ",") is not None)
+
+
+def is_word(cell: str) -> bool:
+    return not is_gap(cell) and not is_number(cell)
+
+
+def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
+    """The quick way, for a column of nothing but gaps and numbers as Python writes them."""
+    if _PLAIN.fullmatch("".join(cell for cell in cells if cell.lower() not in _GAPS)):
+        try:
+            return np.array([math.nan if c.lower() in _GAPS else float(c) for c in cells])
+        except ValueError:
+            return None
+    return None
+
+
+def decimal_mark(
+    columns: Sequence[Sequence[str]], delimiter: str | None, where: Callable[[str], str]
+) -> str:
+    """The mark that the cells prove. `where` finds a cell that could be read either way."""
+
+    def holding(signs: str) -> Iterable[str]:
+        for sign in signs:
+            for cells in columns:
+                yield from (c for c in cells if sign in c and not isinstance(c, Stored))
+
+    if delimiter != ";" and not any(holding(",")):
+        return "."
+    votes, doubtful = {".": 0, ",": 0}, None
+    for cell in holding(",."):
+        fits = [mark for mark in votes if number(cell, mark) is not None]
+        if len(fits) == 1:
+            votes[fits[0]] += 1
+        elif fits:
+            doubtful = doubtful or cell
+    if doubtful and not any(votes.values()):
+        raise ValueError(
+            f"{where(doubtful)}: {doubtful!r} may have a decimal mark or a thousands separator. "
+            "Say which sign is the decimal mark, with --decimal . or --decimal ,"
+        )
+    return max(votes, key=lambda mark: votes[mark])
+
+
+def not_a_number(place: str, cell: str, decimal: str, advice: str = "") -> ValueError:
+    if is_number(cell):
+        return ValueError(
+            f"{place}: {cell!r} is not a number with the decimal mark {decimal!r}. "
+            "Use one mark throughout, or name it with --decimal"
+        )
+    if cell.startswith("="):
+        advice = ". A formula has no value until a spreadsheet program has saved it" + advice
+    return ValueError(
+        f"{place}: {cell[:40]!r} is not a number. Correct it, or write NA for a gap{advice}"
+    )
+
+
+def spell(value: float | complex, decimal: str = ".") -> str:
+    """The shortest text that reads back as the same number."""
+    if value != value:
+        return "NaN"
+    text = f"{value.real!r}{value.imag:+}j" if isinstance(value, complex) else repr(value)
+    return text.replace(".", decimal)

@@ -1,0 +1,169 @@
+"""Text with a delimiter, split so that every byte can be put back.
+
+The csv module does not tell where a cell lies in its line, which filling in place needs.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+
+from linbreg.files.tables.cells import is_number
+from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
+from linbreg.files.text import Encoding
+from linbreg.storage.memory import require_room
+
+_LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
+_DECLARED = re.compile(r'"?sep=([^\r\n])"?[\r\n]')
+_QUOTED = r'"(?:[^"]|"")*+"'
+_BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
+_SAMPLE = 200  # the rows that choose the delimiter
+
+
+@dataclass
+class TextGrid(Grid):
+    delimiter: str
+    text: str
+    starts: list[int]  # of each row in the text
+    encoding: Encoding
+
+    def patched(self, changes: Mapping[int, Mapping[int, str]]) -> bytes:
+        """The file with new text in the cells changes[row][column], and all else as it was."""
+        pieces, done = [], 0
+        for row in sorted(changes):
+            spans = _spans(self.text, self.starts[row], self.delimiter)
+            for column, new in sorted(changes[row].items()):
+                start, end = spans[column]
+                old = self.text[start:end]
+                if old.strip(_BLANKS).startswith('"') or self.delimiter == "," in new:
+                    new = f'"{new}"'
+                start += len(old) - len(old.lstrip(" "))
+                end = max(start, end - len(old) + len(old.rstrip(" ")))
+                pieces += [self.text[done:start], new]
+                done = end
+        return self.encoding.encode("".join([*pieces, self.text[done:]]))
+
+
+def split_text(text: str, encoding: Encoding, hints: Hints, most: int | None = None) -> TextGrid:
+    """The grid of all the rows, or of the first `most`."""
+    delimiter = hints.delimiter or _find_delimiter(text, hints.decimal)
+    if most is None:
+        count = text.count("\n") + text.count("\r") + (text.count(delimiter) if delimiter else 0)
+        require_room(len(text) + BYTES_A_CELL * min(count, len(text)), "its cells")
+    rows, lines, starts = [], [], []
+    for start, line, cells in islice(records(text, delimiter), most):
+        rows.append(cells)
+        lines.append(line)
+        starts.append(start)
+    kind = f"{DELIMITER_NAMES.get(delimiter, delimiter)}-separated" if delimiter else "text"
+    return TextGrid(rows, lines, f"{kind}, {encoding}", delimiter, text, starts, encoding)
+
+
+def records(text: str, delimiter: str, start: int = 0) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's offset, line number and cells. A comment is one cell."""
+    line = 1
+    while start < len(text):
+        match = _rest_of_line(text, start)
+        content, breaks = match[1], 0
+        if not content.strip(_BLANKS.replace("\t", "") if delimiter == "\t" else _BLANKS):
+            cells = []
+        elif content.startswith("# ") or (start == 0 and _DECLARED.match(text)):
+            cells = ["# " + content.removeprefix("# ")]
+        elif '"' in content or (delimiter == " " and not content.isascii()):
+            spans = _spans(text, start, delimiter)
+            cells = [_unquoted(text[a:b]) for a, b in spans]
+            breaks = len(re.findall(r"\r\n?|\n", text[start : spans[-1][1]]))
+            match = _rest_of_line(text, spans[-1][1])
+        elif delimiter == " ":
+            cells = content.split()
+        else:
+            parts = content.split(delimiter) if delimiter else [content]
+            cells = [part.strip(_BLANKS) for part in parts]
+        yield start, line, cells
+        start, line = match.end(), line + 1 + breaks
+
+
+def _rest_of_line(text: str, start: int) -> re.Match[str]:
+    match = _LINE.match(text, start)
+    assert match
+    return match
+
+
+@cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    if delimiter == " ":
+        return re.compile(rf"[ \t]*({_QUOTED}(?!\S)|[^ \t\r\n]+)([ \t]+(?=[^ \t\r\n]))?")
+    ends = re.escape(delimiter) + r"\r\n"
+    more = re.escape(delimiter) or "(?!)"
+    return re.compile(rf"( *{_QUOTED} *(?![^{ends}])|[^{ends}]*)({more})?")
+
+
+def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
+    spans = []
+    while match := _cell_pattern(delimiter).match(text, start):
+        spans.append(match.span(1))
+        start = match.end()
+        if not match[2]:
+            break
+    return spans or [(start, start)]
+
+
+def _unquoted(raw: str) -> str:
+    cell = raw.strip(_BLANKS)
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"').strip(_BLANKS)
+    return cell
+
+
+def _find_delimiter(text: str, decimal: str | None) -> str:
+    """The sign that gives rows of one length, and leaves the most digits in whole numbers."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
+    scores = {}
+    for sign in [*DELIMITER_NAMES, ""]:
+        if sign in text[:1_000_000] and not (sign == decimal and '"' not in text[:1_000_000]):
+            scores[sign] = _score(_sample(text, sign), sign)
+    best = max(scores, key=lambda sign: scores[sign])
+    if best == "," and decimal is None:
+        _refuse_decimal_commas(_sample(text, ","))
+    return best
+
+
+def _sample(text: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    for start, _, cells in records(text, delimiter):
+        if cells and not cells[0].startswith("# "):
+            rows.append(cells)
+        if len(rows) == _SAMPLE or (start > 20_000 and len(rows) > 20):
+            break
+    return rows
+
+
+def _score(rows: list[list[str]], delimiter: str) -> float:
+    cells = [cell for row in rows for cell in row[:50]]
+    digits = [sum(map(str.isdigit, cell)) for cell in cells]
+    whole = sum(n for n, cell in zip(digits, cells, strict=True) if n and is_number(cell))
+    clean = whole / (sum(digits) or 1)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    even = max(widths.values(), default=0) / (len(rows) or 1)
+    if not delimiter:
+        return 0.5 + clean * 0.9
+    if delimiter == " " and clean < 0.9:  # Spaces are also found inside words and dates.
+        return (even + clean) * 0.6
+    return even + clean
+
+
+def _refuse_decimal_commas(rows: list[list[str]]) -> None:
+    """Two columns of whole numbers may be one column with decimal commas."""
+    titled = len(rows[0]) == 1 and not is_number(rows[0][0])
+    pairs = [row for row in rows if len(row) > 1]
+    if not all(re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", ",".join(row)) for row in pairs):
+        return
+    odd = any(a == "-0" or re.match(r"0\d|\d{7}", b) for a, b in (row[:2] for row in pairs))
+    if titled or odd or len(pairs) < len(rows):
+        raise ValueError(
+            f"{','.join(pairs[0])!r} may be two cells or one number. "
+            "Say which, with --delimiter , or --decimal ,"
+        )

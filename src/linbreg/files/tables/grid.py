@@ -1,0 +1,71 @@
+"""The cells of a file before they have a meaning, and what the user said about them."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
+BYTES_A_CELL = 100  # a Python string, its place in a row and in a column, and its value
+
+
+@dataclass(frozen=True)
+class Hints:
+    """The flags that settle how a table is read. None leaves it to the file."""
+
+    delimiter: str | None = None
+    decimal: str | None = None
+    encoding: str | None = None
+    header: bool | None = None
+
+    def __post_init__(self) -> None:
+        if self.decimal not in (None, ".", ","):
+            raise ValueError(f"--decimal must be . or , but is {self.decimal!r}")
+        if self.delimiter is not None:
+            spelt = {name: mark for mark, name in DELIMITER_NAMES.items()} | {"\\t": "\t"}
+            mark = spelt.get(self.delimiter.lower(), self.delimiter)
+            if len(mark) != 1 or mark.isalnum() or mark in '"\r\n.+-':
+                raise ValueError(f"--delimiter must be tab, space or a sign like ; not {mark!r}")
+            object.__setattr__(self, "delimiter", mark)
+
+
+class Stored(str):
+    """A number that a workbook holds as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
+@dataclass
+class Grid:
+    """Rows of trimmed, unquoted cells. A blank line is a row with no cell."""
+
+    rows: list[list[str]]
+    lines: Sequence[int]  # where each row starts, from 1
+    description: str
+    delimiter: str | None  # None in a workbook, and empty in text with one column
+
+    def where(self, row: int, column: int | None = None) -> str:
+        if self.delimiter is not None:
+            return f"line {self.lines[row]}" + ("" if column is None else f", column {column + 1}")
+        from openpyxl.utils import get_column_letter
+
+        line = self.lines[row]
+        return f"row {line}" if column is None else f"cell {get_column_letter(column + 1)}{line}"
+
+
+@contextmanager
+def reading(path: Path) -> Iterator[None]:
+    """Put the file's name before the cause of a refusal."""
+    try:
+        yield
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from error
+
+
+def listed(names: Sequence[object], most: int = 8) -> str:
+    more = f" and {len(names) - most} more" if len(names) > most else ""
+    return ", ".join(map(str, names[:most])) + more
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"

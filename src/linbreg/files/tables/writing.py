@@ -1,0 +1,101 @@
+"""A new table, in the format that its name asks for."""
+
+import csv
+import gzip
+import io
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linbreg.files.tables.cells import spell
+from linbreg.files.tables.workbook import is_workbook
+from linbreg.storage.atomic import replacing
+
+_DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": " ", ".dat": " "}
+SUFFIXES = (*_DELIMITERS, ".gz", ".xlsx")
+_SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+
+Row = Sequence[str | float | complex]
+
+
+def text_suffix(path: Path) -> str:
+    return Path(path.name.lower().removesuffix(".gz")).suffix
+
+
+def delimiter_for(path: Path) -> str:
+    return _DELIMITERS.get(text_suffix(path), ",")
+
+
+def write_numbers(path: Path, array: np.ndarray) -> None:
+    """A vector as one column, or a matrix, with every digit."""
+    array = np.asarray(array)
+    if array.ndim not in (1, 2):
+        raise ValueError(f"cannot write {path}: a table cannot hold the shape {array.shape}")
+    array = array.astype(np.uint8) if array.dtype == bool else array
+    matrix = array[:, None] if array.ndim == 1 else array
+    write_rows(path, (row.tolist() for row in matrix), matrix.shape)
+
+
+def write_rows(path: Path, rows: Iterable[Row], shape: tuple[int, ...]) -> None:
+    """Strings are written as text, whatever they look like."""
+    if is_workbook(path):
+        require_fit(path, shape)
+        _write_workbook(path, rows)
+        return
+    delimiter = delimiter_for(path)
+    empty = "NA" if delimiter == " " else ""
+    with writing(path) as stream:
+        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
+            [(cell or empty) if isinstance(cell, str) else spell(cell) for cell in row]
+            for row in rows
+        )
+        text.detach()
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[Any]:
+    """An atomic stream of bytes, gzipped if the name says so."""
+    with replacing(path) as stream:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                yield packed
+        else:
+            yield stream
+
+
+def require_fit(path: Path, shape: tuple[int, ...]) -> None:
+    if is_workbook(path) and (shape[0] > _SHEET_ROWS or shape[1] > _SHEET_COLUMNS):
+        raise ValueError(
+            f"cannot write {path}: a sheet holds {_SHEET_ROWS:,} rows and {_SHEET_COLUMNS:,} "
+            f"columns, not {shape[0]:,} and {shape[1]:,}. Write a .csv"
+        )
+
+
+def _write_workbook(path: Path, rows: Iterable[Row]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE, WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Sheet1")
+
+    def stored(value: str | float | complex) -> Any:
+        if value == "":
+            return None
+        real = isinstance(value, int | float) and math.isfinite(value)
+        text = value if isinstance(value, str) else spell(value)
+        cell = WriteOnlyCell(
+            sheet, ILLEGAL_CHARACTERS_RE.sub(lambda m: f"_x{ord(m[0]):04X}_", text)
+        )
+        # Left alone, openpyxl makes a formula of =..., and rounds a number to 16 digits.
+        cell.data_type = "n" if real else "s"
+        return cell
+
+    for row in rows:
+        sheet.append([stored(value) for value in row])
+    with replacing(path) as stream:
+        book.save(stream)
