@@ -34,6 +34,8 @@ class PartialSVD:
         if not np.isfinite(values).all():
             return centre * np.nan
         n = self.pattern.shape[1]
+        if self.may_be_dense and self._sweep_price(1) > self.dense_price:
+            return self._dense(centre, values, mu)
         # A wild trial step would ask for full rank. A capped answer rejects it just as well.
         widest = n if self.exact else min(n, 2 * self.rank + 30)
         block = self._resized(self.block, min(widest, _with_guards(self.rank)), values)
@@ -68,7 +70,7 @@ class PartialSVD:
         return self._shrunk(image[:, :rank], squares[:rank], mu)
 
     def _dense(self, centre: Factors, values: Array, mu: float) -> Factors:
-        y = self.pattern.matrix(values).toarray()
+        y = self.pattern.dense(values)
         whole = centre.left @ centre.v.conj().T + mu * y
         squares, self.block = _falling_eigh(whole)
         if squares[0] > 1e8 * mu**2:  # Squaring would lose the values near the threshold.

@@ -32,6 +32,15 @@ class Pattern:
         starts = self.starts.astype(np.int32) if self.size < 2**31 else self.starts
         return scipy.sparse.csr_array((values, self.cols, starts), self.shape)
 
+    def dense(self, values: Array) -> Array:
+        whole = np.zeros(self.shape, values.dtype)
+        whole[self.rows, self.cols] = values
+        return whole
+
+    def _plain(self, values: Array) -> Any:
+        """Y for NumPy or SciPy to multiply. Building a sparse matrix costs more than a small one."""
+        return self.dense(values) if self.size < 20_000 * self.share else self.matrix(values)
+
     def _run(self, name: str, first: Array, second: Array, out: Array, shared: bool) -> Array:
         """Run a kernel over the rows. Threads that would write to the same rows get a copy."""
         from linbreg.linalg import pattern_kernels
@@ -64,13 +73,13 @@ class Pattern:
     def times(self, values: Array, right: Array) -> Array:
         """Y·right."""
         if not self.compiled or right.shape[1] == 1:
-            return self.matrix(values) @ right
+            return self._plain(values) @ right
         out = np.zeros((self.shape[0], right.shape[1]), np.result_type(values, right))
         return self._run("times", values, right, out, shared=True)
 
     def adjoint_times(self, values: Array, left: Array) -> Array:
         """Yᴴ·left."""
         if not self.compiled or left.shape[1] == 1:
-            return self.matrix(values.conj()).T @ left
+            return self._plain(values.conj()).T @ left
         out = np.zeros((self.shape[1], left.shape[1]), np.result_type(values, left))
         return self._run("transposed_times", values.conj(), left, out, shared=False)

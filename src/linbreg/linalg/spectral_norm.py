@@ -38,9 +38,8 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
 
 
 def _exactly(pattern: Pattern, values: Array) -> float:
-    y = pattern.matrix(values)
     dense = pattern.share >= 0.02
-    y = y.toarray() if dense else y
+    y = pattern.dense(values) if dense else pattern.matrix(values)
     gram = y.conj().T @ y
     return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
 

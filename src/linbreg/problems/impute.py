@@ -86,7 +86,7 @@ def _fit(
         if best.level is None:
             return path.baseline, Status.OPTIMAL
         # A fit that will be redone by least squares only has to point the way.
-        rough = best.error < 1e-4 and settings.max_iter is None
+        rough = (best.exact or best.error < 1e-4) and settings.max_iter is None
         model = path.fit(
             best.level, replace(settings, max_iter=40) if rough else settings, best.solve
         )

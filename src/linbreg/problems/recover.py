@@ -82,6 +82,9 @@ def recover(
         read_warm(earlier, data.shape, data.shape)
         x = unknowns.analyse(as_kind(earlier.x, not A.real))
         problem.warm = x[None], as_kind(earlier.y[known][None], complex_b)
+    elif known.all() and not (split or problem.sigma.any() or settings.mu):
+        x = A.adjoint(b)  # Nothing is missing, so in an orthonormal basis this is the answer.
+        problem.warm = x, A.forward(np.sign(x))
     if split:
         problem = split_problem(problem, basis, box, fixed=settings.mu is not None)
     return announce(drive(problem, settings))

@@ -46,7 +46,7 @@ def reweighted(model: Model, known: Entries, strength: float) -> Model:
 
 
 def least_squares(model: Model, known: Entries, rank: int) -> Model:
-    """Refit everything at this rank with no shrinkage, the column means too.
+    """Refit everything at this rank with next to no shrinkage, the column means too.
 
     A row's effect is a rank-one term like any other, so it is left to the factors.
     """
@@ -59,13 +59,13 @@ def least_squares(model: Model, known: Entries, rank: int) -> Model:
     by_column = data.counts(1), data.rows[order], data.values[order]
     offset, error, rank = np.zeros(len(right)), 1.0, right.shape[1]
     for sweep in range(500):
-        # Each ridge fades with the error. It only settles lines with too few entries.
-        fade = 1e-13 + min(error, 0.3) ** 2 * 0.1
-        ridge = np.full(rank, fade * (np.sum(right**2) / len(right) or 1.0))
+        # The noise variance is the right ridge for rows of unit variance. It fades on exact data.
+        fade = 1e-13 + (error**2 if sweep else 0.01)
+        ridge = np.full(rank, fade)
         left = fold_in(*by_row, data.values - offset[data.cols], right, ridge)
         left = np.linalg.qr(left - left.mean(axis=0))[0] * np.sqrt(len(left))
         basis = np.column_stack([left, np.ones(len(left))])
-        fitted = fold_in(*by_column, basis, np.full(basis.shape[1], fade))
+        fitted = fold_in(*by_column, basis, np.full(basis.shape[1], 0.1 * fade))
         right, offset = fitted[:, :-1], fitted[:, -1]
         misfit = data.values - np.einsum("ij,ij->i", basis[data.rows], fitted[data.cols])
         error, last = float(np.sqrt(np.mean(misfit**2))), error
@@ -76,3 +76,15 @@ def least_squares(model: Model, known: Entries, rank: int) -> Model:
     if error < 1e-6:  # An exact model is right outside the range that was seen, too.
         model = replace(model, low=np.full(len(mean), -np.inf), high=np.full(len(mean), np.inf))
     return model
+
+
+def is_exact(model: Model, known: Entries) -> bool:
+    """Whether it fits, to rounding, clearly more entries than it has numbers to fit them with.
+
+    Held-out error cannot show this: hiding entries leaves some rows too few to be determined.
+    """
+    rank = model.right.shape[1]
+    spare = np.maximum(known.counts(0) - rank, 0).sum()
+    needed = (np.count_nonzero(known.counts(1)) - rank) * (rank + 1)
+    misses = (model.predict(known.rows, known.cols) - known.values) / model.scale[known.cols]
+    return bool(spare >= 1.2 * needed + 3 and np.abs(misses).max() < 1e-7)

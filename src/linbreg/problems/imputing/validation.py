@@ -11,7 +11,7 @@ from linbreg.problems.entries import Entries
 from linbreg.problems.imputing.baseline import column_means
 from linbreg.problems.imputing.model import Model
 from linbreg.problems.imputing.path import LEVELS, Path
-from linbreg.problems.imputing.unshrink import Unshrink, candidates
+from linbreg.problems.imputing.unshrink import Unshrink, candidates, is_exact
 
 _STEPS = 40  # for each fit along the path: enough to rank it among the others
 
@@ -23,6 +23,7 @@ class Choice:
     level: float | None = None  # None: the baseline alone
     unshrink: Unshrink | None = None
     solve: Result | None = None  # the first fold's, from which to start the refit
+    exact: bool = False  # whether the data has exactly the rank of the fit
 
 
 class Validation:
@@ -65,13 +66,15 @@ class Validation:
         pairs = list(zip(shrunk.models, (path.known for path in self.paths), strict=True))
         for unshrink in candidates(*pairs[0]):
             models = [unshrink(*pairs[0])]
-            if self._error(models) > 1.2 * self._error(self.best.models[:1]):
+            exact = is_exact(models[0], pairs[0][1])
+            if not exact and self._error(models) > 1.2 * self._error(self.best.models[:1]):
                 continue
             models += [unshrink(*pair) for pair in pairs[1:]]
             error = self._error(models)
-            if error < 0.995 * self.best.error:  # A smaller gain is likely to be chance.
-                self.best = replace(shrunk, models=models, error=error, unshrink=unshrink)
-            if error < 1e-8:
+            # A small gain is likely to be chance, and the earlier candidates are the simpler.
+            if exact or error < (0.995 if self.best is shrunk else 0.985) * self.best.error:
+                self.best = Choice(models, error, shrunk.level, unshrink, shrunk.solve, exact)
+            if exact or error < 1e-8:
                 return
 
     def _misses(self, models: list[Model]) -> list[Array]:
