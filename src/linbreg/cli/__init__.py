@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from linbreg.cli import demo, lp, paper, recover
+from linbreg.cli import demo, lp, paper, recover, solve
 from linbreg.cli.report import BAD_INPUT, note
 
 __all__ = ["main"]
@@ -25,6 +25,7 @@ _app.command()(demo.demo)
 _app.command()(lp.lp)
 _app.command()(paper.paper)
 _app.command()(recover.recover)
+_app.command()(solve.solve)
 
 
 def _print_version(wanted: bool) -> None:
@@ -50,7 +51,8 @@ def _linbreg(
     Examples:
       linbreg demo
       linbreg paper --quick
-      linbreg recover gappy.npy -o whole.npy
+      linbreg solve A.csv b.csv -o x.csv
+      linbreg recover scratched.png --mask known.png -o whole.png
       linbreg lp model.mps -o solution.csv
     """
 

@@ -1,22 +1,33 @@
 """``linbreg recover``: a signal, image or volume from part of its samples."""
 
+from functools import partial
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from linbreg.cli import options
-from linbreg.cli.report import note, on_terminal, plain_warnings, summarize
+from linbreg.cli import arrays, options
+from linbreg.cli.job import Job
+from linbreg.cli.report import note
+
+# About so many arrays of the data's size are alive in a solve.
+_COPIES = 20
 
 
 def recover(
-    source: Annotated[Path, Argument(metavar="IN", help="The data: a 1-D to 3-D .npy array.")],
+    source: Annotated[
+        str,
+        Argument(
+            metavar="IN",
+            help="An image, a column of a table, or a 1-D to 3-D array, as scan.mat:kspace.",
+        ),
+    ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Where to write the answer (.npy).")
+        Path, Option("--output", "-o", metavar="OUT", help="Where to write the answer.")
     ],
     mask: Annotated[
-        Path | None,
-        Option(metavar="FILE", help="A .npy array of IN's shape, true or 1 where measured."),
+        str | None,
+        Option(metavar="FILE", help="Of IN's size: white or 1 where known, black or 0 where not."),
     ] = None,
     measured: Annotated[
         Literal["samples", "fourier"],
@@ -46,46 +57,76 @@ def recover(
     time_limit: options.TimeLimit = None,
     plot: options.Plot = None,
     as_json: options.Json = False,
+    save: options.Save = None,
+    resume: options.Resume = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    header: options.Header = None,
 ) -> int:
     """Rebuild a signal, image or volume from part of it.
+
+    Empty cells, NaN, transparent pixels and whatever is black in --mask are missing. Files may
+    be PNG, TIFF, CSV or other text, .xlsx, .npy, .npz, .mat or .mtx.
 
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
 
     \b
     Examples:
-      linbreg recover gappy.npy -o whole.npy --plot whole.png
-      linbreg recover photo.npy --mask known.npy -o whole.npy
-      linbreg recover kspace.npy --measured fourier --basis db4 -o image.npy
-      linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.npy
+      linbreg recover scratched.png --mask known.png --basis tv -o whole.png
+      linbreg recover gappy.csv -o whole.csv --plot whole.png
+      linbreg recover scan.mat:kspace --measured fourier --basis db4 -o image.mat
+      linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.png
     """
+    import numpy as np
+
     import linbreg
     from linbreg import files
+    from linbreg.files.gaps import as_vector, with_gaps
+    from linbreg.files.stored import require_dense
+    from linbreg.files.tables import Hints
+    from linbreg.problems.channels import recover_channels
 
-    inputs = [source] if mask is None else [source, mask]
-    files.check_output(output, files.ARRAY_SUFFIXES, inputs)
-    if plot is not None:
-        files.check_output(plot, files.FIGURE_SUFFIXES, inputs)
+    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    hints, fourier = Hints(delimiter, decimal, encoding, header), measured == "fourier"
+    inputs = [files.split_spec(spec)[0] for spec in (source, mask) if spec is not None]
+    job.check(output, files.output_suffixes(), inputs)
+    stored = arrays.read(source, hints)
+    itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
+    require_dense(stored.values.shape, _COPIES * itemsize, "recovering an array")
+    data, picture = with_gaps(stored, None if mask is None else arrays.read(mask, hints), fourier)
+    if fourier:
+        if picture and picture.colour:
+            raise ValueError("--measured fourier needs Fourier samples, not a colour image")
+        picture = None  # The answer is not on the scale of its Fourier samples.
+    signal = data if picture else as_vector(data)
+    # The answer has the data's shape, less an axis that only its format gave to a vector.
+    only_format = files.format_of(inputs[0]) not in ("npy", "npz")
+    shape = (
+        signal.shape if only_format and files.format_of(output) in ("npy", "npz") else data.shape
+    )
+    files.check_fit(output, shape, picture, itemsize)
+    gaps = np.isnan(signal)
+    _tell_of(gaps.any(axis=-1) if picture and picture.colour else gaps, bool(picture))
 
-    with plain_warnings():
-        result = linbreg.recover(
-            files.read_array(source),
-            None if mask is None else files.read_array(mask),
-            measured=measured,
-            basis=basis,
-            bounds=bounds,
-            sigma=sigma,
-            tol=tol,
-            max_iter=max_iter,
-            time_limit=time_limit,
-            progress=on_terminal(),
+    solve: Any = recover_channels if picture and picture.colour else linbreg.recover
+    if fourier:  # A measured zero is then not taken for a gap.
+        solve = partial(solve, mask=True)
+    with job.solving() as settings:
+        result = solve(
+            signal, measured=measured, basis=basis, bounds=bounds, sigma=sigma, **settings
         )
+    answer = result.x
+    if sigma == 0 and not fourier:  # The solver fits what is known only to within tol.
+        answer = np.where(gaps, answer, signal if bounds is None else signal.clip(*bounds))
+    arrays.write(output, answer.reshape(shape), picture)
+    return job.finish(result)
 
-    files.write_array(output, result.x)
-    note(f"Wrote {output}")
-    if plot is not None:
-        from linbreg import plots
 
-        files.write_figure(plot, plots.solution(result))
-        note(f"Wrote {plot}")
-    return summarize(result, as_json=as_json)
+def _tell_of(gaps: Any, pixels: bool) -> None:
+    if gaps.any():
+        what = "pixels" if pixels else "values"
+        note(f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({gaps.mean():.1%})")
+    else:
+        note("linbreg: warning: nothing is missing; --mask says which part is damaged")

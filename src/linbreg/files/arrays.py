@@ -1,39 +1,143 @@
-"""Arrays of numbers in NumPy's ``.npy`` format, which is never unpickled."""
+"""Arrays in and out of any format, which a file's name chooses.
 
+Each format is one module, imported on first use so that nobody waits for another's library.
+"""
+
+from __future__ import annotations
+
+import gzip
+import math
+import os
+from dataclasses import replace
+from importlib import import_module
 from pathlib import Path
-from tokenize import TokenError
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-from numpy.lib import format as npy
+import scipy.sparse
 
+from linbreg.files.stored import Picture, Stored, require_dense, shape_in_words
 from linbreg.storage.atomic import replacing
 
-ARRAY_SUFFIXES = (".npy",)
+if TYPE_CHECKING:
+    from linbreg.files.tables import Hints
+
+_MODULES = {
+    ".npy": "npy",
+    ".npz": "npz",
+    ".mat": "matlab",
+    ".mtx": "matrix_market",
+    ".png": "png",
+    ".tif": "tiff",
+    ".tiff": "tiff",
+}
+ARRAY_SUFFIXES = tuple(_MODULES)
+_IMAGES = ("png", "tiff")
+_WITH_NAMES = (".npz", ".mat", ".xlsx")
+_INSTEAD = dict.fromkeys([".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".heic"], "PNG or TIFF")
+_INSTEAD |= dict.fromkeys([".h5", ".hdf5", ".pkl", ".pickle", ".parquet"], ".npy, .npz or CSV")
+_MOST_MATLAB_BYTES = 2**31 - 1024
 
 
-def read_array(path: Path) -> np.ndarray:
-    """Read the numbers in `path`, or raise an error that names the file and the cause."""
-    with path.open("rb") as stream:
-        if stream.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:
-            raise ValueError(f"cannot read {path}: not a .npy file; write one with numpy.save")
+def split_spec(spec: str | Path) -> tuple[Path, str]:
+    """The file of ``file`` or ``file:name``, and the name, which may be empty."""
+    file, _, name = str(spec).rpartition(":")
+    if not os.path.exists(spec) and (file.lower().endswith(_WITH_NAMES) or os.path.isfile(file)):
+        return Path(file), name
+    return Path(spec), ""
+
+
+def format_of(path: Path) -> str:
+    """The name of the module that reads `path`. Whatever is not an array is a table."""
+    if path.name.lower().endswith(".mtx.gz"):
+        return _MODULES[".mtx"]
+    return _MODULES.get(path.suffix.lower(), "tables")
+
+
+def _module(name: str) -> Any:
+    return import_module(f"linbreg.files.{name}")
+
+
+def read_array(spec: str | Path, hints: Hints | None = None) -> Any:
+    """An ndarray, or a SciPy sparse array, from ``file`` or ``file:name``."""
+    return read_stored(spec, hints).values
+
+
+def read_stored(spec: str | Path, hints: Hints | None = None) -> Stored:
+    """As `read_array`, with how it was read. An error names the file and the cause."""
+    path, name = split_spec(spec)
+    kind, suffix = format_of(path), path.suffix.lower()
     try:
-        # Mapping never unpickles, and it holds the declared shape against the file's length
-        # before anything is allocated.
-        with np.errstate(over="raise"):
-            stored = npy.open_memmap(path, mode="r")
-    except (ValueError, ArithmeticError, SyntaxError, TokenError) as error:
-        cause = (
-            "it holds Python objects, which are never unpickled; save an array of numbers"
-            if "Python objects" in str(error)
-            else f"the file is damaged or cut short ({error})"
-        )
-        raise ValueError(f"cannot read {path}: {cause}") from error
-    if stored.dtype.kind not in "biufc":
-        raise ValueError(f"cannot read {path}: it holds {stored.dtype} values, not numbers")
-    return np.array(stored, dtype=stored.dtype.newbyteorder("="))
+        if suffix in _INSTEAD:
+            raise ValueError(f"{suffix} files are not read; save it as {_INSTEAD[suffix]}")
+        if name and suffix not in _WITH_NAMES:
+            raise ValueError(f"only .mat, .npz and .xlsx files have names in them; drop :{name}")
+        if kind != "tables":
+            stored = _module(kind).read(path, *[name] * (suffix in _WITH_NAMES))
+            if 0 in stored.values.shape:
+                raise ValueError(f"its array is empty ({shape_in_words(stored.values.shape)})")
+            return _described(stored)
+    except ValueError as error:
+        raise ValueError(f"cannot read {path}: {error}") from error
+    return Stored(*_module(kind).read_numbers(path, hints, name or None))
 
 
-def write_array(path: Path, array: np.ndarray) -> None:
-    """Write `array` to `path` atomically."""
+def _described(stored: Stored) -> Stored:
+    values = stored.values
+    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if stored.picture:
+        about = shape_in_words(values.shape[: 2 if stored.picture.colour else None]) + " pixels"
+    else:
+        about = f"{shape_in_words(values.shape)} {values.dtype}"
+        about += f", sparse with {values.nnz} entries" if scipy.sparse.issparse(values) else ""
+    return replace(stored, values=values, how=f"{stored.how}; {about}")
+
+
+def output_suffixes(images: bool = True) -> list[str]:
+    """The endings that `write_array` takes."""
+    arrays = [suffix for suffix, kind in _MODULES.items() if images or kind not in _IMAGES]
+    return [*arrays, *_module("tables").SUFFIXES]
+
+
+def check_fit(
+    path: Path, shape: tuple[int, ...], picture: Picture | None = None, itemsize: int = 8
+) -> None:
+    """Raise ValueError now if the format of `path` cannot hold an answer of this shape."""
+    kind, cause = format_of(path), ""
+    flat = len(shape) - bool(picture and picture.colour) == 2
+    if kind == "tables" and Path(path.stem).suffix.lower() in _MODULES and path.suffix == ".gz":
+        cause = "only text and Matrix Market can be gzipped"
+    elif kind in ("tables", "matrix_market") and len(shape) > 2:
+        cause = f"a table cannot hold {shape_in_words(shape)} values; write .npy, .mat or .tif"
+    elif kind in _IMAGES and not flat and (kind == "png" or len(shape) != 3):
+        cause = f"an image cannot hold {shape_in_words(shape)} values; write .npy or .mat"
+    elif kind == "matlab" and math.prod(shape) * itemsize > _MOST_MATLAB_BYTES:
+        cause = "a MATLAB 5 variable holds at most 2 GiB; write .npy"
+    if cause:
+        raise ValueError(f"cannot write {path}: {cause}")
+    if kind == "tables":
+        _module("tables.writing").require_fit(path, (*shape, 1))
+    elif kind == "png":
+        _module(kind).check(picture)
+
+
+def write_array(path: Path, array: Any, picture: Picture | None = None) -> str:
+    """Write atomically; an image like `picture`, if given. Returns what an image had to change."""
+    if scipy.sparse.issparse(array):
+        require_dense(array.shape, array.dtype.itemsize, "the answer")
+        array = array.toarray()
+    array, kind = np.asarray(array), format_of(path)
+    check_fit(path, array.shape, picture, array.itemsize)
+    module = _module(kind)
+    if kind == "tables":
+        module.write_numbers(path, array)
+        return ""
     with replacing(path) as stream:
-        np.save(stream, array, allow_pickle=False)
+        if kind in _IMAGES:
+            return module.write(stream, array, picture)
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                module.write(packed, array)
+        else:
+            module.write(stream, array)
+    return ""

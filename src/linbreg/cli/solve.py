@@ -1,0 +1,105 @@
+"""``linbreg solve``: the x of least ℓ1 norm that explains b."""
+
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Argument, Option
+
+from linbreg.cli import arrays, options
+from linbreg.cli.job import Job
+
+
+def solve(
+    matrix: Annotated[
+        str, Argument(metavar="A", help="The matrix: a file, or a variable in one, as data.mat:A.")
+    ],
+    measurements: Annotated[
+        str, Argument(metavar="b", help="A row or column of values, or a column for each problem.")
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT", help="Where to write x, in any such format.")
+    ],
+    sigma: options.Sigma = 0.0,
+    nonnegative: Annotated[bool, Option("--nonnegative", help="Keep every value ≥ 0.")] = False,
+    tol: options.Tol = 1e-4,
+    max_iter: options.MaxIter = None,
+    time_limit: options.TimeLimit = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    save: options.Save = None,
+    resume: options.Resume = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    header: options.Header = None,
+) -> int:
+    """Find the sparse x that explains A x = b.
+
+    It is the x of least l1 norm with |A x - b| at most --sigma. Files may be CSV or other text,
+    .xlsx, .npy, .npz, .mat or .mtx.
+
+    The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
+    point is still written, after Ctrl-C too) and 2 for bad input.
+
+    \b
+    Examples:
+      linbreg solve A.csv b.csv -o x.csv
+      linbreg solve data.mat:A data.mat:b -o x.mat --sigma 0.1
+      linbreg solve A.mtx.gz book.xlsx:Sheet2 -o x.xlsx --nonnegative
+    """
+    import linbreg
+    from linbreg import files
+    from linbreg.files.stored import require_dense
+    from linbreg.files.tables import Hints
+
+    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    hints = Hints(delimiter, decimal, encoding, header)
+    inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
+    job.check(output, files.output_suffixes(images=False), inputs)
+    A, b = arrays.read(matrix, hints).values, arrays.read(measurements, hints).dense("b")
+    A, b = _equations(A, b)
+    for spec, values in ((matrix, A), (measurements, b)):
+        _refuse_gaps(spec, values)
+    shape = (A.shape[1], *b.shape[1:])
+    require_dense(shape, what="an answer")
+    files.check_fit(output, shape, itemsize=16 if "c" in A.dtype.kind + b.dtype.kind else 8)
+
+    with job.solving() as settings:
+        bounds = (0, None) if nonnegative else None
+        result = linbreg.basis_pursuit(A, b, sigma=sigma, bounds=bounds, **settings)
+    arrays.write(output, result.x + 0.0)  # adding 0 turns -0.0 into 0.0
+    return job.finish(result)
+
+
+def _equations(A: Any, b: Any) -> tuple[Any, Any]:
+    """A row is a vector, unless A has one row: then each value is a problem of its own."""
+    from linbreg.files.gaps import as_vector
+    from linbreg.files.stored import shape_in_words
+
+    if A.ndim != 2:
+        raise ValueError(f"A must be a matrix, but it has {shape_in_words(A.shape)} values")
+    b = as_vector(b).reshape(-1) if b.size == A.shape[0] and as_vector(b).ndim < 2 else b
+    if b.ndim not in (1, 2) or len(b) != A.shape[0]:
+        advice = ""
+        if b.size == A.shape[1] or b.shape[1:] == A.shape[:1]:
+            advice = ". Is one of them transposed?"
+        elif 1 in (abs(b.size - A.shape[0]), abs(max(b.shape, default=0) - A.shape[0])):
+            advice = ". In a table, --header or --no-header settles what the first row is"
+        raise ValueError(
+            f"A is {shape_in_words(A.shape)}, so b needs {A.shape[0]} values, or columns of so "
+            f"many, but it has {shape_in_words(b.shape)}{advice}"
+        )
+    return A, b
+
+
+def _refuse_gaps(spec: str, values: Any) -> None:
+    """The library would, but with no file's name and counting from 0."""
+    import numpy as np
+
+    if isinstance(values, np.ndarray) and (gaps := np.isnan(values)).any():
+        place = np.add(np.unravel_index(gaps.argmax(), gaps.shape), 1)
+        where = "row {}, column {}" if len(place) == 2 else "place {}"
+        raise ValueError(
+            f"{spec} has a gap or NaN at {where.format(*place)} of its numbers, and solve needs "
+            "them all; linbreg complete fills gaps"
+        )

@@ -1,0 +1,64 @@
+"""Which of a file's values are known: by NaN, by a mask, and by transparency."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.files.pixels import full_level
+from linbreg.files.stored import Picture, Stored, shape_in_words
+
+
+def as_vector(array: np.ndarray) -> np.ndarray:
+    """One row or one column is a vector, since text and MATLAB have no other way to hold one."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
+def read_mask(mask: Stored, shape: tuple[int, ...]) -> np.ndarray:
+    """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
+    flags = mask.dense("the mask")
+    if mask.picture:
+        if mask.picture.colour:
+            flags = flags.min(axis=-1)
+        known = (flags == flags.max()) & (flags > 0)
+        if ((flags > 0) & ~known).mean() > 0.5:
+            raise ValueError("the mask is mostly grey; it must be white where known, else black")
+        if mask.picture.alpha is not None:
+            known &= mask.picture.alpha == mask.picture.alpha.max()
+    elif np.isin(flags, (0, 1)).all() or np.isin(flags, (0, 255)).all():
+        known = flags != 0
+    else:
+        raise ValueError("the mask must hold only 1 where measured and 0 where not")
+    if known.size == math.prod(shape) == max(shape, default=1) and as_vector(known).ndim == 1:
+        known = known.reshape(shape)  # A row masks a column.
+    try:
+        return np.broadcast_to(known, shape)
+    except ValueError:
+        sizes = shape_in_words(known.shape), shape_in_words(shape)
+        raise ValueError("the mask is {}, but the data are {}".format(*sizes)) from None
+
+
+def with_gaps(
+    data: Stored, mask: Stored | None, zero_is_missing: bool
+) -> tuple[np.ndarray, Picture | None]:
+    """The values with NaN for each gap, and the picture as it will be once they are filled."""
+    values, picture = data.dense("the data"), data.picture
+    colour = bool(picture and picture.colour)
+    shape = values.shape[:-1] if colour else values.shape
+    known: np.ndarray = np.ones(shape, bool)
+    if mask is not None:
+        known = read_mask(mask, shape)
+    elif scipy.sparse.issparse(data.values):
+        known[...] = False
+        known[data.values.tocoo().coords] = True
+    if picture and picture.alpha is not None:
+        visible = picture.alpha > 0
+        # With a mask, what is transparent outside it is a background and stays so.
+        filled = ~visible if mask is None else ~known
+        picture = replace(picture, alpha=np.where(filled, full_level(picture.dtype), picture.alpha))
+        known = known & visible
+    known = known[..., None] if colour else known
+    if zero_is_missing and mask is None:
+        known = known & (values != 0)
+    return np.where(known, values, np.nan), picture

@@ -1,0 +1,69 @@
+"""Run a reader in a process of its own, where a damaged file can crash it and do no harm.
+
+The compiled readers of MATLAB files and images trust the sizes and type codes that they find.
+"""
+
+import faulthandler
+import multiprocessing
+import os
+import signal
+import sys
+import warnings
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any
+
+from linbreg.files.stored import Stored
+from linbreg.storage.memory import memory_limit
+
+
+def isolated(read: Callable[..., Stored], *arguments: Any) -> Stored:
+    """Return `read(*arguments)`. Whatever goes wrong in it becomes a ValueError."""
+    # Forking saves loading SciPy again, but only Linux does it safely.
+    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    receiver, sender = context.Pipe(duplex=False)
+    child = context.Process(target=_serve, args=(sender, memory_limit(), read, arguments))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", DeprecationWarning)  # The child uses no other thread.
+        child.start()
+    sender.close()
+    try:
+        answer = receiver.recv()
+    except (EOFError, OSError):
+        answer = "the file is damaged (its reader crashed)"
+    finally:
+        child.kill()
+        child.join()
+        receiver.close()
+    if isinstance(answer, str):
+        raise ValueError(answer)
+    return answer
+
+
+def _serve(sender: Any, limit: int, read: Callable[..., Stored], arguments: tuple) -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
+    faulthandler.disable()
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # C libraries complain there.
+    warnings.simplefilter("ignore")
+    _confine(limit)
+    try:
+        sender.send(read(*arguments))
+    except MemoryError:
+        sender.send(f"it is damaged, or unpacks to more than the limit of {limit:,} bytes")
+    except ValueError as error:
+        sender.send(str(error))
+    except Exception as error:
+        sender.send(f"the file is damaged or cut short ({' '.join(str(error).split())[:200]})")
+
+
+def _confine(limit: int) -> None:
+    """Leave no core dump, and bound the sizes that are declared too deep to check beforehand."""
+    if sys.platform == "linux":
+        import resource
+
+        resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
+        used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
+        wanted = min(used + 2 * max(limit, 0) + (1 << 30), sys.maxsize)  # and room for libraries
+        now, most = resource.getrlimit(resource.RLIMIT_AS)
+        if now == resource.RLIM_INFINITY or wanted < now:
+            resource.setrlimit(resource.RLIMIT_AS, (wanted, most))

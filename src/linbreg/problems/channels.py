@@ -1,0 +1,86 @@
+"""Recover an image's channels, or a table's columns, apart, and report them as one solve."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor, wait
+from dataclasses import replace
+from functools import partial
+from threading import Event
+from typing import Any
+
+import numpy as np
+
+from linbreg.engine.progress import progress_bar
+from linbreg.engine.result import Iterate, Result, Status
+from linbreg.linalg.batch import Array
+from linbreg.problems.inputs import read_sigma, read_warm
+from linbreg.problems.recover import recover
+
+
+def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Result:
+    """`recover` for each `data[..., k]`. They share the noise equally.
+
+    They run side by side, so that a time limit or Ctrl-C finds all equally far along. One after
+    another, it would leave a picture that is whole only in red.
+    """
+    count, stop = data.shape[-1], Event()
+    earlier, progress = options.pop("warm_start", None), options.pop("progress", False)
+    if isinstance(earlier, Result):
+        read_warm(earlier, data.shape, data.shape)
+    share = read_sigma(sigma).item() / math.sqrt(count)
+    latest: dict[int, tuple[int, float, float]] = {}
+
+    def watch(k: int, now: Iterate) -> bool:
+        latest[k] = now.iteration, now.residual, math.nan if now.gap is None else now.gap
+        return stop.is_set()
+
+    def solve(k: int) -> Result:
+        warm = earlier
+        if isinstance(earlier, Result):
+            warm = replace(earlier, x=earlier.x[..., k], y=earlier.y[..., k])
+        return recover(
+            data[..., k], sigma=share, warm_start=warm, callback=partial(watch, k), **options
+        )
+
+    with ThreadPoolExecutor(count) as pool:
+        try:
+            runs = [pool.submit(solve, k) for k in range(count)]
+            with progress_bar(progress, options.get("tol", 1e-3)) as show:
+                while wait(runs, timeout=0.1).not_done:
+                    if any(run.done() and run.exception() for run in runs):
+                        break
+                    if show and latest:
+                        iteration, residual, gap = np.max(list(latest.values()), axis=0)
+                        show(int(iteration), residual, gap)
+        except KeyboardInterrupt:
+            pass
+        finally:
+            stop.set()
+        return _combined([run.result() for run in runs])
+
+
+def _combined(parts: list[Result]) -> Result:
+    """As for a batch: the worst status, residual and gap, and the total objective and cost."""
+    worst = max(
+        parts,
+        key=lambda p: (p.status == Status.STOPPED, not p.converged, max(p.residual, p.gap or 0)),
+    )
+    gaps = [part.gap for part in parts if part.gap is not None]
+    history = max((part.history for part in parts), key=len).copy()
+    # A channel that has ended keeps its last row.
+    rows = np.arange(len(history))
+    curves = [p.history.take(rows, mode="clip") for p in parts if len(p.history)] or [history]
+    for name in history.dtype.names or ():
+        join = np.sum if name in ("objective", "products") else np.max
+        history[name] = join([curve[name] for curve in curves], axis=0)
+    return replace(
+        worst,
+        x=np.stack([part.x for part in parts], axis=-1),
+        y=np.stack([part.y for part in parts], axis=-1),
+        objective=sum(part.objective for part in parts),
+        residual=max(part.residual for part in parts),
+        gap=max(gaps, default=None),
+        iterations=len(history),
+        products=sum(part.products for part in parts),
+        seconds=max(part.seconds for part in parts),
+        history=history,
+    )
