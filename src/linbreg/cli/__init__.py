@@ -9,7 +9,7 @@ from typing import Annotated
 
 import typer
 
-from linbreg.cli import demo, lp, paper, recover, solve
+from linbreg.cli import complete, demo, lp, paper, recover, solve
 from linbreg.cli.report import BAD_INPUT, note
 
 __all__ = ["main"]
@@ -21,6 +21,7 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
+_app.command()(complete.complete)
 _app.command()(demo.demo)
 _app.command()(lp.lp)
 _app.command()(paper.paper)
@@ -53,6 +54,7 @@ def _linbreg(
       linbreg paper --quick
       linbreg solve A.csv b.csv -o x.csv
       linbreg recover scratched.png --mask known.png -o whole.png
+      linbreg complete survey.csv -o filled.csv
       linbreg lp model.mps -o solution.csv
     """
 

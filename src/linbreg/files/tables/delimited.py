@@ -9,6 +9,7 @@ from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
 from itertools import islice
+from pathlib import Path
 
 from linbreg.files.tables.cells import is_number
 from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
@@ -18,7 +19,7 @@ from linbreg.storage.memory import require_room
 _LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[\r\n]')
 _QUOTED = r'"(?:[^"]|"")*+"'
-_BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
+BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
 _SAMPLE = 200  # the rows that choose the delimiter
 
 
@@ -29,15 +30,18 @@ class TextGrid(Grid):
     starts: list[int]  # of each row in the text
     encoding: Encoding
 
+    def position(self, row: int) -> int:
+        return self.starts[row]
+
     def patched(self, changes: Mapping[int, Mapping[int, str]]) -> bytes:
-        """The file with new text in the cells changes[row][column], and all else as it was."""
+        """The file with new text in the cells changes[position][column], and all else as it was."""
         pieces, done = [], 0
-        for row in sorted(changes):
-            spans = _spans(self.text, self.starts[row], self.delimiter)
-            for column, new in sorted(changes[row].items()):
+        for position in sorted(changes):
+            spans = _spans(self.text, position, self.delimiter)
+            for column, new in sorted(changes[position].items()):
                 start, end = spans[column]
                 old = self.text[start:end]
-                if old.strip(_BLANKS).startswith('"') or self.delimiter == "," in new:
+                if old.strip(BLANKS).startswith('"') or (self.delimiter == "," and "," in new):
                     new = f'"{new}"'
                 start += len(old) - len(old.lstrip(" "))
                 end = max(start, end - len(old) + len(old.rstrip(" ")))
@@ -46,7 +50,9 @@ class TextGrid(Grid):
         return self.encoding.encode("".join([*pieces, self.text[done:]]))
 
 
-def split_text(text: str, encoding: Encoding, hints: Hints, most: int | None = None) -> TextGrid:
+def split_text(
+    path: Path, text: str, encoding: Encoding, hints: Hints, most: int | None = None
+) -> TextGrid:
     """The grid of all the rows, or of the first `most`."""
     delimiter = hints.delimiter or _find_delimiter(text, hints.decimal)
     if most is None:
@@ -58,16 +64,17 @@ def split_text(text: str, encoding: Encoding, hints: Hints, most: int | None = N
         lines.append(line)
         starts.append(start)
     kind = f"{DELIMITER_NAMES.get(delimiter, delimiter)}-separated" if delimiter else "text"
-    return TextGrid(rows, lines, f"{kind}, {encoding}", delimiter, text, starts, encoding)
+    return TextGrid(path, rows, lines, f"{kind}, {encoding}", delimiter, text, starts, encoding)
 
 
-def records(text: str, delimiter: str, start: int = 0) -> Iterator[tuple[int, int, list[str]]]:
+def records(
+    text: str, delimiter: str, start: int = 0, line: int = 1
+) -> Iterator[tuple[int, int, list[str]]]:
     """Each row's offset, line number and cells. A comment is one cell."""
-    line = 1
     while start < len(text):
         match = _rest_of_line(text, start)
         content, breaks = match[1], 0
-        if not content.strip(_BLANKS.replace("\t", "") if delimiter == "\t" else _BLANKS):
+        if not content.strip(BLANKS.replace("\t", "") if delimiter == "\t" else BLANKS):
             cells = []
         elif content.startswith("# ") or (start == 0 and _DECLARED.match(text)):
             cells = ["# " + content.removeprefix("# ")]
@@ -80,7 +87,7 @@ def records(text: str, delimiter: str, start: int = 0) -> Iterator[tuple[int, in
             cells = content.split()
         else:
             parts = content.split(delimiter) if delimiter else [content]
-            cells = [part.strip(_BLANKS) for part in parts]
+            cells = [part.strip(BLANKS) for part in parts]
         yield start, line, cells
         start, line = match.end(), line + 1 + breaks
 
@@ -111,9 +118,9 @@ def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
 
 
 def _unquoted(raw: str) -> str:
-    cell = raw.strip(_BLANKS)
+    cell = raw.strip(BLANKS)
     if len(cell) > 1 and cell[0] == cell[-1] == '"':
-        return cell[1:-1].replace('""', '"').strip(_BLANKS)
+        return cell[1:-1].replace('""', '"').strip(BLANKS)
     return cell
 
 

@@ -39,17 +39,24 @@ class Stored(str):
 class Grid:
     """Rows of trimmed, unquoted cells. A blank line is a row with no cell."""
 
+    path: Path
     rows: list[list[str]]
     lines: Sequence[int]  # where each row starts, from 1
     description: str
     delimiter: str | None  # None in a workbook, and empty in text with one column
 
+    def position(self, row: int) -> int:
+        """What finds a row again when the file is patched."""
+        return row
+
     def where(self, row: int, column: int | None = None) -> str:
+        return self.place(self.lines[row], column)
+
+    def place(self, line: int, column: int | None = None) -> str:
         if self.delimiter is not None:
-            return f"line {self.lines[row]}" + ("" if column is None else f", column {column + 1}")
+            return f"line {line}" + ("" if column is None else f", column {column + 1}")
         from openpyxl.utils import get_column_letter
 
-        line = self.lines[row]
         return f"row {line}" if column is None else f"cell {get_column_letter(column + 1)}{line}"
 
 
@@ -68,4 +75,4 @@ def listed(names: Sequence[object], most: int = 8) -> str:
 
 
 def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -26,8 +26,8 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     used = [i for i, row in enumerate(rows) if any(row) and not row[0].startswith("# ")]
     if not used:
         raise ValueError("it holds no table")
-    length = _usual_length([rows[i] for i in used])
-    used = [i for i in used if len(rows[i]) == length or not _is_comment(rows[i])]
+    length = usual_length([rows[i] for i in used])
+    used = [i for i in used if len(rows[i]) == length or not is_comment(rows[i])]
     width = max(_trimmed(rows[i]) for i in used if len(rows[i]) == length)
     sample = [rows[i] for i in used[1 : _SAMPLE + 1] or used if len(rows[i]) >= width]
     numeric = [c for c in range(width) if _mostly_numbers([row[c] for row in sample[-100:]])]
@@ -54,10 +54,7 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     body = _with_empty_rows(grid, used[start:last], wide, bare=not named and not first)
     for i in body:
         if rows[i] and not _trimmed(rows[i]) <= width <= len(rows[i]) and any(rows[i]):
-            raise ValueError(
-                f"{grid.where(i)} has {counted(len(rows[i]), 'cell')}, but the table has {width}. "
-                "Write NA for each gap and quote text that holds the separator, or see --delimiter"
-            )
+            raise ragged(grid.where(i), len(rows[i]), width)
     notes = [f"header in {grid.where(top)}" if named else "no header"]
     for count, what in (
         (first, "title"),
@@ -70,7 +67,19 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     return Layout(top if named else None, names, body, ", ".join(notes), grid.delimiter is None)
 
 
-def _usual_length(rows: list[list[str]]) -> int:
+def ragged(place: str, length: int, width: int) -> ValueError:
+    return ValueError(
+        f"{place} has {counted(length, 'cell')}, but the table has {width}. "
+        "Write NA for each gap and quote text that holds the separator, or see --delimiter"
+    )
+
+
+def is_name(cell: str) -> bool:
+    """A word that is not a number with a slip in it."""
+    return is_word(cell) and not _MISTYPED.match(cell)
+
+
+def usual_length(rows: list[list[str]]) -> int:
     """The commonest, among the rows that hold a number if any do."""
     sample = rows[: 5 * _SAMPLE]
     lengths = Counter(len(row) for row in sample if any(map(is_number, row)))
@@ -82,7 +91,7 @@ def _trimmed(row: list[str]) -> int:
     return next((n for n in range(len(row), 0, -1) if row[n - 1]), 0)
 
 
-def _is_comment(row: list[str]) -> bool:
+def is_comment(row: list[str]) -> bool:
     return row[0].startswith(("#", "%")) and not is_gap(row[0])
 
 
@@ -91,7 +100,7 @@ def _mostly_numbers(cells: list[str]) -> bool:
     return 2 * sum(map(is_number, known)) >= len(known) > 0
 
 
-def _is_lone_text(row: list[str]) -> bool:
+def is_lone_text(row: list[str]) -> bool:
     filled = [cell for cell in row if cell]
     return len(filled) == 1 and is_word(filled[0]) and not re.fullmatch(r"[\d.,+-]+\w?", filled[0])
 
@@ -112,16 +121,16 @@ def _is_title(grid: Grid, index: int, width: int, numeric: list[int], wide: bool
         return words_follow and not any(map(is_number, following)) and all(map(is_word, row[:1]))
     if words_follow and 2 * sum(map(bool, row)) <= sum(map(bool, following)):
         return not any(map(is_number, following)) and is_word(next(filter(None, row)))
-    return _is_lone_text(row) and not (width == 2 and row[1])
+    return is_lone_text(row) and not (width == 2 and row[1])
 
 
 def _is_footnote(row: list[str], width: int, numeric: list[int]) -> bool:
-    return _is_lone_text(row) and bool(row[0]) and (len(row) < width or 0 in numeric)
+    return is_lone_text(row) and bool(row[0]) and (len(row) < width or 0 in numeric)
 
 
 def _is_units(row: list[str], numeric: list[int]) -> bool:
     cells = [row[c] for c in numeric if c < len(row) and row[c]]
-    return len(cells) > 1 and all(is_word(cell) and not _MISTYPED.match(cell) for cell in cells)
+    return len(cells) > 1 and all(map(is_name, cells))
 
 
 def _holds_years(row: list[str]) -> bool:
@@ -144,7 +153,7 @@ def _is_header(grid: Grid, top: int, below: list[list[str]], numeric: list[int])
     cells = [row[c] for c in numeric if c < len(row)]
     words = [cell for cell in cells if is_word(cell)]
     numbers = [cell for cell in cells if is_number(cell)]
-    names = [word for word in words if not _MISTYPED.match(word)]
+    names = list(filter(is_name, words))
     if words and not numbers:
         return bool(names) or len(words) > 1
     if not numbers:

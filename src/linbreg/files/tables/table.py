@@ -35,6 +35,13 @@ class Table:
     def name(self, column: int) -> str:
         return self.layout.names[column] or str(column + 1)
 
+    def row_labels(self) -> list[str]:
+        """From the first column if it holds no numbers to fill, or else numbers from 1."""
+        column = min(self.others, default=self.columns[0])
+        if column >= self.columns[0] or (self.others[column] == "not chosen" and column):
+            return [str(n + 1) for n in range(len(self.values))]
+        return ["".join(self.grid.rows[i][column : column + 1]) for i in self.layout.body]
+
     @property
     def passed(self) -> str:
         return listed([f"{self.name(c)} ({why})" for c, why in self.others.items()])
@@ -52,7 +59,7 @@ def read_grid(path: Path, hints: Hints, sheet: str | None) -> Grid:
         return read_sheet(path, sheet)
     if sheet is not None:
         raise ValueError(f"it is text, so it has no sheet {sheet!r}")
-    return split_text(*read_text(path, hints.encoding), hints)
+    return split_text(path, *read_text(path, hints.encoding), hints)
 
 
 def read_numbers(

@@ -1,6 +1,7 @@
 """A sheet of an xlsx workbook as a grid."""
 
 import datetime
+import re
 import warnings
 import zipfile
 import zlib
@@ -19,9 +20,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, T
 
 @dataclass
 class SheetGrid(Grid):
-    path: Path
     part: str  # the sheet's file in the archive
-    formulas: set[tuple[int, int]]
+    locked: set[tuple[int, int]]  # formulas and merged cells, which are never filled
 
 
 def is_workbook(path: Path) -> bool:
@@ -51,7 +51,8 @@ def read_sheet(path: Path, name: str | None) -> SheetGrid:
         rows = [row + [""] * (width - len(row)) if row else row for row in rows]
         lines = range(1, len(rows) + 1)
         part = sheet._worksheet_path
-        return SheetGrid(rows, lines, f"sheet {sheet.title}", None, path, part, formulas)
+        locked = formulas | _merged(path, part, len(rows), width)
+        return SheetGrid(path, rows, lines, f"sheet {sheet.title}", None, part, locked)
 
 
 @contextmanager
@@ -70,6 +71,19 @@ def _opened(path: Path, values: bool) -> Iterator[Any]:
         raise ValueError(
             f"it is not an xlsx workbook, or is damaged or has a password ({error})"
         ) from error
+
+
+def _merged(path: Path, part: str, height: int, width: int) -> set[tuple[int, int]]:
+    from openpyxl.utils import range_boundaries
+
+    with zipfile.ZipFile(path) as archive:
+        ranges = re.findall(rb"""mergeCell\s+ref=["']([A-Z]+\d+:[A-Z]+\d+)""", archive.read(part))
+    return {
+        (r, c)
+        for left, top, right, bottom in (range_boundaries(ref.decode()) for ref in ranges)
+        for r in range(top - 1, min(bottom, height))
+        for c in range(left - 1, min(right, width))
+    }
 
 
 def _rows(sheet: Any) -> Any:

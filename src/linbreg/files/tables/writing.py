@@ -1,8 +1,8 @@
 """A new table, in the format that its name asks for."""
 
+import codecs
 import csv
 import gzip
-import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -12,22 +12,21 @@ from typing import Any
 import numpy as np
 
 from linbreg.files.tables.cells import spell
+from linbreg.files.tables.grid import Stored
 from linbreg.files.tables.workbook import is_workbook
+from linbreg.files.text import Encoding
 from linbreg.storage.atomic import replacing
 
 _DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": " ", ".dat": " "}
 SUFFIXES = (*_DELIMITERS, ".gz", ".xlsx")
 _SHEET_ROWS, _SHEET_COLUMNS = 1_048_576, 16_384
+_UTF8 = Encoding()
 
 Row = Sequence[str | float | complex]
 
 
 def text_suffix(path: Path) -> str:
     return Path(path.name.lower().removesuffix(".gz")).suffix
-
-
-def delimiter_for(path: Path) -> str:
-    return _DELIMITERS.get(text_suffix(path), ",")
 
 
 def write_numbers(path: Path, array: np.ndarray) -> None:
@@ -40,21 +39,28 @@ def write_numbers(path: Path, array: np.ndarray) -> None:
     write_rows(path, (row.tolist() for row in matrix), matrix.shape)
 
 
-def write_rows(path: Path, rows: Iterable[Row], shape: tuple[int, ...]) -> None:
-    """Strings are written as text, whatever they look like."""
+def write_rows(
+    path: Path,
+    rows: Iterable[Row],
+    shape: tuple[int, ...],
+    delimiter: str = "",
+    decimal: str = ".",
+    encoding: Encoding = _UTF8,
+) -> None:
+    """Strings are written as text, whatever they look like, unless they are `Stored`."""
     if is_workbook(path):
         require_fit(path, shape)
         _write_workbook(path, rows)
         return
-    delimiter = delimiter_for(path)
+    delimiter = delimiter or _DELIMITERS.get(text_suffix(path), ",")
     empty = "NA" if delimiter == " " else ""
     with writing(path) as stream:
-        text = io.TextIOWrapper(stream, "utf-8", newline="")
+        stream.write(encoding.mark)
+        text = codecs.getwriter(encoding.name)(stream)
         csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
-            [(cell or empty) if isinstance(cell, str) else spell(cell) for cell in row]
+            [(cell or empty) if isinstance(cell, str) else spell(cell, decimal) for cell in row]
             for row in rows
         )
-        text.detach()
 
 
 @contextmanager
@@ -86,7 +92,7 @@ def _write_workbook(path: Path, rows: Iterable[Row]) -> None:
     def stored(value: str | float | complex) -> Any:
         if value == "":
             return None
-        real = isinstance(value, int | float) and math.isfinite(value)
+        real = isinstance(value, Stored | int | float) and math.isfinite(float(value))
         text = value if isinstance(value, str) else spell(value)
         cell = WriteOnlyCell(
             sheet, ILLEGAL_CHARACTERS_RE.sub(lambda m: f"_x{ord(m[0]):04X}_", text)

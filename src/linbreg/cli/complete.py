@@ -1,0 +1,82 @@
+"""``linbreg complete``: the same table with its gaps filled."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+from linbreg.cli import options
+from linbreg.cli.job import Job
+
+
+def complete(
+    source: Annotated[
+        str,
+        Argument(metavar="IN", help="CSV or other text, book.xlsx[:Sheet], or an array file."),
+    ],
+    output: Annotated[
+        Path, Option("--output", "-o", metavar="OUT", help="Where to write, in any such format.")
+    ],
+    columns: Annotated[
+        str | None,
+        Option(metavar="LIST", help="Use only these: names, numbers from 1, ranges FIRST:LAST."),
+    ] = None,
+    exact: Annotated[
+        bool, Option("--exact", help="The least nuclear norm, for noiseless data in one unit.")
+    ] = False,
+    long: Annotated[
+        bool, Option("--long", help="IN has lines of row, column, value, with any labels.")
+    ] = False,
+    predict: Annotated[
+        str | None, Option(metavar="PAIRS", help="Write estimates for these lines of row, column.")
+    ] = None,
+    tol: Annotated[
+        float | None,
+        Option(metavar="T", help="Relative residual and gap: 0.01, or 0.0001 with --exact."),
+    ] = None,
+    max_iter: options.MaxIter = None,
+    time_limit: options.TimeLimit = None,
+    plot: options.Plot = None,
+    as_json: options.Json = False,
+    save: options.Save = None,
+    resume: options.Resume = None,
+    delimiter: options.Delimiter = None,
+    decimal: options.Decimal = None,
+    encoding: options.Encoding = None,
+    header: options.Header = None,
+) -> int:
+    """Fill the gaps of a table, or predict ratings.
+
+    A gap is an empty cell, NA, NaN, N/A, #N/A, null or ?. Only the gaps change: known cells, the
+    title, the header and columns of text, IDs and dates stay as they are.
+
+    The exit status is 0 if the fit is optimal, 1 if it ended otherwise (the best estimates are
+    still written, after Ctrl-C too) and 2 for bad input.
+
+    \b
+    Examples:
+      linbreg complete survey.csv -o filled.csv
+      linbreg complete book.xlsx:Data -o filled.xlsx --columns 1960:2016
+      linbreg complete ratings.txt --long --predict pairs.txt -o scores.csv
+      linbreg complete data.mat:M -o whole.mat --exact
+    """
+    from linbreg import files
+    from linbreg.cli.filling import fill_array, fill_long, fill_table
+    from linbreg.cli.fitting import Request
+    from linbreg.files.tables import Hints
+
+    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    hints = Hints(delimiter, decimal, encoding, header)
+    path = files.split_spec(source)[0]
+    inputs = [files.split_spec(spec)[0] for spec in (source, predict) if spec is not None]
+    # Text may have any suffix, as u.data has, and its copy may have the same.
+    is_table = files.format_of(path) == "tables"
+    own = [path.suffix.lower()] if is_table and path.suffix else []
+    job.check(output, dict.fromkeys(files.output_suffixes(images=False) + own), inputs)
+    if not is_table and (long or columns is not None):
+        flag = "--long" if long else "--columns"
+        raise ValueError(f"{flag} is for text and workbooks, but {path} is an array file")
+
+    request = Request(job, source, output, hints, columns, exact, predict)
+    fill = fill_long if long else fill_table if is_table else fill_array
+    return job.finish(fill(request))
