@@ -66,7 +66,9 @@ def refused(capsys):
     return run
 
 
-@pytest.mark.parametrize("arguments", [[], ["-h"], ["demo", "--help"], ["recover", "--help"]])
+@pytest.mark.parametrize(
+    "arguments", [[], ["-h"], ["demo", "--help"], ["recover", "--help"], ["solve", "--help"]]
+)
 def test_help_has_examples(arguments, capsys):
     assert main(arguments) == 0
     assert "Example" in capsys.readouterr().out
@@ -219,7 +221,7 @@ def test_a_declared_shape_is_not_trusted(side, refused):
     with open("gappy.npy", "wb") as stream:
         header = {"descr": "<f8", "fortran_order": False, "shape": (side, side)}
         npy.write_array_header_1_0(stream, header)
-    assert "cut short" in refused(RECOVER)
+    assert "the limit is" in refused(RECOVER)
 
 
 def test_pickles_are_never_loaded(refused):

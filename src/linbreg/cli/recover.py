@@ -6,12 +6,14 @@ from typing import Annotated, Any, Literal
 
 from typer import Argument, Option
 
-from linbreg.cli import arrays, options
+from linbreg.cli import options
+from linbreg.cli.arrays import Notes
 from linbreg.cli.job import Job
-from linbreg.cli.report import note
 
 # About so many arrays of the data's size are alive in a solve.
 _COPIES = 20
+# A table of so few columns holds signals side by side, as time and voltage, not an image.
+_MOST_SIGNALS = 8
 
 
 def recover(
@@ -83,50 +85,60 @@ def recover(
 
     import linbreg
     from linbreg import files
-    from linbreg.files.gaps import as_vector, with_gaps
+    from linbreg.files.gaps import as_vector, with_gaps, write_like_table
     from linbreg.files.stored import require_dense
     from linbreg.files.tables import Hints
     from linbreg.problems.channels import recover_channels
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    hints, fourier = Hints(delimiter, decimal, encoding, header), measured == "fourier"
+    hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (source, mask) if spec is not None]
     job.check(output, files.output_suffixes(), inputs)
-    stored = arrays.read(source, hints)
+    stored, fourier = notes.read(source, hints), measured == "fourier"
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
     require_dense(stored.values.shape, _COPIES * itemsize, "recovering an array")
-    data, picture = with_gaps(stored, None if mask is None else arrays.read(mask, hints), fourier)
-    if fourier:
-        if picture and picture.colour:
-            raise ValueError("--measured fourier needs Fourier samples, not a colour image")
-        picture = None  # The answer is not on the scale of its Fourier samples.
+    data, picture = with_gaps(stored, None if mask is None else notes.read(mask, hints), fourier)
+    colour = bool(picture and picture.colour)
+    if fourier and colour:
+        raise ValueError("--measured fourier needs Fourier samples, not a colour image")
+    picture = None if fourier else picture  # The answer is not on the scale of its samples.
     signal = data if picture else as_vector(data)
     # The answer has the data's shape, less an axis that only its format gave to a vector.
-    only_format = files.format_of(inputs[0]) not in ("npy", "npz")
-    shape = (
-        signal.shape if only_format and files.format_of(output) in ("npy", "npz") else data.shape
-    )
+    numpy_in, numpy_out = (files.format_of(path) in ("npy", "npz") for path in (inputs[0], output))
+    shape = signal.shape if numpy_out and not numpy_in else data.shape
     files.check_fit(output, shape, picture, itemsize)
-    gaps = np.isnan(signal)
-    _tell_of(gaps.any(axis=-1) if picture and picture.colour else gaps, bool(picture))
 
-    solve: Any = recover_channels if picture and picture.colour else linbreg.recover
-    if fourier:  # A measured zero is then not taken for a gap.
+    gaps = np.isnan(signal)
+    notes.add(_missing(gaps.any(axis=-1) if colour else gaps, "pixels" if picture else "values"))
+    if picture and basis == "dct" and gaps.any():
+        notes.add("If scratches still show, --basis tv hides them better, but takes longer")
+    table = None if fourier else stored.table
+    by_column = bool(table) and signal.ndim == 2 and signal.shape[1] <= _MOST_SIGNALS
+    if by_column:
+        notes.add("Each column is a signal of its own; linbreg complete would use the others")
+    solve: Any = recover_channels if colour or by_column else linbreg.recover
+    if fourier:  # A zero under the user's mask is then not taken for a gap.
         solve = partial(solve, mask=True)
+    notes.before_solving()
     with job.solving() as settings:
         result = solve(
             signal, measured=measured, basis=basis, bounds=bounds, sigma=sigma, **settings
         )
+
     answer = result.x
     if sigma == 0 and not fourier:  # The solver fits what is known only to within tol.
         answer = np.where(gaps, answer, signal if bounds is None else signal.clip(*bounds))
-    arrays.write(output, answer.reshape(shape), picture)
+    if table and files.format_of(output) == "tables":
+        write_like_table(output, table, answer.reshape(shape))
+        notes.wrote(output)
+    else:
+        notes.wrote(output, files.write_array(output, answer.reshape(shape), picture))
     return job.finish(result)
 
 
-def _tell_of(gaps: Any, pixels: bool) -> None:
-    if gaps.any():
-        what = "pixels" if pixels else "values"
-        note(f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({gaps.mean():.1%})")
-    else:
-        note("linbreg: warning: nothing is missing; --mask says which part is damaged")
+def _missing(gaps: Any, what: str) -> str:
+    if gaps.all():
+        raise ValueError(f"all the {what} are missing: empty, transparent, or black in the mask")
+    if not gaps.any():
+        return "linbreg: warning: nothing is missing; --mask says which part is damaged"
+    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({gaps.mean():.1%})"

@@ -5,7 +5,8 @@ from typing import Annotated, Any
 
 from typer import Argument, Option
 
-from linbreg.cli import arrays, options
+from linbreg.cli import options
+from linbreg.cli.arrays import Notes
 from linbreg.cli.job import Job
 
 
@@ -53,10 +54,10 @@ def solve(
     from linbreg.files.tables import Hints
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    hints = Hints(delimiter, decimal, encoding, header)
+    hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(images=False), inputs)
-    A, b = arrays.read(matrix, hints).values, arrays.read(measurements, hints).dense("b")
+    A, b = notes.read(matrix, hints).values, notes.read(measurements, hints).dense("b")
     A, b = _equations(A, b)
     for spec, values in ((matrix, A), (measurements, b)):
         _refuse_gaps(spec, values)
@@ -64,10 +65,12 @@ def solve(
     require_dense(shape, what="an answer")
     files.check_fit(output, shape, itemsize=16 if "c" in A.dtype.kind + b.dtype.kind else 8)
 
+    notes.before_solving()
     with job.solving() as settings:
         bounds = (0, None) if nonnegative else None
         result = linbreg.basis_pursuit(A, b, sigma=sigma, bounds=bounds, **settings)
-    arrays.write(output, result.x + 0.0)  # adding 0 turns -0.0 into 0.0
+    files.write_array(output, result.x + 0.0)  # adding 0 turns -0.0 into 0.0
+    notes.wrote(output)
     return job.finish(result)
 
 

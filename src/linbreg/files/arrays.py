@@ -79,7 +79,20 @@ def read_stored(spec: str | Path, hints: Hints | None = None) -> Stored:
             return _described(stored)
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from error
-    return Stored(*_module(kind).read_numbers(path, hints, name or None))
+    except OSError as error:  # With no name, it is a seek to where a damaged index points.
+        if error.filename:
+            raise
+        raise ValueError(f"cannot read {path}: it may be damaged ({error})") from error
+    return _read_table(path, hints, name)
+
+
+def _read_table(path: Path, hints: Hints | None, sheet: str) -> Stored:
+    from linbreg.files.tables import Hints
+    from linbreg.files.tables.table import read_table
+
+    table = read_table(path, hints or Hints(), sheet or None, advice="")
+    how = table.description + f"; left out: {table.passed}" * bool(table.others)
+    return Stored(table.values, how, table=table)
 
 
 def _described(stored: Stored) -> Stored:

@@ -1,7 +1,9 @@
-"""Which of a file's values are known: by NaN, by a mask, and by transparency."""
+"""Find a file's gaps, by NaN, by a mask and by transparency, and put the answer in them."""
 
 import math
 from dataclasses import replace
+from pathlib import Path
+from typing import Any
 
 import numpy as np
 import scipy.sparse
@@ -62,3 +64,11 @@ def with_gaps(
     if zero_is_missing and mask is None:
         known = known & (values != 0)
     return np.where(known, values, np.nan), picture
+
+
+def write_like_table(path: Path, table: Any, answer: np.ndarray) -> None:
+    """The table that was read, with its header and text, and each number that has changed."""
+    from linbreg.files.tables.filling import fillable, write_filled
+
+    table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
+    write_filled(path, table, np.where(fillable(table), answer, np.nan), exact=True)

@@ -35,6 +35,7 @@ class Stored:
     values: Any
     how: str
     picture: Picture | None = None
+    table: Any = None  # the whole `tables.table.Table`, if the values are the numbers of one
 
     def dense(self, what: str) -> np.ndarray:
         if not scipy.sparse.issparse(self.values):
