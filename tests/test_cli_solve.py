@@ -49,13 +49,15 @@ def photo():
 
 
 @pytest.mark.parametrize(
-    "inputs", ["A.csv b.csv", "d.mat:A d.mat:p.b", "A.mtx row.txt", "A.npz b.mtx"]
+    "inputs",
+    ["A.csv b.csv", "d.mat:A d.mat:p.b", "A.mtx row.txt", "A.npz b.mtx", "A.csv spaced.csv"],
 )
 def test_solve_from_any_format(inputs, capsys):
     scipy.io.savemat("d.mat", {"A": sparse.csc_array(A), "p": {"b": [1.0, 1]}})
     scipy.io.mmwrite("A.mtx", sparse.coo_array(A))
     scipy.io.mmwrite("b.mtx", sparse.coo_array([[1], [1]]))
     sparse.save_npz("A.npz", sparse.csr_array(A))
+    Path("spaced.csv").write_text("b\n1\n \n1\n")
     Path("row.txt").write_text("1 1\n")
     assert run(f"solve {inputs} -o x.npy --json") == 0
     assert_allclose(np.load("x.npy"), [0, 0, 1], atol=1e-4)
@@ -72,9 +74,8 @@ def test_solve_complex_columns():
 
 def test_solve_flags():
     Path("b.csv").write_text("-1,5\n-1,5\n")
-    command = "solve A.csv b.csv -o x.mat"
     Path("A.csv").write_text("1;0;1\n0;1;1\n")
-    command += " --delimiter ; --decimal ,"
+    command = "solve A.csv b.csv -o x.mat --delimiter ; --decimal ,"
     assert run(f"{command} --sigma {0.5 * 2**0.5} --plot x.svg") == 0
     assert_allclose(scipy.io.loadmat("x.mat")["x"], [[0], [0], [-1]], atol=1e-3)
     assert run(f"{command} --nonnegative") == 1
@@ -92,7 +93,9 @@ def test_solve_resumes(capsys):
     [
         ("solve A.csv three.npy -o x.csv", "transposed"),
         ("solve three.npy b.csv -o x.csv", "must be a matrix"),
-        ("solve gap.csv b.csv -o x.csv", "row 2, column 3"),
+        ("solve gap.csv b.csv -o x.csv", "gap.csv: line 2, column 3 is a gap"),
+        ("recover inf.csv -o x.csv", "line 3, column 2 is infinite"),
+        ("recover none.csv -o x.csv", "column v has no known"),
         ("solve d.mat d.mat -o x.csv", "A (2 × 3), b (1 × 2)"),
         ("solve absent.mat:A b.csv -o x.csv", "absent.mat: No such"),
         ("solve d.mat:A d.mat:b -o d.mat", "also an input"),
@@ -111,6 +114,8 @@ def test_a_mistake_is_one_line(command, cause, photo, capsys):
     np.save("three.npy", np.ones(3))
     Path("gap.csv").write_text("1,0,1\n0,1,NA\n")
     scipy.io.savemat("d.mat", {"A": A, "b": [1.0, 1]})
+    Path("inf.csv").write_text("t,v\n1,2\n2,inf\n")
+    Path("none.csv").write_text("t,v\n1,\n2,\n")
     before = sorted(os.listdir())
     assert run(command) == 2
     [line] = capsys.readouterr().err.splitlines()

@@ -85,7 +85,7 @@ def recover(
 
     import linbreg
     from linbreg import files
-    from linbreg.files.gaps import as_vector, with_gaps, write_like_table
+    from linbreg.files.gaps import as_vector, first_place, with_gaps, write_like_table
     from linbreg.files.stored import require_dense
     from linbreg.files.tables import Hints
     from linbreg.problems.channels import recover_channels
@@ -98,6 +98,8 @@ def recover(
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
     require_dense(stored.values.shape, _COPIES * itemsize, "recovering an array")
     data, picture = with_gaps(stored, None if mask is None else notes.read(mask, hints), fourier)
+    if (infinite := np.isinf(data)).any():
+        raise ValueError(f"{source}: {first_place(stored, infinite)} is infinite; NaN marks a gap")
     colour = bool(picture and picture.colour)
     if fourier and colour:
         raise ValueError("--measured fourier needs Fourier samples, not a colour image")
@@ -115,6 +117,9 @@ def recover(
     table = None if fourier else stored.table
     by_column = bool(table) and signal.ndim == 2 and signal.shape[1] <= _MOST_SIGNALS
     if by_column:
+        if (empty := gaps.all(axis=0)).any():
+            name = stored.table.name(stored.table.columns[empty.argmax()])
+            raise ValueError(f"{source}: column {name} has no known value; remove it")
         notes.add("Each column is a signal of its own; linbreg complete would use the others")
     solve: Any = recover_channels if colour or by_column else linbreg.recover
     if fourier:  # A zero under the user's mask is then not taken for a gap.

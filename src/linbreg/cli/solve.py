@@ -18,7 +18,7 @@ def solve(
         str, Argument(metavar="b", help="A row or column of values, or a column for each problem.")
     ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Where to write x, in any such format.")
+        Path, Option("--output", "-o", metavar="OUT", help="Where to write x, as x.csv or x.mat.")
     ],
     sigma: options.Sigma = 0.0,
     nonnegative: Annotated[bool, Option("--nonnegative", help="Keep every value ≥ 0.")] = False,
@@ -50,6 +50,7 @@ def solve(
     """
     import linbreg
     from linbreg import files
+    from linbreg.files.gaps import require_all, without_blank_lines
     from linbreg.files.stored import require_dense
     from linbreg.files.tables import Hints
 
@@ -57,10 +58,11 @@ def solve(
     hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(images=False), inputs)
-    A, b = notes.read(matrix, hints).values, notes.read(measurements, hints).dense("b")
-    A, b = _equations(A, b)
-    for spec, values in ((matrix, A), (measurements, b)):
-        _refuse_gaps(spec, values)
+    left = without_blank_lines(notes.read(matrix, hints))
+    right = without_blank_lines(notes.read(measurements, hints))
+    require_all(matrix, left)
+    require_all(measurements, right)
+    A, b = _equations(left.values, right.dense("b"))
     shape = (A.shape[1], *b.shape[1:])
     require_dense(shape, what="an answer")
     files.check_fit(output, shape, itemsize=16 if "c" in A.dtype.kind + b.dtype.kind else 8)
@@ -84,25 +86,12 @@ def _equations(A: Any, b: Any) -> tuple[Any, Any]:
     b = as_vector(b).reshape(-1) if b.size == A.shape[0] and as_vector(b).ndim < 2 else b
     if b.ndim not in (1, 2) or len(b) != A.shape[0]:
         advice = ""
+        if 1 in (abs(b.size - A.shape[0]), abs(max(b.shape, default=0) - A.shape[0])):
+            advice += ". In a table, a blank line is no row, and --no-header keeps the first"
         if b.size == A.shape[1] or b.shape[1:] == A.shape[:1]:
-            advice = ". Is one of them transposed?"
-        elif 1 in (abs(b.size - A.shape[0]), abs(max(b.shape, default=0) - A.shape[0])):
-            advice = ". In a table, --header or --no-header settles what the first row is"
+            advice += ". Is one of them transposed?"
         raise ValueError(
             f"A is {shape_in_words(A.shape)}, so b needs {A.shape[0]} values, or columns of so "
             f"many, but it has {shape_in_words(b.shape)}{advice}"
         )
     return A, b
-
-
-def _refuse_gaps(spec: str, values: Any) -> None:
-    """The library would, but with no file's name and counting from 0."""
-    import numpy as np
-
-    if isinstance(values, np.ndarray) and (gaps := np.isnan(values)).any():
-        place = np.add(np.unravel_index(gaps.argmax(), gaps.shape), 1)
-        where = "row {}, column {}" if len(place) == 2 else "place {}"
-        raise ValueError(
-            f"{spec} has a gap or NaN at {where.format(*place)} of its numbers, and solve needs "
-            "them all; linbreg complete fills gaps"
-        )

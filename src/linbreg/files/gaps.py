@@ -17,6 +17,34 @@ def as_vector(array: np.ndarray) -> np.ndarray:
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
 
 
+def without_blank_lines(stored: Stored) -> Stored:
+    """In one column a blank line reads as a gap. Where there can be none, it is only spacing."""
+    if (table := stored.table) is None:
+        return stored
+    kept = [i for i, row in enumerate(table.layout.body) if any(table.grid.rows[row])]
+    if not (blank := len(table.values) - len(kept)):
+        return stored
+    layout = replace(table.layout, body=[table.layout.body[i] for i in kept])
+    table = replace(table, layout=layout, values=table.values[kept])
+    return Stored(table.values, f"{stored.how}, less {blank} blank", table=table)
+
+
+def first_place(stored: Stored, flags: np.ndarray) -> str:
+    """Where the first flagged value is: in a table by its line, and elsewhere counted from 1."""
+    index = [int(k) for k in np.unravel_index(flags.argmax(), flags.shape)]
+    if (table := stored.table) is not None:
+        return table.grid.where(table.layout.body[index[0]], table.columns[index[1]])
+    words = "row {}, column {}" if len(index) == 2 else "place " + ", ".join(["{}"] * len(index))
+    return words.format(*(k + 1 for k in index))
+
+
+def require_all(spec: str, stored: Stored) -> None:
+    """The library would, but with no file's name and counting from 0."""
+    if isinstance(stored.values, np.ndarray) and (bad := ~np.isfinite(stored.values)).any():
+        what = "a gap or NaN" if np.isnan(stored.values[bad][0]) else "infinite"
+        raise ValueError(f"{spec}: {first_place(stored, bad)} is {what}; it must be a number")
+
+
 def read_mask(mask: Stored, shape: tuple[int, ...]) -> np.ndarray:
     """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
     flags = mask.dense("the mask")
