@@ -77,7 +77,8 @@ def _draw_answer(axes: Axes, x: np.ndarray, spans: tuple[int, int] | None = None
         x, title = np.abs(x), "Modulus of the answer"
     x = x if spans else np.atleast_1d(x.squeeze())
     if x.ndim == 3 and x.shape[2] == 3 and min(x.shape[:2]) > _MOST_LINES:
-        axes.imshow((x - x.min()) / (np.ptp(x) or 1.0))
+        low, high = np.percentile(x, (0.5, 99.5))  # Overshoots would dim the rest.
+        axes.imshow(np.clip((x - low) / ((high - low) or 1.0), 0, 1))
         axes.set_title(title)
         return
     if x.ndim == 3:

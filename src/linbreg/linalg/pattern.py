@@ -38,7 +38,7 @@ class Pattern:
         return whole
 
     def _plain(self, values: Array) -> Any:
-        """Y for NumPy or SciPy to multiply. Building a sparse matrix costs more than a small one."""
+        """Y for NumPy or SciPy to multiply. A small one is quicker to build dense."""
         return self.dense(values) if self.size < 20_000 * self.share else self.matrix(values)
 
     def _run(self, name: str, first: Array, second: Array, out: Array, shared: bool) -> Array:

@@ -1,5 +1,7 @@
 """The largest singular value of a sparse matrix whose top values are clustered."""
 
+from typing import Any
+
 import numpy as np
 
 from linbreg.linalg.batch import Array, as_real, random_like
@@ -39,7 +41,7 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
 
 def _exactly(pattern: Pattern, values: Array) -> float:
     dense = pattern.share >= 0.02
-    y = pattern.dense(values) if dense else pattern.matrix(values)
+    y: Any = pattern.dense(values) if dense else pattern.matrix(values)
     gram = y.conj().T @ y
     return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
 
