@@ -18,6 +18,7 @@ TOPICS = (
     "completion_scale",
     "tables",
     "ratings",
+    "reading",
     "lp",
     "bases",
 )

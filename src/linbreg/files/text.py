@@ -93,7 +93,9 @@ def _unmarked(data: bytes) -> Encoding:
     even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
     if max(even, odd) > 4 * min(even, odd) + min(len(data), 4096) / 8:
         return Encoding("utf-16-be" if even > odd else "utf-16-le")
-    if data.isascii() or b"\0" in data or _round_trips(data, "utf-8"):
+    if b"\0" in data:
+        raise ValueError("it is not text, or needs another --encoding")
+    if data.isascii() or _round_trips(data, "utf-8"):
         return Encoding()
     # Digits and separators are the same in all code pages, so a wrong guess changes no number.
     guesses = ["cp1252", "latin-1"]

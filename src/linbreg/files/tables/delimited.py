@@ -125,14 +125,20 @@ def _unquoted(raw: str) -> str:
 
 
 def _find_delimiter(text: str, decimal: str | None) -> str:
-    """The sign that gives rows of one length, and leaves the most digits in whole numbers."""
+    """The sign that gives rows of one length, and cuts the fewest numbers apart."""
     if declared := _DECLARED.match(text):
         return declared[1]
-    scores = {}
-    for sign in [*DELIMITER_NAMES, ""]:
-        if sign in text[:1_000_000] and not (sign == decimal and '"' not in text[:1_000_000]):
-            scores[sign] = _score(_sample(text, sign), sign)
-    best = max(scores, key=lambda sign: scores[sign])
+    start = text[:1_000_000]
+    signs = [s for s in [*DELIMITER_NAMES, ""] if s in start and (s != decimal or '"' in start)]
+    shares = {sign: _shares(_sample(text, sign)) for sign in signs}
+    if " " in shares:
+        # Spaces are also found in labels such as "Site 1", so they yield to a sign that works.
+        # A comma may be a decimal mark, so it has to do better than they do.
+        even = shares[" "][0]
+        for sign, (rival, clean) in list(shares.items()):
+            if sign != " " and clean and rival > 0.5 and rival >= even + 1e-9 * (sign == ","):
+                shares.pop(" ", None)
+    best = max(shares, key=lambda sign: _score(sign, *shares[sign]))
     if best == "," and decimal is None:
         _refuse_decimal_commas(_sample(text, ","))
     return best
@@ -148,13 +154,18 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
     return rows
 
 
-def _score(rows: list[list[str]], delimiter: str) -> float:
+def _shares(rows: list[list[str]]) -> tuple[float, float]:
+    """Of the rows, those of the usual length. Of the digits, those in cells that are numbers."""
     cells = [cell for row in rows for cell in row[:50]]
     digits = [sum(map(str.isdigit, cell)) for cell in cells]
     whole = sum(n for n, cell in zip(digits, cells, strict=True) if n and is_number(cell))
     clean = whole / (sum(digits) or 1)
     widths = Counter(len(row) for row in rows if len(row) > 1)
     even = max(widths.values(), default=0) / (len(rows) or 1)
+    return even, clean
+
+
+def _score(delimiter: str, even: float, clean: float) -> float:
     if not delimiter:
         return 0.5 + clean * 0.9
     if delimiter == " " and clean < 0.9:  # Spaces are also found inside words and dates.

@@ -106,8 +106,10 @@ def read_carefully(head: Head, decimal: str | None) -> Long:
         decimal = decimal or cells.decimal_mark([texts], grid.delimiter, where)
         parsed = [cells.number(text, decimal) for text in texts]
         for text, value in zip(texts, parsed, strict=True):
-            if value is None or abs(value) == np.inf:
+            if value is None:
                 raise cells.not_a_number(where(text), text, decimal)
+            if abs(value) == np.inf:
+                raise ValueError(f"{where(text)} is infinite. Correct it, or write NA for a gap")
         values = np.array(parsed)[np.asarray(codes[2])]
     labels = list(seen[0]), list(seen[1])
     return Long(

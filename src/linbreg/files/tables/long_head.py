@@ -7,7 +7,14 @@ from dataclasses import dataclass
 from linbreg.files.tables.cells import is_number, is_word
 from linbreg.files.tables.delimited import TextGrid, records
 from linbreg.files.tables.grid import Grid, counted, listed
-from linbreg.files.tables.layout import is_comment, is_lone_text, is_name, ragged, usual_length
+from linbreg.files.tables.header import is_name
+from linbreg.files.tables.layout import (
+    is_comment,
+    is_lone_text,
+    is_total,
+    ragged,
+    usual_length,
+)
 from linbreg.files.tables.table import choose_columns
 
 _LABEL = re.compile(
@@ -39,6 +46,8 @@ class Head:
         footnote = None
         for position, line, row in rows:
             if not any(row) or row[0].startswith("# ") or (len(row) != width and is_comment(row)):
+                continue
+            if is_total(row) and len(row) == width and not all(row[c] for c in self.columns[:2]):
                 continue
             if len(row) == 1 and " " in row[0] and not row[0][-1].isdigit():
                 footnote = footnote or ragged(grid.place(line), 1, width)

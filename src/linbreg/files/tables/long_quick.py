@@ -51,7 +51,6 @@ def _read(head: Head, decimal: str | None) -> Quick | None:
             na_filter=False,
             skipinitialspace=True,
             low_memory=False,
-            float_precision="round_trip",
         )
         # The parser pads a short line with empty cells.
         if frame.shape[1] != width or (width - 1 not in columns and (frame[width - 1] == "").any()):

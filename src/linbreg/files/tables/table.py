@@ -127,10 +127,10 @@ def _role(layout: Layout, c: int, texts: Sequence[Sequence[str]], plain: np.ndar
     """Why a column is not one of numbers, or nothing if it is."""
     name, column = layout.names[c], texts[c]
     named = layout.header is not None
-    if not name and not any(column) and (named or layout.margins):
+    if not name and not any(column) and (named or c < layout.margin):
         return "margin"
     known = [cell for cell in column if not cells.is_gap(cell)]
-    whole = all(cell.isdigit() for cell in known)
+    whole = all(cell.removesuffix(".0").isdigit() for cell in known)
     if _DATE.search(name) and not any(re.search(r"^\d{1,4}[.,]\d+$", cell) for cell in known):
         return "date"
     if _ID.search(name) and (whole or plain is None):
