@@ -72,6 +72,10 @@ def least_squares(model: Model, known: Entries, rank: int) -> Model:
         if error < 1e-11 or (sweep > 2 and error > 0.98 * last):
             break
     mean = model.mean + model.scale * offset
+    # Ratings of an unseen item fall back on the typical item, which keeps each row's mean.
+    unseen = (data.counts(1) == 0) & np.isfinite(mean)
+    if unseen.any():
+        right[unseen], mean[unseen] = right[~unseen].mean(axis=0), mean[~unseen].mean()
     model = replace(model, mean=mean, left=left, right=right, ridge=ridge[: right.shape[1]])
     if error < 1e-6:  # An exact model is right outside the range that was seen, too.
         model = replace(model, low=np.full(len(mean), -np.inf), high=np.full(len(mean), np.inf))

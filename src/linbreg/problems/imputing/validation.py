@@ -43,6 +43,11 @@ class Validation:
     def follow_path(self, settings: Settings, start: float) -> None:
         """Lower the noise level from `start` until the held-out error has turned up."""
         settings = replace(settings, max_iter=settings.max_iter or _STEPS)
+        # A low-rank part can only help a cell whose row and column both have other entries.
+        known, held = self.paths[0].known, self.held[0]
+        linked = (known.counts(0)[held.rows] > 0) & (known.counts(1)[held.cols] > 0)
+        if linked.mean() < 0.25:
+            return
         idle = 0
         for level in (level for level in LEVELS if level <= start):
             models = []
