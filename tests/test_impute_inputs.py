@@ -204,14 +204,14 @@ def test_bad_input_names_its_cause(bad, options, error, cause):
         impute(bad, **options)
 
 
-@pytest.mark.filterwarnings("ignore:Nothing is known")
 def test_an_unseen_item_keeps_each_users_mean():
     user, item = np.mgrid[:20, :15]
     ratings = scipy.sparse.coo_array(1.0 + user % 2 + item % 3)
     ratings.resize(20, 16)
-    np.testing.assert_allclose(impute(ratings).predict([0, 1], 15), [2, 3], atol=0.05)
+    with pytest.warns(UserWarning, match="column 15"):
+        fit = impute(ratings)
+    np.testing.assert_allclose(fit.predict([0, 1], 15), [2, 3], atol=0.05)
 
 
-@pytest.mark.filterwarnings("ignore:Nothing is known")
 def test_entries_that_share_no_line_need_no_low_rank_fit():
     assert impute(scipy.sparse.diags_array(np.arange(50_000) % 5 + 1.0)).rank == 0

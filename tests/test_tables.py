@@ -179,3 +179,16 @@ def test_a_gzip_is_refused_by_its_unpacked_size(tmp_path, monkeypatch):
 def test_real_tables_agree_with_pandas(shared_data, name, options):
     expected = pd.read_csv(shared_data / name, **options)
     assert_array_equal(read_numbers(shared_data / name)[0], expected)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("time,volts\n0,(0.5)\n1,(0.2)\n2,\n3,0.5-\n4,1\n5,(1)\n", "line 2.*not a number"),
+        ("v\n#DIV/0!\n2\n3\n4\n", "line 2.*not a number"),
+    ],
+)
+def test_what_a_spreadsheet_shows_for_a_number_is_not_taken_for_text(text, cause, tmp_path):
+    (tmp_path / "shown.csv").write_text(text)
+    with pytest.raises(ValueError, match=cause):
+        read_numbers(tmp_path / "shown.csv")

@@ -6,11 +6,11 @@ from itertools import pairwise
 from linbreg.files.tables.cells import is_gap, is_number, is_word
 from linbreg.files.tables.grid import Grid
 
-_MISTYPED = re.compile(r"[+-]?[.,]?\d")
+_MISTYPED = re.compile(r"[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
 
 
 def is_name(cell: str) -> bool:
-    """A word that is not a number with a slip in it."""
+    """A word that is not a number with a slip in it, or a spreadsheet's error."""
     return is_word(cell) and not _MISTYPED.match(cell)
 
 

@@ -20,6 +20,7 @@ _ID = re.compile(
     re.I,
 )
 _DATE = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
+_DEBIT = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # a negative number as accountants write it
 _DATE_PART = re.compile(r"year|month|day", re.I)
 
 
@@ -136,7 +137,7 @@ def _role(layout: Layout, c: int, texts: Sequence[Sequence[str]], plain: np.ndar
     if _ID.search(name) and (whole or plain is None):
         return "ID"
     if plain is None:
-        numbers = [cell for cell in known if cells.is_number(cell)]
+        numbers = [cell for cell in known if cells.is_number(cell) or _DEBIT.fullmatch(cell)]
         words = set(known).difference(numbers)
         # With as many numbers as words, the words are mistakes and will be refused.
         if 2 * len(numbers) < len(known) and len(set(numbers)) < len(words):

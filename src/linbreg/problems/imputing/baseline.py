@@ -55,12 +55,12 @@ def _column_moments(known: Entries) -> tuple[Array, Array]:
 
 
 def _ends(values: Array) -> tuple[float, float]:
-    """The range that an estimate should keep to: a rating scale's, or zero for what is positive."""
+    """The range that an estimate should keep to: a rating scale's, or positive if all are."""
     if len(values) < 10:
         return -np.inf, np.inf
     if len(np.unique(values)) <= min(_FEW_VALUES, len(values) // 3):
         return values.min(), values.max()
-    return (0.0 if values.min() >= 0 else -np.inf), np.inf
+    return (0.5 * values.min() if values.min() >= 0 else -np.inf), np.inf
 
 
 def _effects(known: Entries, values: Array) -> tuple[Array, Array, float]:
