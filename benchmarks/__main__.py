@@ -21,6 +21,7 @@ TOPICS = (
     "reading",
     "lp",
     "bases",
+    "cluster",
 )
 
 

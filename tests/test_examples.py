@@ -31,3 +31,9 @@ def test_impute_table(printed_by):
     printed = {name: float(value) for name, value in printed_by("impute_table.py").items()}
     assert printed["held-out RMSE"] < 0.6 * printed["held-out RMSE of column means"]
     assert printed["RMSE in the gaps"] == pytest.approx(printed["held-out RMSE"], rel=0.4)
+
+
+def test_missing_traces(printed_by, tmp_path):
+    printed = printed_by("missing_traces.py")
+    assert printed["status"] == "optimal" and float(printed["relative error"]) < 0.05
+    assert (tmp_path / "missing_traces.png").exists()

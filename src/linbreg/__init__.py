@@ -48,7 +48,7 @@ _HOMES = {
     "solve": "problems.solve",
     "recover": "problems.recover",
 }
-_MODULES = ("plots", "regularizers")
+_MODULES = ("plots", "regularizers", "sklearn", "spgl1")
 
 
 def __getattr__(name: str) -> object:

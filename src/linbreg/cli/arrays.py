@@ -21,10 +21,10 @@ class Notes:
     def add(self, text: str) -> None:
         self.held.append(text)
 
-    def read(self, spec: str, hints: Hints) -> Stored:
+    def read(self, spec: str, hints: Hints, mapped: bool = False) -> Stored:
         from linbreg import files
 
-        stored = files.read_stored(spec, hints)
+        stored = files.read_stored(spec, hints, mapped)
         self.add(f"Read {files.split_spec(spec)[0]}: {stored.how}")
         return stored
 

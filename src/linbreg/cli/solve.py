@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from linbreg.cli import options
 from linbreg.cli.arrays import Notes
+from linbreg.cli.cluster import on_cluster
 from linbreg.cli.job import Job
 
 
@@ -22,6 +23,9 @@ def solve(
     ],
     sigma: options.Sigma = 0.0,
     nonnegative: Annotated[bool, Option("--nonnegative", help="Keep every value ≥ 0.")] = False,
+    scheduler: Annotated[
+        str | None, Option(metavar="ADDRESS", help="Solve on the workers of this Dask scheduler.")
+    ] = None,
     tol: options.Tol = 1e-4,
     max_iter: options.MaxIter = None,
     time_limit: options.TimeLimit = None,
@@ -58,7 +62,7 @@ def solve(
     hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(images=False), inputs)
-    left = without_blank_lines(notes.read(matrix, hints))
+    left = without_blank_lines(notes.read(matrix, hints, mapped=True))
     right = without_blank_lines(notes.read(measurements, hints))
     require_all(matrix, left)
     require_all(measurements, right)
@@ -68,7 +72,7 @@ def solve(
     files.check_fit(output, shape, itemsize=16 if "c" in A.dtype.kind + b.dtype.kind else 8)
 
     notes.before_solving()
-    with job.solving() as settings:
+    with job.solving() as settings, on_cluster(scheduler, A, b) as (A, b):
         bounds = (0, None) if nonnegative else None
         result = linbreg.basis_pursuit(A, b, sigma=sigma, bounds=bounds, **settings)
     files.write_array(output, result.x + 0.0)  # adding 0 turns -0.0 into 0.0

@@ -19,7 +19,7 @@ _LARGEST_WRITTEN_OUT = 1 << 22  # entries of the largest operator to store as a 
 
 def can_be_explicit(dual: Dual) -> bool:
     m, n = dual.A.shape
-    return dual.A.matrix is not None or m * n <= _LARGEST_WRITTEN_OUT
+    return dual.A.may_copy and (dual.A.matrix is not None or m * n <= _LARGEST_WRITTEN_OUT)
 
 
 def can_whiten(dual: Dual) -> bool:
@@ -52,7 +52,7 @@ def steps_before_newton(dual: Dual) -> float:
 
 def newton_first(dual: Dual) -> bool:
     """A linear program's solution is never sparse enough for first-order steps to win."""
-    explicit = dual.J.cost is not None and dual.A.matrix is not None
+    explicit = dual.J.cost is not None and dual.A.matrix is not None and dual.A.may_copy
     return explicit and dual.A.shape[0] <= _LARGEST_FACTOR
 
 

@@ -10,7 +10,7 @@ from linbreg.engine.record import Record, summary
 from linbreg.engine.result import ConvergenceWarning, Result, Status
 from linbreg.engine.saved import HISTORY
 
-_WORST_FIRST = (
+WORST_FIRST = (
     Status.STOPPED,
     Status.INFEASIBLE,
     Status.UNBOUNDED,
@@ -22,7 +22,7 @@ _WORST_FIRST = (
 
 
 def report(record: Record, settings: Settings, history: list[tuple], rounding: bool) -> Result:
-    status = min(record.status, key=_WORST_FIRST.index)
+    status = min(record.status, key=WORST_FIRST.index)
     objective, residual, gap = summary(record.scores)
     figures = f"residual {residual:.1e}" + ("" if math.isnan(gap) else f", gap {gap:.1e}")
     message = _message(status, figures, record, settings, rounding)

@@ -63,8 +63,8 @@ def read_array(spec: str | Path, hints: Hints | None = None) -> Any:
     return read_stored(spec, hints).values
 
 
-def read_stored(spec: str | Path, hints: Hints | None = None) -> Stored:
-    """As `read_array`, with how it was read. An error names the file and the cause."""
+def read_stored(spec: str | Path, hints: Hints | None = None, mapped: bool = False) -> Stored:
+    """As `read_array`, with how it was read. If `mapped`, a .npy file stays on disk."""
     path, name = split_spec(spec)
     kind, suffix = format_of(path), path.suffix.lower()
     try:
@@ -72,6 +72,8 @@ def read_stored(spec: str | Path, hints: Hints | None = None) -> Stored:
             raise ValueError(f"{suffix} files are not read; save it as {_INSTEAD[suffix]}")
         if name and suffix not in _WITH_NAMES:
             raise ValueError(f"only .mat, .npz and .xlsx files have names in them; drop :{name}")
+        if kind == "npy" and mapped:
+            return _described(_module(kind).read(path, mapped=True))
         if kind != "tables":
             stored = _module(kind).read(path, *[name] * (suffix in _WITH_NAMES))
             if 0 in stored.values.shape:
@@ -97,7 +99,8 @@ def _read_table(path: Path, hints: Hints | None, sheet: str) -> Stored:
 
 def _described(stored: Stored) -> Stored:
     values = stored.values
-    values = values.astype(values.dtype.newbyteorder("="), copy=False)
+    if not isinstance(values, np.memmap):
+        values = values.astype(values.dtype.newbyteorder("="), copy=False)
     if stored.picture:
         about = shape_in_words(values.shape[: 2 if stored.picture.colour else None]) + " pixels"
     else:

@@ -40,7 +40,8 @@ def first_place(stored: Stored, flags: np.ndarray) -> str:
 
 def require_all(spec: str, stored: Stored) -> None:
     """The library would, but with no file's name and counting from 0."""
-    if isinstance(stored.values, np.ndarray) and (bad := ~np.isfinite(stored.values)).any():
+    in_memory = type(stored.values) is np.ndarray  # A mapped file is checked as it is solved.
+    if in_memory and (bad := ~np.isfinite(stored.values)).any():
         what = "a gap or NaN" if np.isnan(stored.values[bad][0]) else "infinite"
         raise ValueError(f"{spec}: {first_place(stored, bad)} is {what}; it must be a number")
 

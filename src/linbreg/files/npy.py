@@ -1,7 +1,7 @@
 """NumPy's ``.npy`` format, which is never unpickled."""
 
 from pathlib import Path
-from typing import BinaryIO
+from typing import Any, BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -9,7 +9,7 @@ from numpy.lib import format as npy
 from linbreg.files.stored import Stored, decoding, require_dense
 
 
-def read(path: Path) -> Stored:
+def read(path: Path, mapped: bool = False) -> Stored:
     with path.open("rb") as stream:
         if stream.read(len(npy.MAGIC_PREFIX)) != npy.MAGIC_PREFIX:
             raise ValueError("not a .npy file; write one with numpy.save")
@@ -19,9 +19,23 @@ def read(path: Path) -> Stored:
             read_header = npy.read_array_header_1_0 if first else npy.read_array_header_2_0
             shape, _, dtype = read_header(stream)
     require_numbers(dtype, "it")
+    if mapped and 0 not in shape:
+        with decoding():  # Mapping holds the declared shape against the file's length.
+            return Stored(np.load(path, mmap_mode="r"), "NumPy, memory-mapped")
     require_dense(shape, dtype.itemsize)
     with decoding():
         return Stored(np.load(path, allow_pickle=False), "NumPy")
+
+
+class Mapped:
+    """A .npy file that other processes can slice, each through its own mapping."""
+
+    def __init__(self, path: Path) -> None:
+        array = np.load(path, mmap_mode="r")
+        self.path, self.shape, self.dtype, self.ndim = path, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: Any) -> np.ndarray:
+        return np.array(np.load(self.path, mmap_mode="r")[index])
 
 
 def require_numbers(dtype: np.dtype, what: str) -> None:

@@ -26,6 +26,8 @@ class Operator:
     shape: tuple[int, int]
     dtype: np.dtype
     splits_complex = True  # whether a real A takes complex vectors a part at a time
+    may_copy = True  # whether a hard problem may hold all of A again, to factorise it
+    mapped = False  # whether the matrix lives in a file
     fits_any_b = False  # whether the rows are known to be independent
     own_threads = False  # whether its products run on threads of their own, not those of BLAS
     has_rough = False  # whether single precision is on offer

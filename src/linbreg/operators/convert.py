@@ -1,5 +1,6 @@
 """Choose the Operator for what a user passes as A."""
 
+import mmap
 from typing import Any
 
 import numpy as np
@@ -7,25 +8,43 @@ import scipy.sparse
 
 from linbreg.linalg.checks import numeric
 from linbreg.operators.base import Operator
+from linbreg.operators.blocked import Blocked, is_dask
 from linbreg.operators.dense import Dense
 from linbreg.operators.matrix_free import MatrixFree
 from linbreg.operators.sparse import Sparse
 
+_COPY_MAPPED_UP_TO = 1 << 22  # entries
 
-def as_operator(A: Any, name: str = "A") -> Operator:
-    is_sparse, is_free = scipy.sparse.issparse(A), hasattr(A, "matvec")
-    if not (is_sparse or is_free):
-        A = numeric(A, name)
+
+def as_operator(A: Any) -> Operator:
+    is_sparse, is_free, mapped = scipy.sparse.issparse(A), hasattr(A, "matvec"), _is_mapped(A)
+    if not (is_sparse or is_free or mapped or is_dask(A)):
+        A = numeric(A, "A")
     shape = tuple(getattr(A, "shape", ()))
     if len(shape) != 2 or 0 in shape:
-        raise ValueError(f"{name} must be a matrix that is not empty, but its shape is {shape}")
+        raise ValueError(f"A must be a matrix that is not empty, but its shape is {shape}")
     if is_sparse:
-        return Sparse(A, name)
+        return Sparse(A)
     if is_free:
         return MatrixFree(A)
+    if is_dask(A):
+        return Blocked(A)
+    if mapped:
+        operator = Dense(np.asarray(A), copy=False).check()
+        operator.mapped, operator.may_copy = True, A.size <= _COPY_MAPPED_UP_TO
+        return operator
     if A.flags.forc:
-        return Dense(A, name)
-    return Dense(np.ascontiguousarray(A), name, copy=False)  # BLAS cannot stride: the one copy
+        return Dense(A).check()
+    return Dense(np.ascontiguousarray(A), copy=False).check()  # BLAS cannot stride: the one copy
+
+
+def _is_mapped(A: Any) -> bool:
+    """Whether this is an array of numbers that lives in a file, and may be larger than memory."""
+    if not isinstance(A, np.ndarray) or A.dtype.kind not in "biufc" or np.ma.isMaskedArray(A):
+        return False
+    while isinstance(A, np.ndarray):
+        A = A.base
+    return isinstance(A, mmap.mmap)
 
 
 def written_out(A: Operator) -> Operator | None:
@@ -38,4 +57,4 @@ def written_out(A: Operator) -> Operator | None:
     v = A.adjoint(y)
     if not np.allclose(y @ matrix.conj(), v, rtol=0, atol=1e-4 * np.abs(v).max()):
         return None
-    return Dense(matrix, copy=False)
+    return Dense(matrix, copy=False).check()

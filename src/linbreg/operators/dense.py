@@ -1,11 +1,20 @@
 """A matrix held as an array."""
 
 from collections.abc import Iterator
+from functools import cached_property
+from typing import Self
 
 import numpy as np
 
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, is_single, not_finite, require_in_range, single
+from linbreg.linalg.checks import (
+    double,
+    is_single,
+    not_finite,
+    require_in_range,
+    single,
+    working_type,
+)
 from linbreg.operators.base import Operator
 
 _BLOCK = 1 << 16  # elements converted at a time: they stay in cache
@@ -15,28 +24,34 @@ SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
 
 
 class Dense(Operator):
-    """Keeps the user's array untouched, and one single-precision copy for rough products."""
+    """Keeps the user's array untouched and, if it may, a float32 copy for rough products."""
 
-    def __init__(self, matrix: Array, name: str = "A", copy: bool = True) -> None:
-        self.matrix, self.shape, self.dtype = matrix, matrix.shape, matrix.dtype
-        self.row_squares = np.concatenate([_row_squares(block) for _, block in self._blocks()])
-        if not np.isfinite(self.row_squares).all():
-            row = int(np.argmin(np.isfinite(self.row_squares)))
-            for column in np.flatnonzero(~np.isfinite(matrix[row])):
-                raise not_finite(name, (row, column), matrix[row, column])
-        size = np.sqrt(self.row_squares.max())
-        require_in_range(size or np.abs(matrix).max(), name)
-        self.has_rough = (
-            (copy or is_single(self.dtype))
-            and matrix.size >= _ROUGH_FROM
-            and fits_single(self.row_squares)
-        )
+    def __init__(self, matrix: Array, copy: bool = True) -> None:
+        self.matrix, self.shape, self.dtype = matrix, matrix.shape, working_type(matrix.dtype)
+        self._copy = copy or (is_single(matrix.dtype) and matrix.flags.forc)
+        # BLAS needs double precision with no strides. Anything else goes a block at a time.
+        self._direct = matrix.dtype in (np.float64, np.complex128) and matrix.flags.forc
         self._rough: Array | None = None
 
+    def check(self) -> Self:
+        """Refuse what is not finite, and see whether single precision is safe."""
+        for row in np.flatnonzero(~np.isfinite(self.row_squares)):
+            for column in np.flatnonzero(~np.isfinite(self.matrix[row])):
+                raise not_finite("A", (row, column), self.matrix[row, column])
+        size = np.sqrt(self.row_squares.max())
+        require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), "A")
+        large = self.matrix.size >= _ROUGH_FROM
+        self.has_rough = self._copy and large and fits_single(self.row_squares)
+        return self
+
+    @cached_property
+    def row_squares(self) -> Array:
+        return np.concatenate([_row_squares(block) for _, block in self._blocks()])
+
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
-        """Runs of rows in double precision, so that a float32 matrix is never copied whole."""
-        rows = max(1, _BLOCK // self.shape[1])
-        for start in range(0, self.shape[0], rows):
+        """Runs of rows in double precision, so that the matrix is never converted whole."""
+        rows = max(1, _BLOCK // max(1, self.shape[1]))
+        for start in range(0, max(1, self.shape[0]), rows):
             yield slice(start, start + rows), double(self.matrix[start : start + rows])
 
     @property
@@ -59,7 +74,7 @@ class Dense(Operator):
                 if 5 * len(support) < x.size:
                     return x[:, support] @ columns[support]
             return x @ columns
-        if is_single(self.dtype):
+        if not self._direct:
             return np.hstack([x @ block.T for _, block in self._blocks()])
         return x @ self.matrix.T
 
@@ -67,7 +82,7 @@ class Dense(Operator):
         y = y.conj()
         if is_single(y.dtype):
             return (y @ self._by_column.T).conj()
-        if is_single(self.dtype):
+        if not self._direct:
             return np.conj(sum(y[:, rows] @ block for rows, block in self._blocks()))
         return (y @ self.matrix).conj()
 

@@ -1,5 +1,6 @@
 """A SciPy or PyLops LinearOperator."""
 
+import warnings
 from collections.abc import Callable
 from typing import Any
 
@@ -9,6 +10,8 @@ from linbreg.linalg.batch import Array, dot, norm, random_like
 from linbreg.linalg.checks import working_type
 from linbreg.operators.base import Operator
 
+_NO_ADJOINT = "A has no adjoint: give the operator an rmatvec that computes Aᴴy"
+
 
 class MatrixFree(Operator):
     """Known only through `matvec` and `rmatvec`, which are checked against each other."""
@@ -17,29 +20,44 @@ class MatrixFree(Operator):
         self.operator = operator
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.dtype = working_type(getattr(operator, "dtype", None))
-        y = self.probe(1)
+        self._real_range = self._real_domain = False
+        if not hasattr(operator, "rmatvec"):
+            raise ValueError(_NO_ADJOINT)
         try:
-            v = self.adjoint(y) if hasattr(operator, "rmatvec") else None
+            y, v = self._first_adjoint()
         except NotImplementedError:
-            v = None
-        if v is None:
-            raise ValueError("A has no adjoint: give the operator an rmatvec that computes Aᴴy")
+            raise ValueError(_NO_ADJOINT) from None
         x = random_like(v, 2)
-        image = self.forward(x)
-        if self.dtype.kind != "c" and "c" in (v.dtype.kind, image.dtype.kind):
-            self.dtype = np.result_type(self.dtype, np.complex64)  # It was declared real.
-            y = self.probe(1)
-            v = self.adjoint(y)
-            x = random_like(v, 2)
-            image = self.forward(x)
-        _require_adjoint(x, image, y, v)
         self._real_domain = y.dtype.kind == "c" and v.dtype.kind != "c"
+        _require_adjoint(x, self.forward(x), y, v)
+
+    def _first_adjoint(self) -> tuple[Array, Array]:
+        """Find out what is complex, since a composed operator's dtype often does not say."""
+        y = self.probe(1)
+        if self.dtype.kind != "c":
+            v = self.adjoint(y)
+            if "c" not in (v.dtype.kind, self.forward(v).dtype.kind):
+                return y, v
+            self.dtype = np.result_type(self.dtype, np.complex64)
+            y = self.probe(1)
+        try:
+            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
+                return y, self.adjoint(y)
+        except (TypeError, np.exceptions.ComplexWarning):
+            # Complex coefficients of real data, as with a real restriction of an inverse FFT.
+            self.dtype = np.finfo(self.dtype).dtype
+            self._real_range, self.splits_complex = True, False
+            y = self.probe(1)
+            return y, self.adjoint(y)
 
     def complex_domain(self, complex_b: bool) -> bool:
-        return complex_b and not self._real_domain
+        if self._real_range and complex_b:
+            raise ValueError("b is complex, but A.rmatvec takes only real vectors")
+        return self._real_range or (complex_b and not self._real_domain)
 
     def _forward(self, x: Array) -> Array:
-        return _each(self.operator.matvec, x, self.shape[0], "matvec")
+        image = _each(self.operator.matvec, x, self.shape[0], "matvec")
+        return image.real if self._real_range else image
 
     def _adjoint(self, y: Array) -> Array:
         return _each(self.operator.rmatvec, y, self.shape[1], "rmatvec")

@@ -133,7 +133,7 @@ def _in_type_of(matrix: Array, vector: Array, product: Callable[[Array], Array])
 
 def _can_factor(A: Operator) -> bool:
     """Whether a factorisation beats conjugate gradients."""
-    if A.matrix is None:
+    if A.matrix is None or A.mapped:
         return False
     return isinstance(A.matrix, np.ndarray) or A.shape[0] * min(A.shape) <= _ALWAYS_FACTOR
 

@@ -7,6 +7,7 @@ from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.problems.equations import assemble
+from linbreg.problems.spread import solve_columns
 from linbreg.regularizers import L1, Group
 
 
@@ -24,7 +25,7 @@ def basis_pursuit(
 
     Parameters
     ----------
-    A : (m, n) array, sparse matrix or LinearOperator
+    A : (m, n) array, sparse matrix, SciPy or PyLops LinearOperator, or Dask array
         Real or complex. It is never changed.
     b : (m,) or (m, k) array
         Each column is a problem of its own; they are solved together.
@@ -57,4 +58,6 @@ def basis_pursuit(
     if shared and groups != "rows":
         raise ValueError(f"groups must be 'rows' or a label for each unknown, not {groups!r}")
     J = L1(weights) if groups is None or shared else Group(groups, weights)
-    return announce(drive(assemble(J, A, b, sigma, bounds, settings, shared), settings))
+    if shared:
+        return announce(drive(assemble(J, A, b, sigma, bounds, settings, shared), settings))
+    return announce(solve_columns(J, A, b, sigma, bounds, settings))

@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.engine.merge import merged
 from linbreg.engine.progress import progress_bar
-from linbreg.engine.result import Iterate, Result, Status
+from linbreg.engine.result import Iterate, Result
 from linbreg.linalg.batch import Array
 from linbreg.problems.inputs import read_sigma, read_warm
 from linbreg.problems.recover import recover
@@ -55,32 +56,4 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
             pass
         finally:
             stop.set()
-        return _combined([run.result() for run in runs])
-
-
-def _combined(parts: list[Result]) -> Result:
-    """As for a batch: the worst status, residual and gap, and the total objective and cost."""
-    worst = max(
-        parts,
-        key=lambda p: (p.status == Status.STOPPED, not p.converged, max(p.residual, p.gap or 0)),
-    )
-    gaps = [part.gap for part in parts if part.gap is not None]
-    history = max((part.history for part in parts), key=len).copy()
-    # A channel that has ended keeps its last row.
-    rows = np.arange(len(history))
-    curves = [p.history.take(rows, mode="clip") for p in parts if len(p.history)] or [history]
-    for name in history.dtype.names or ():
-        join = np.sum if name in ("objective", "products") else np.max
-        history[name] = join([curve[name] for curve in curves], axis=0)
-    return replace(
-        worst,
-        x=np.stack([part.x for part in parts], axis=-1),
-        y=np.stack([part.y for part in parts], axis=-1),
-        objective=sum(part.objective for part in parts),
-        residual=max(part.residual for part in parts),
-        gap=max(gaps, default=None),
-        iterations=len(history),
-        products=sum(part.products for part in parts),
-        seconds=max(part.seconds for part in parts),
-        history=history,
-    )
+        return merged([run.result() for run in runs], partial(np.stack, axis=-1))

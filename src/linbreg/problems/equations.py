@@ -22,14 +22,17 @@ def assemble(
 ) -> Problem:
     """If `shared`, the columns of b are one problem, and J's weights are those of its rows."""
     operator = as_operator(A)
-    given = read_b(b, operator.shape)
-    (m, n), columns = operator.shape, given.shape[1:]
+    # An N-dimensional PyLops operator takes b in the shape that it makes, and x then has its own.
+    shaped = len(getattr(A, "dimsd", ())) > 1 and np.shape(b) == A.dimsd and not shared
+    given = read_b(np.reshape(b, -1) if shaped else b, operator.shape)
+    m, n = operator.shape
+    x_shape, y_shape = (A.dims, A.dimsd) if shaped else ((n, *given.shape[1:]), given.shape)
     count = given.size // m
     is_complex = "c" in (given.dtype.kind, operator.dtype.kind)
     complex_x = operator.complex_domain(is_complex)
     in_single = is_single(given.dtype) and is_single(operator.dtype)
-    box = read_bounds(bounds, (n,), in_single)
-    if box is not None and is_complex:
+    box = read_bounds(bounds, A.dims if shaped else (n,), in_single)
+    if box is not None and (is_complex or complex_x):
         raise ValueError("bounds need real unknowns, but A or b is complex")
     if shared:
         operator = Repeated(operator, count)
@@ -40,11 +43,11 @@ def assemble(
         rows = as_kind(array.reshape(-1, count).T, is_complex)
         return rows.reshape(1, -1) if shared else rows
 
-    def outward(rows: Array) -> Array:
-        return rows.reshape(count, -1).T.reshape(-1, *columns).copy()
+    def outward(rows: Array, shape: tuple[int, ...]) -> Array:
+        return rows.reshape(count, -1).T.reshape(shape).copy()
 
     def present(x: Array, y: Array) -> tuple[Array, Array]:
-        return outward(single(x) if in_single else x), outward(y)
+        return outward(single(x) if in_single else x, x_shape), outward(y, y_shape)
 
     inner = (
         J._for(operator.shape[1], box, complex_x) if isinstance(J, Objective) else Foreign(J, box)
@@ -52,6 +55,6 @@ def assemble(
     rows = inward(given, is_complex)
     problem = Problem(inner, operator, rows, read_sigma(sigma, len(rows)), present, in_single)
     if earlier := settings.warm_start:
-        read_warm(earlier, (n, *columns), given.shape)
+        read_warm(earlier, x_shape, y_shape)
         problem.warm = inner.inside(inward(earlier.x, complex_x)), inward(earlier.y, is_complex)
     return problem

@@ -2,11 +2,10 @@
 
 from typing import Any, Unpack
 
-from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.problems.equations import assemble
+from linbreg.problems.spread import solve_columns
 
 
 def solve(
@@ -28,4 +27,4 @@ def solve(
         the residual is within `tol`, and so is the move of x under a further prox step.
     """
     settings = read_options(options)
-    return announce(drive(assemble(J, A, b, sigma, bounds, settings), settings))
+    return announce(solve_columns(J, A, b, sigma, bounds, settings))

@@ -1,0 +1,34 @@
+"""Report several separate solves as one."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from linbreg.engine.report import WORST_FIRST
+from linbreg.engine.result import Result
+from linbreg.linalg.batch import Array
+
+
+def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
+    """As for a batch: the worst status, residual and gap, and the total objective and cost."""
+    worst = min(parts, key=lambda p: (WORST_FIRST.index(p.status), -max(p.residual, p.gap or 0)))
+    history = max((part.history for part in parts), key=len).copy()
+    # A part that has ended keeps its last row.
+    rows = np.arange(len(history))
+    curves = [p.history.take(rows, mode="clip") for p in parts if len(p.history)] or [history]
+    for name in history.dtype.names or ():
+        total = np.sum if name in ("objective", "products") else np.max
+        history[name] = total([curve[name] for curve in curves], axis=0)
+    return replace(
+        worst,
+        x=join([part.x for part in parts]),
+        y=join([part.y for part in parts]),
+        objective=sum(part.objective for part in parts),
+        residual=max(part.residual for part in parts),
+        gap=max((part.gap for part in parts if part.gap is not None), default=None),
+        iterations=len(history),
+        products=sum(part.products for part in parts),
+        seconds=max(part.seconds for part in parts),
+        history=history,
+    )

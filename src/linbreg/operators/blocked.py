@@ -1,0 +1,85 @@
+"""A Dask array. Its blocks stay where they are, and only vectors travel."""
+
+import sys
+from collections.abc import Callable
+from itertools import pairwise
+from typing import Any
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
+from linbreg.linalg.checks import not_finite, require_in_range, working_type
+from linbreg.operators.base import Operator
+from linbreg.operators.dense import Dense
+
+_FAN_IN = 8  # partial products beyond this many are summed on the workers
+
+
+def is_dask(value: Any) -> bool:
+    return hasattr(value, "__dask_graph__") and hasattr(value, "chunks")
+
+
+def cluster() -> Any:
+    """The current dask.distributed client, if there is one."""
+    try:
+        return sys.modules["distributed"].default_client()
+    except (KeyError, ValueError):
+        return None
+
+
+class Blocked(Operator):
+    """A product is a task for each block. Dask rebuilds any block that a lost worker held."""
+
+    may_copy = False
+
+    def __init__(self, array: Any) -> None:
+        if array.dtype.kind not in "biufc":
+            raise TypeError(f"A must hold numbers, but this Dask array holds {array.dtype} values")
+        if np.isnan(array.shape).any():
+            raise ValueError("A has chunks of unknown size: call A.compute_chunk_sizes() first")
+        self.shape, self.dtype = array.shape, working_type(array.dtype)
+        # Without a cluster, keeping the blocks would gather them here. They are read each time.
+        self._array = array.persist() if cluster() else array
+        self._blocks = self._array.to_delayed()
+        self._rows, self._cols = (
+            [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]
+            for sizes in array.chunks
+        )
+        self.row_squares = self._gather(_row_squares, self._blocks, [None] * len(self._cols))[0]
+        for row in np.flatnonzero(~np.isfinite(self.row_squares)):
+            values = np.asarray(self._array[int(row)])
+            for column in np.flatnonzero(~np.isfinite(values)):
+                raise not_finite("A", (row, column), values[column])
+        require_in_range(np.sqrt(self.row_squares.max()), "A")
+
+    def _gather(self, work: Callable[..., Array], lines: Any, parts: list[Any]) -> Array:
+        """Apply `work` to each block and its part, and sum along each line of blocks."""
+        import dask
+
+        task = dask.delayed(work, pure=False)
+        sums = [
+            [task(block, part) for block, part in zip(line, parts, strict=True)] for line in lines
+        ]
+        if len(parts) > _FAN_IN:
+            sums = [[dask.delayed(sum)(line)] for line in sums]
+        return np.hstack([sum(line) for line in dask.compute(*sums, optimize_graph=False)])
+
+    def _forward(self, x: Array) -> Array:
+        return self._gather(_times, self._blocks, [x[:, part] for part in self._cols])
+
+    def _adjoint(self, y: Array) -> Array:
+        return self._gather(_adjoint_times, self._blocks.T, [y[:, part] for part in self._rows])
+
+
+def _row_squares(block: Any, _: None) -> Array:
+    if not isinstance(block, np.ndarray):
+        raise TypeError(f"the blocks of A must be NumPy arrays, not {type(block).__name__}")
+    return Dense(block, copy=False).row_squares[None]
+
+
+def _times(block: Array, x: Array) -> Array:
+    return Dense(block, copy=False).forward(x)
+
+
+def _adjoint_times(block: Array, y: Array) -> Array:
+    return Dense(block, copy=False).adjoint(y)
