@@ -9,7 +9,7 @@ import scipy.sparse
 from linbreg.linalg.checks import numeric
 from linbreg.operators.base import Operator
 from linbreg.operators.blocked import Blocked, is_dask
-from linbreg.operators.dense import Dense
+from linbreg.operators.dense import Dense, suits_blas
 from linbreg.operators.matrix_free import MatrixFree
 from linbreg.operators.sparse import Sparse
 
@@ -33,9 +33,9 @@ def as_operator(A: Any) -> Operator:
         operator = Dense(np.asarray(A), copy=False).check()
         operator.mapped, operator.may_copy = True, A.size <= _COPY_MAPPED_UP_TO
         return operator
-    if A.flags.forc:
+    if suits_blas(A):
         return Dense(A).check()
-    return Dense(np.ascontiguousarray(A), copy=False).check()  # BLAS cannot stride: the one copy
+    return Dense(A.copy(), copy=False).check()  # That is the one copy.
 
 
 def _is_mapped(A: Any) -> bool:

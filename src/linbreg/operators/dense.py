@@ -28,9 +28,9 @@ class Dense(Operator):
 
     def __init__(self, matrix: Array, copy: bool = True) -> None:
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, working_type(matrix.dtype)
-        self._copy = copy or (is_single(matrix.dtype) and matrix.flags.forc)
-        # BLAS needs double precision with no strides. Anything else goes a block at a time.
-        self._direct = matrix.dtype in (np.float64, np.complex128) and matrix.flags.forc
+        self._copy = copy or (is_single(matrix.dtype) and suits_blas(matrix))
+        # Anything but a plain double-precision array goes a block at a time.
+        self._direct = matrix.dtype in (np.float64, np.complex128) and suits_blas(matrix)
         self._rough: Array | None = None
 
     def check(self) -> Self:
@@ -95,6 +95,11 @@ class Dense(Operator):
 
     def drop_rough(self) -> None:
         self.has_rough, self._rough = False, None
+
+
+def suits_blas(matrix: Array) -> bool:
+    """NumPy would copy any other array for every product."""
+    return matrix.flags.forc and matrix.flags.aligned
 
 
 def _row_squares(block: Array) -> Array:
