@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: demo paper test lint clean
+.PHONY: bench demo paper test lint clean
 
 demo: $(VENV)/.run
 	$(BIN)/linbreg demo
@@ -14,6 +14,10 @@ paper: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest
+
+# These two variables would pin OpenBLAS to an old, slow kernel.
+bench: $(VENV)/.bench
+	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks --write
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
@@ -37,4 +41,8 @@ $(VENV)/.run: pyproject.toml $(VENV)/.made
 
 $(VENV)/.dev: pyproject.toml $(VENV)/.made
 	$(INSTALL) --editable '.[dev]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.bench: pyproject.toml $(VENV)/.made
+	$(INSTALL) --editable '.[bench]'
 	@touch $@ $(VENV)/.run

@@ -1,28 +1,39 @@
 """Run benchmarks and print a Markdown table for each."""
 
 import argparse
+import json
 import os
 import platform
+from dataclasses import asdict
 from importlib import import_module
 from importlib.metadata import version
+from pathlib import Path
 
+from benchmarks.page import write_page
 from benchmarks.settings import Settings
+from benchmarks.table import Table, Target
 
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
-TOPICS = (
+ON_THE_PAGE = (
     "dense",
+    "large",
     "nmr",
-    "memory",
+    "photo",
+    "methods",
+    "completion_als",
     "completion",
     "completion_scale",
-    "tables",
     "ratings",
-    "reading",
+    "tables",
     "lp",
-    "bases",
+    "memory",
+    "startup",
+    "reading",
     "cluster",
 )
+TOPICS = (*ON_THE_PAGE, "bases")  # Its table is in docs/choosing-a-basis.md.
+KEPT = Path("linbreg-output", "benchmarks")
 
 
 def main() -> None:
@@ -38,20 +49,41 @@ def main() -> None:
         "--draws", type=int, default=Settings.draws, help="random problems a row (%(default)d)"
     )
     parser.add_argument("--quick", action="store_true", help="small sizes, to check that it runs")
+    parser.add_argument(
+        "--write",
+        action="store_true",
+        help="write docs/benchmarks.md, with the last such run's tables for topics not named",
+    )
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.names if name not in TOPICS]:
         parser.error(f"no benchmark named {unknown[0]!r}: choose from {', '.join(TOPICS)}")
     if arguments.draws < 1 or not 0 < arguments.accuracy < 1:
         parser.error("--draws must be at least 1, and --accuracy between 0 and 1")
 
+    if arguments.write and arguments.quick:
+        parser.error("--quick figures are not for the manual: leave out --write")
+
     settings = Settings(arguments.accuracy, arguments.draws, arguments.quick)
     print(machine(), end="\n\n")
-    for name in arguments.names or TOPICS:
+    for name in arguments.names or ON_THE_PAGE:
         try:
             table = import_module(f"benchmarks.{name}").run(settings)
         except ModuleNotFoundError as error:
             parser.exit(2, f"{name} needs {error.name}: pip install -e '.[bench]'\n")
         print(table.markdown(), end="\n\n", flush=True)
+        if arguments.write:
+            KEPT.mkdir(parents=True, exist_ok=True)
+            (KEPT / f"{name}.json").write_text(json.dumps(asdict(table)))
+    if arguments.write:
+        write_page([kept(name) for name in ON_THE_PAGE], machine(), settings.draws)
+
+
+def kept(name: str) -> Table:
+    path = KEPT / f"{name}.json"
+    if not path.exists():
+        raise SystemExit(f"The page is not written yet: it also needs a run of {name}.")
+    fields = json.loads(path.read_text())
+    return Table(**fields | {"targets": [Target(**target) for target in fields["targets"]]})
 
 
 def machine() -> str:

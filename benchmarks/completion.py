@@ -1,15 +1,14 @@
 """The paper's largest completion problem, beside fancyimpute's SoftImpute."""
 
 from functools import partial
-from statistics import median
 
 import numpy as np
 
 import linbreg
 from benchmarks import lowrank, softimpute
 from benchmarks.settings import Settings
-from benchmarks.table import Table
-from benchmarks.timing import Options, Trial, describe, timed, timed_peer
+from benchmarks.table import Table, Target
+from benchmarks.timing import Options, Trial, compared, speedup, timed, timed_peer
 
 SIZE, QUICK_SIZE = 500, 200
 FREEDOM = 0.2
@@ -42,7 +41,8 @@ def run(settings: Settings) -> Table:
             # The fastest that is accurate, or else the most accurate.
             trials[name].append(min(tried, key=lambda t: (max(t.error, PEER_ACCURACY), t.seconds)))
 
-    base = median(trial.seconds for trial in trials["linbreg"])
+    accuracy = dict.fromkeys(PEERS, PEER_ACCURACY) | {"linbreg": ACCURACY}
+    least = min(speedup(trials, name) for name in PEERS)
     return Table(
         "Matrix completion",
         f"{n} × {n}, rank {lowrank.RANK}, FR = {FREEDOM}. Time to relative error {ACCURACY:g} "
@@ -50,7 +50,8 @@ def run(settings: Settings) -> Table:
         f"for SoftImpute: the median over {settings.draws} draws, and the worst error. "
         "SoftImpute gets its fastest settings for each draw (the first draw's are shown), and "
         "is stopped at the first iteration that is accurate enough.",
-        [row(name, draws, base) for name, draws in trials.items()],
+        compared(trials, accuracy),
+        [Target.faster(f"Completion, n = {n}", "SoftImpute told the rank", least, 10)],
     )
 
 
@@ -77,18 +78,3 @@ def theirs(problem: lowrank.Planted, options: Options) -> Trial:
     options = options | {"max_iters": count, "convergence_threshold": 0}
     seconds, filled = timed_peer(partial(softimpute.fill, table, **options))
     return Trial(options, seconds, error(filled))
-
-
-def row(name: str, draws: list[Trial], base: float) -> dict[str, str]:
-    times = [trial.seconds for trial in draws]
-    accuracy = PEER_ACCURACY if name in PEERS else ACCURACY
-    missed = sum(trial.error > accuracy for trial in draws)
-    worst = f"{max(trial.error for trial in draws):.1e}"
-    return {
-        "Solver": name,
-        "Seconds": f"{median(times):.3g}",
-        "Range": f"{min(times):.3g} to {max(times):.3g}",
-        "Against linbreg": f"{median(times) / base:.1f}×",
-        "Error": f"{worst} (missed on {missed} of {len(draws)})" if missed else worst,
-        "Settings": describe(draws[0].options),
-    }

@@ -18,11 +18,12 @@ from benchmarks.timing import Peer, best_trial
 from linbreg.files.mps import Model, read_mps
 
 NETLIB = Path(__file__).resolve().parents[2] / "shared" / "data" / "netlib"
-LIMIT = 30.0  # seconds for one solve
+ACCURACY = 1e-6
+LIMIT = 10.0  # seconds for one solve
 
 
 def run(settings: Settings) -> Table:
-    accuracy = settings.accuracy
+    accuracy = ACCURACY
     tolerances = [{"tol": accuracy * factor} for factor in (10, 1, 0.1, 0.01)]
     solvers = [
         Peer("linbreg", by_linbreg, [tolerances]),

@@ -12,7 +12,7 @@ import celer
 import numpy as np
 import spams
 import spgl1
-from sklearn.linear_model import lars_path
+from sklearn.linear_model import lars_path, orthogonal_mp
 
 from benchmarks.problems import Problem
 from benchmarks.timing import Ladder, Peer
@@ -34,9 +34,8 @@ def solve_spgl1_columns(problem: Problem, tol: float, **options: Any) -> np.ndar
 
 def solve_celer(problem: Problem, penalty: float, **options: Any) -> np.ndarray:
     with warnings.catch_warnings(action="ignore"):  # its accuracy is checked by the caller
-        path = celer.celer_path(
-            np.asfortranarray(problem.A), problem.b, "lasso", eps=penalty, prune=1, **options
-        )
+        A = np.asfortranarray(problem.A) if isinstance(problem.A, np.ndarray) else problem.A
+        path = celer.celer_path(A, problem.b, "lasso", eps=penalty, prune=1, **options)
     return path[1][:, -1]
 
 
@@ -53,6 +52,17 @@ def solve_lars(problem: Problem, penalty: float) -> np.ndarray:
     options = {"method": "lasso", "alpha_min": 1.0, "max_iter": 10 * len(b), "return_path": False}
     with warnings.catch_warnings(action="ignore"):
         return lars_path(A, scale * b, **options)[2] / scale
+
+
+def solve_omp(problem: Problem, tol: float) -> np.ndarray:
+    lengths = np.linalg.norm(problem.A, axis=0)
+    with warnings.catch_warnings(action="ignore"):
+        x = orthogonal_mp(problem.A / lengths, problem.b, tol=tol**2 * (problem.b @ problem.b))
+    return x / lengths
+
+
+def greedy_peer(accuracy: float) -> Peer:
+    return Peer("OMP (greedy, no certificate)", solve_omp, [[{"tol": accuracy / 3}]])
 
 
 def dense_peers(accuracy: float) -> list[Peer]:

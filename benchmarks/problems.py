@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 import scipy.fft
+import scipy.sparse
 from scipy.sparse.linalg import LinearOperator
 
 DATA = Path(__file__).resolve().parents[2] / "shared" / "data"
@@ -48,6 +49,15 @@ def partial_dct(m: int, n: int, nonzeros: int, seed: int) -> Problem:
 
     x = sparse_signal(rng, n, nonzeros)
     return Problem(LinearOperator((m, n), forward, adjoint, dtype=float), forward(x), x)
+
+
+def sparse_matrix(m: int, n: int, nonzeros: int, seed: int) -> Problem:
+    """Gaussian entries at random places, 20 to a column on average."""
+    rng = np.random.default_rng(seed)
+    places = rng.integers(m, size=20 * n), rng.integers(n, size=20 * n)
+    A = scipy.sparse.csc_matrix((rng.standard_normal(20 * n), places), (m, n))
+    x = sparse_signal(rng, n, nonzeros)
+    return Problem(A, A @ x, x)
 
 
 def nmr() -> Problem:

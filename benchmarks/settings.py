@@ -5,6 +5,6 @@ from dataclasses import dataclass
 
 @dataclass(frozen=True)
 class Settings:
-    accuracy: float = 1e-6
+    accuracy: float = 1e-5
     draws: int = 3
     quick: bool = False

@@ -4,6 +4,7 @@ import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from statistics import median
 from typing import Any, TypeVar
 
 import numpy as np
@@ -17,7 +18,7 @@ Ladder = Sequence[Options]  # from loose to tight, so each rung is slower than t
 
 PAUSE = 0.1  # idle BLAS and OpenMP threads spin for a while, and would slow the next call
 REPEATS = 5
-ENOUGH = 1.0  # seconds: after this long, another repeat changes little
+ENOUGH = 0.6  # seconds: after this long, another repeat changes little
 
 
 @dataclass(frozen=True)
@@ -72,10 +73,37 @@ def best_trial(
     least = min(trial.error for trial in trials)
     allowed = accuracy if least <= accuracy else 2 * least
     best = min((t for t in trials if t.error <= allowed), key=lambda trial: trial.seconds)
-    if best.seconds >= 5 * ENOUGH:
+    if best.seconds >= 2 * ENOUGH:
         return best
     again, _ = timed_peer(partial(peer.solve, problem, **best.options))
     return replace(best, seconds=min(best.seconds, again))
+
+
+def compared(trials: dict[str, list[Trial]], accuracy: dict[str, float]) -> list[dict[str, str]]:
+    """A row for each solver: its time over the draws, against linbreg's, and its worst error."""
+    rows = []
+    for name, draws in trials.items():
+        times = [trial.seconds for trial in draws]
+        missed = sum(trial.error > accuracy[name] for trial in draws)
+        worst = f"{max(trial.error for trial in draws):.1e}"
+        rows.append(
+            {
+                "Solver": name,
+                "Seconds": f"{median(times):.3g}",
+                "Range": f"{min(times):.3g} to {max(times):.3g}",
+                "Against linbreg": f"{speedup(trials, name):.1f}×",
+                "Error": f"{worst} (missed on {missed} of {len(draws)})" if missed else worst,
+                "Settings": describe(draws[0].options),
+            }
+        )
+    return rows
+
+
+def speedup(trials: dict[str, list[Trial]], name: str) -> float:
+    """The median over the draws of a peer's time over linbreg's."""
+    return median(
+        a.seconds / b.seconds for a, b in zip(trials[name], trials["linbreg"], strict=True)
+    )
 
 
 def describe(options: Options) -> str:

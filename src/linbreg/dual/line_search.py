@@ -1,5 +1,7 @@
 """A line search on G that needs no product for each trial."""
 
+from typing import Any
+
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
@@ -20,8 +22,9 @@ def line_search(dual: Dual, point: Point, d: Array, flat: float) -> tuple[Point,
     offset = first - dual.A.pair(d, w, point.x) - (dot(d, point.noise) if dual.noisy else 0.0)
     searching = first < 0
     t = searching.astype(float)
-    low, low_slope = np.zeros_like(t), first
-    high, high_slope = np.full_like(t, np.inf), first
+    low: Any = 0.0
+    high: Any = np.inf
+    low_slope = high_slope = first
     for trial in range(_TRIALS):
         v = point.v + t * w
         x = dual.primal(v)
@@ -35,7 +38,7 @@ def line_search(dual: Dual, point: Point, d: Array, flat: float) -> tuple[Point,
         low, low_slope = np.where(short, t, low), np.where(short, slope, low_slope)
         high, high_slope = np.where(short, high, t), np.where(short, high_slope, slope)
         # Secant steps: beyond t until the slope turns, then well inside the bracket.
-        further = t * np.clip(ratio(-first, slope - first, 8.0), 1.5, 8.0)
-        share = np.clip(ratio(-low_slope, high_slope - low_slope), 0.1, 0.9)
+        further = t * ratio(-first, slope - first, 8.0).clip(1.5, 8.0)
+        share = ratio(-low_slope, high_slope - low_slope).clip(0.1, 0.9)
         t = np.where(searching, np.where(np.isinf(high), further, low + share * (high - low)), t)
     return dual.at(point.y + t * d, v, x), t

@@ -53,7 +53,7 @@ class Judge:
         return self.J.repair(A, x, y)
 
     def gain(self, y: Array) -> Array:
-        return dot(self.b, y) - self.sigma * norm(y)
+        return dot(self.b, y) - self.sigma * norm(y) if self.sigma.any() else dot(self.b, y)
 
     def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
         """Objective, residual, gap, and the error that must fall to `tol`."""

@@ -114,7 +114,9 @@ class _Run:
                 floor = 1e-5 if self.problem.single else 1e-9
                 self.false_alarms += misled and settings.tol < floor
                 going = record.open[rows]
-                if going.mean() <= 2 / 3 and not self.fixed:  # Dropping resets momentum.
+                if (
+                    3 * np.count_nonzero(going) <= 2 * len(going) and not self.fixed
+                ):  # Dropping resets momentum.
                     search.keep(going)
                     rows, judge = rows[going], judge.select(going)
                     break

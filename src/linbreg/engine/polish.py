@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
-from linbreg.linalg.batch import Array, choose, dot
+from linbreg.linalg.batch import Array, choose, dot, ratio
 from linbreg.regularizers.base import Guess
 
 
@@ -19,7 +19,8 @@ class Polisher:
         """A point with some problems polished, and which those are."""
         if step < self.next_step:
             return None
-        near = np.flatnonzero(dual.size(point.gradient) <= dual.J.polish_from * dual.size(dual.b))
+        residual = ratio(dual.size(point.gradient), dual.size(dual.b), np.inf)
+        near = np.flatnonzero(dual.J.worth_polishing(point.x, residual, dual.metric.rank))
         if 2 * len(near) < len(dual.b):
             return None
         before = dual.A.tally.products

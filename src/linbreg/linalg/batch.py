@@ -46,6 +46,8 @@ def length(a: Array) -> float:
 def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> Array:
     """top / bottom where bottom is positive."""
     positive = bottom > 0
+    if positive.all():
+        return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
 
 
@@ -63,6 +65,30 @@ def blend(wa: Array, a: Array, wb: Array, b: Array, wc: Array, c: Array) -> Arra
     from linbreg.linalg import kernels
 
     return kernels.blend(wa, as_real(a), wb, as_real(b), wc, as_real(c)).view(a.dtype)
+
+
+def distance(a: Array, b: Array) -> Array:
+    if a.size < COMPILE_FROM or a.dtype != b.dtype:
+        return norm(a - b)
+    from linbreg.linalg import kernels
+
+    return kernels.distance(as_real(a), as_real(b))
+
+
+def sum_of_sizes(a: Array) -> Array:
+    if a.size < COMPILE_FROM or a.dtype.kind == "c":
+        return np.abs(a).sum(axis=1, keepdims=True)
+    from linbreg.linalg import kernels
+
+    return kernels.sum_of_sizes(a)
+
+
+def largest_size(a: Array) -> Array:
+    if a.size < COMPILE_FROM or a.dtype.kind == "c":
+        return np.abs(a).max(axis=1, keepdims=True)
+    from linbreg.linalg import kernels
+
+    return kernels.largest_size(np.ascontiguousarray(a, float))
 
 
 def random_like(a: Array, seed: int = 0) -> Array:

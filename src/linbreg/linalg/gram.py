@@ -4,6 +4,8 @@ import numpy as np
 
 from linbreg.linalg.batch import Array
 
+_CHUNK = 64
+
 
 class GrowingGram:
     """Keeps T = L⁻¹, where L·Lᴴ = conj(R)·Rᵀ and the vectors are the rows of R.
@@ -11,8 +13,6 @@ class GrowingGram:
     With the inverse, growing and solving are plain matrix products. They run in NumPy's BLAS,
     where SciPy's triangular routines would wake a second thread pool to fight it.
     """
-
-    CHUNK = 64  # the most vectors that one `add` should bring
 
     def __init__(self, room: int, length: int, dtype: np.dtype) -> None:
         self.size = 0
@@ -24,22 +24,25 @@ class GrowingGram:
 
     def add(self, new: Array) -> None:
         """Raises LinAlgError if the vectors are dependent beyond what a tiny ridge absorbs."""
-        start, stop = self.size, self.size + len(new)
-        self._rows[start:stop], self.size = new, stop
-        strip = self._rows[start:stop].conj() @ self.rows.T
+        first = self.size
+        self.size += len(new)
+        self._rows[first : self.size] = new
+        for start in range(first, self.size, _CHUNK):
+            self._factorise(start, min(start + _CHUNK, self.size))
+
+    def _factorise(self, start: int, stop: int) -> None:
+        strip = self._rows[start:stop].conj() @ self._rows[:stop].T
         T, corner = self._inverse[:start, :start], strip[:, start:]
         side = strip[:, :start] @ T.conj().T
-        np.fill_diagonal(corner, corner.diagonal() * (1 + 20 * np.finfo(corner.dtype).eps))
+        np.einsum("ii->i", corner)[:] *= 1 + 20 * np.finfo(corner.dtype).eps
         corner = np.linalg.inv(np.linalg.cholesky(corner - side @ side.conj().T))
         self._inverse[start:stop, :start] = -corner @ (side @ T)
         self._inverse[start:stop, start:stop] = corner
 
     def keep(self, mask: Array) -> None:
-        kept = np.flatnonzero(mask)
-        self.size = 0
+        kept, self.size = self.rows[mask], 0
         self._inverse[: len(mask), : len(mask)] = 0
-        for start in range(0, len(kept), self.CHUNK):
-            self.add(self._rows[kept[start : start + self.CHUNK]])
+        self.add(kept)
 
     def solve(self, rhs: Array) -> Array:
         T = self._inverse[: self.size, : self.size]

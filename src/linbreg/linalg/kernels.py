@@ -41,3 +41,59 @@ def shrink_pairs(centre: Array, v: Array, mu: Array) -> Array:
             out[i, 2 * j] = keep * re
             out[i, 2 * j + 1] = keep * im
     return out
+
+
+@kernel
+def transpose_rows(first: int, last: int, matrix: Array, out: Array) -> None:
+    """out ← matrixᵀ for these rows, in out's type. A tile at a time, so both sides stay in cache."""
+    for top in range(first, last, 16):
+        tile = matrix[top : min(top + 16, last)]
+        for j in range(matrix.shape[1]):
+            target = out[j, top:]
+            for i in range(len(tile)):
+                target[i] = tile[i, j]
+
+
+@kernel
+def combine_rows(rows: Array, index: Array, weights: Array) -> Array:
+    """weights @ rows[index], with no copy of those rows."""
+    out = np.zeros(rows.shape[1], rows.dtype)
+    for k in range(len(index)):
+        row, weight = rows[index[k]], weights[k]
+        for i in range(len(out)):
+            out[i] += weight * row[i]
+    return out
+
+
+@kernel
+def sum_of_sizes(a: Array) -> Array:
+    out = np.empty((len(a), 1))
+    for i in range(len(a)):
+        total = 0.0
+        for j in range(a.shape[1]):
+            total += abs(a[i, j])
+        out[i, 0] = total
+    return out
+
+
+@kernel
+def distance(a: Array, b: Array) -> Array:
+    out = np.empty((len(a), 1))
+    for i in range(len(a)):
+        total = 0.0
+        for j in range(a.shape[1]):
+            total += (a[i, j] - b[i, j]) ** 2
+        out[i, 0] = np.sqrt(total)
+    return out
+
+
+@kernel
+def largest_size(a: Array) -> Array:
+    """Without its sign bit a float orders as an integer does, and an integer maximum vectorises."""
+    bits, out = a.view(np.int64), np.empty((len(a), 1), np.int64)
+    for i in range(len(a)):
+        most = 0
+        for j in range(a.shape[1]):
+            most = max(most, bits[i, j] & 0x7FFFFFFFFFFFFFFF)
+        out[i, 0] = most
+    return out.view(np.float64)

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import Array, blend, choose, dot, norm, ratio
+from linbreg.linalg.batch import Array, blend, choose, distance, dot, largest_size, ratio
 
 _REVIEW_EVERY = 4
 
@@ -17,52 +17,67 @@ def extrapolated(dual: Dual, point: Point) -> Iterates:
     """
     k = np.zeros_like(dual.mu)
     dual.move_centre(k == 0, point, dual.mu)
-    g_centre = point.gradient
     x0, e0, g0, y0, v0 = point.x, point.noise, point.gradient, point.y, point.v
-    ceiling = 1e4 * dual.mu  # Where the best y is 0, the balance would ask for ever more.
-    first = last = np.zeros_like(k)
+    g_centre, restarts = g0, _Restarts(dual)
     point = dual.at(point.y, point.v)
-    total = 16  # as if some steps were done, so that the first restarts are not hasty
     while True:
         point = yield point
-        x, e, g, y = point.x, point.noise, point.gradient, point.y
-        centre = dual.centre
-        pull = 2 * g - g_centre
-        y_next = y - dual.safe_step(y, pull)
-
-        restart = k < 0
-        if total % _REVIEW_EVERY == 0 or not k.all():
-            # The length of the step, in the norm in which T contracts.
-            moved = dual.distance(x, e, dual.centre, dual.noise_centre)
-            step = np.sqrt(np.abs(moved**2 / dual.mu + dot(y - y_next, g_centre)))
-            first = np.where(k == 0, step, first)
-            stalled = (step < 0.8 * first) & (step > last)
-            restart = (k > 0) & ((step < 0.2 * first) | stalled | (k > 0.36 * total))
-            last = step
-        total += 1
+        x, e, g, y, centre = point.x, point.noise, point.gradient, point.y, dual.centre
+        pull = 2 * g
+        pull -= g_centre
+        step = dual.safe_step(y, pull)
+        restart = restarts.due(k, point, step, g_centre)
 
         a = 1 / (k + 2)
-        new, old, anchor = (
-            np.where(restart, *pair) for pair in ((1, 2 - 2 * a), (0, a - 1), (0, a))
-        )
+        new, old, anchor = 2 - 2 * a, a - 1, a
+        if restart is not None:  # These take a plain step of T.
+            new, old, anchor = np.where(restart, 1.0, new), old * ~restart, anchor * ~restart
         dual.centre = blend(new, x, old, centre, anchor, x0)
         g_centre = blend(new, g, old, g_centre, anchor, g0)
-        y = blend(new, y_next, old, y, anchor, y0)
+        y = blend(-new, step, new + old, y, anchor, y0)
         if dual.noisy:
             dual.noise_centre = blend(new, e, old, dual.noise_centre, anchor, e0)
-        if restart.any():
-            balance = ratio(dual.distance(x, e, x0, e0), norm(point.v - v0) * dual.mu, 1.0)
-            trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
-            factor = np.clip(balance * _lag(dual, point, centre), 0.01, 100) ** trust
-            dual.move_centre(restart, point, np.minimum(dual.mu * factor, ceiling))
+
+        if restart is not None:
+            balance = ratio(dual.distance(x, e, x0, e0), distance(point.v, v0) * dual.mu, 1.0)
+            dual.move_centre(restart, point, restarts.next_mu(k, point, centre, balance))
             x0, g0, y0 = choose(restart, x, x0), choose(restart, g, g0), choose(restart, y, y0)
             e0, v0 = choose(restart, e, e0) if dual.noisy else e0, choose(restart, point.v, v0)
-        k = np.where(restart, 0, k + 1)
+            k = np.where(restart, -1, k)
+        k = k + 1
         point = dual.at(y)
 
 
-def _lag(dual: Dual, point: Point, centre: Array) -> Array:
-    """Above 1 where y is further from feasible than x is. A larger μ evens that out."""
-    move, size = (np.abs(a).max(axis=1, keepdims=True) for a in (point.x - centre, point.v))
-    residual = ratio(dual.size(point.gradient), dual.size(dual.b))
-    return np.maximum(ratio(move, 3 * dual.mu * size * residual, 1.0), 0.01)
+class _Restarts:
+    """Restart once the step has shrunk enough, has begun to grow, or the run has grown long."""
+
+    def __init__(self, dual: Dual) -> None:
+        self.dual = dual
+        self.first = self.last = np.zeros_like(dual.mu)
+        self.total = 16  # as if some steps were done, so that the first restarts are not hasty
+        self.ceiling = 1e4 * dual.mu  # Where the best y is 0, the balance would ask for ever more.
+
+    def due(self, k: Array, point: Point, step: Array, g_centre: Array) -> Array | None:
+        dual, total = self.dual, self.total
+        self.total += 1
+        if total % _REVIEW_EVERY and k.all():
+            return None
+        # The length of the step, in the norm in which T contracts.
+        moved = dual.distance(point.x, point.noise, dual.centre, dual.noise_centre)
+        size = np.sqrt(np.abs(moved**2 / dual.mu + dot(step, g_centre)))
+        self.first = np.where(k == 0, size, self.first)
+        stalled = (size < 0.8 * self.first) & (size > self.last)
+        self.last = size
+        restart = (k > 0) & ((size < 0.2 * self.first) | stalled | (k > 0.36 * total))
+        return restart if restart.any() else None
+
+    def next_mu(self, k: Array, point: Point, centre: Array, balance: Array) -> Array:
+        dual = self.dual
+        # Above 1 where y is further from feasible than x is. A larger μ evens that out.
+        residual = ratio(dual.size(point.gradient), dual.size(dual.b))
+        lag = ratio(
+            largest_size(point.x - centre), 3 * dual.mu * largest_size(point.v) * residual, 1.0
+        )
+        trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
+        factor = np.clip(balance * np.maximum(lag, 0.01), 0.01, 100) ** trust
+        return np.minimum(dual.mu * factor, self.ceiling)

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cached_property
+from itertools import pairwise
 from typing import Self
 
 import numpy as np
@@ -15,10 +16,11 @@ from linbreg.linalg.checks import (
     single,
     working_type,
 )
+from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import Operator
 
 _BLOCK = 1 << 16  # elements converted at a time: they stay in cache
-_STRIP = 64  # rows transposed at a time
+_TRANSPOSE_FROM = 1 << 22
 _ROUGH_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
 
@@ -46,6 +48,11 @@ class Dense(Operator):
 
     @cached_property
     def row_squares(self) -> Array:
+        if self._direct and self.matrix.flags.c_contiguous:
+            parts = np.array_split(
+                self.matrix, cores() if self.matrix.size >= _TRANSPOSE_FROM else 1
+            )
+            return np.concatenate(on_each(_row_squares, parts))
         return np.concatenate([_row_squares(block) for _, block in self._blocks()])
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -56,23 +63,32 @@ class Dense(Operator):
 
     @property
     def _by_column(self) -> Array:
-        """Aᵀ in single precision. In a copy of our own each column of A is contiguous."""
+        """Aᵀ in single precision.
+
+        A large one is laid out by columns of A, for products over the support. One that fits in
+        cache is as fast to multiply whole, and is not worth transposing.
+        """
         if self._rough is None:
-            self._rough = self.matrix.T
-            if not is_single(self.dtype):
-                self._rough = np.empty(self.shape[::-1], single(self.matrix[:0]).dtype)
-                for start in range(0, self.shape[0], _STRIP):
-                    rows = slice(start, start + _STRIP)
-                    self._rough[:, rows] = single(self.matrix[rows]).T
+            matrix = self.matrix
+            if is_single(self.dtype) or matrix.size < _TRANSPOSE_FROM or matrix.flags.f_contiguous:
+                self._rough = single(matrix).T
+            else:
+                from linbreg.linalg.kernels import transpose_rows
+
+                out = self._rough = np.empty(self.shape[::-1], single(matrix[:0]).dtype)
+                cuts = np.linspace(0, len(matrix), cores() + 1).astype(int).tolist()
+                on_each(lambda part: transpose_rows(*part, matrix, out), list(pairwise(cuts)))
         return self._rough
 
     def _forward(self, x: Array) -> Array:
         if is_single(x.dtype):
             columns = self._by_column
-            if len(x) == 1 and columns.flags.c_contiguous:
+            if len(x) == 1 and columns.size >= _TRANSPOSE_FROM and columns.flags.c_contiguous:
+                from linbreg.linalg.kernels import combine_rows
+
                 support = np.flatnonzero(x[0] != 0)
-                if 5 * len(support) < x.size:
-                    return x[:, support] @ columns[support]
+                if 2 * len(support) < x.size:
+                    return combine_rows(columns, support, x[0, support].astype(columns.dtype))[None]
             return x @ columns
         if not self._direct:
             return np.hstack([x @ block.T for _, block in self._blocks()])

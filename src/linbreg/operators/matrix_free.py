@@ -1,7 +1,6 @@
 """A SciPy or PyLops LinearOperator."""
 
 import warnings
-from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -21,6 +20,8 @@ class MatrixFree(Operator):
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.dtype = working_type(getattr(operator, "dtype", None))
         self._real_range = self._real_domain = False
+        self._tidy: dict[str, bool] = {}
+        self._first_images: dict[str, Array] = {}
         if not hasattr(operator, "rmatvec"):
             raise ValueError(_NO_ADJOINT)
         try:
@@ -56,19 +57,37 @@ class MatrixFree(Operator):
         return self._real_range or (complex_b and not self._real_domain)
 
     def _forward(self, x: Array) -> Array:
-        image = _each(self.operator.matvec, x, self.shape[0], "matvec")
+        image = self._each("matvec", x, self.shape[0])
         return image.real if self._real_range else image
 
     def _adjoint(self, y: Array) -> Array:
-        return _each(self.operator.rmatvec, y, self.shape[1], "rmatvec")
+        return self._each("rmatvec", y, self.shape[1])
 
+    def _each(self, name: str, vectors: Array, length: int) -> Array:
+        product = getattr(self.operator, name)
+        images = []
+        for vector in vectors:
+            tidy = self._tidy.get(name)
+            given = vector if tidy else vector.copy()
+            image = np.asarray(product(given))
+            if tidy is None:
+                self._learn(name, vector, given, image)
+            images.append((image if tidy else image.copy()).ravel())
+        if images[0].size != length:
+            raise ValueError(
+                f"A.{name} returned {images[0].size} values, but A.shape needs {length}"
+            )
+        return images[0][None] if len(images) == 1 else np.array(images)
 
-def _each(product: Callable[[Array], Any], vectors: Array, length: int, name: str) -> Array:
-    # Copies both ways: an operator may write into its input or reuse its output.
-    images = [np.array(product(vector.copy())).ravel() for vector in vectors]
-    if images[0].size != length:
-        raise ValueError(f"A.{name} returned {images[0].size} values, but A.shape needs {length}")
-    return images[0][None] if len(images) == 1 else np.array(images)
+    def _learn(self, name: str, vector: Array, given: Array, image: Array) -> None:
+        """An operator may write into its input or reuse its output. Two calls show if it does."""
+        earlier = self._first_images.pop(name, None)
+        if not np.array_equal(vector, given) or np.may_share_memory(image, given):
+            self._tidy[name] = False
+        elif earlier is None:
+            self._first_images[name] = image
+        else:
+            self._tidy[name] = not np.may_share_memory(image, earlier)
 
 
 def _require_adjoint(x: Array, image: Array, y: Array, v: Array) -> None:

@@ -15,8 +15,11 @@ class Sparse(Operator):
 
     def __init__(self, matrix: Any, name: str = "A") -> None:
         self.dtype = working_type(matrix.dtype)
-        self.matrix = scipy.sparse.csc_array(matrix.astype(np.result_type(self.dtype, float)))
-        self.matrix.sum_duplicates()
+        wide = matrix.astype(np.result_type(self.dtype, float), copy=False)
+        self.matrix = scipy.sparse.csc_array(wide)  # It may share the user's arrays.
+        if not self.matrix.has_canonical_format:
+            self.matrix = self.matrix.copy()
+            self.matrix.sum_duplicates()
         self.shape = self.matrix.shape
         values, rows = self.matrix.data, self.matrix.indices
         for entry in np.flatnonzero(~np.isfinite(values)):

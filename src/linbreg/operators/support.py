@@ -19,6 +19,7 @@ class Support:
 
     def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
         self.A, self.metric, self.rough = A, metric, rough
+        self._may_round = rough  # Corrections stay in single precision when `rough` is turned off.
         self.index = index[:0]
         self.add(index)
 
@@ -30,10 +31,6 @@ class Support:
         self.index = self.index[mask]
         self._changed()
 
-    def set_rough(self, rough: bool) -> None:
-        """Choose the precision of `forward`."""
-        self.rough = rough
-
     def _changed(self) -> None:
         self._block = None if self.A.matrix is None else self.A.columns(self.index)
 
@@ -43,17 +40,20 @@ class Support:
         x[0, self.index] = values
         return x
 
-    def forward(self, values: Array) -> Array:
-        """B·values."""
+    def forward(self, values: Array, rough: bool = False) -> Array:
+        """B·values. `rough` allows single precision even when the support's own is double."""
         if self._block is None:
-            return self.metric.weigh(self.A.forward(self.spread(values), self.rough)[0])
+            return self._by_product(values, rough or self.rough)
         return self.metric.weigh(self._block @ values)
+
+    def _by_product(self, values: Array, rough: bool) -> Array:
+        return self.metric.weigh(self.A.forward(self.spread(values), rough)[0])
 
     def adjoint(self, r: Array) -> Array:
         """Bᴴ·r."""
         y = self.metric.weigh_adjoint(r)
         if self._block is None:
-            return self.A.adjoint(y[None], self.rough)[0, self.index]
+            return self.A.adjoint(y[None], self._may_round)[0, self.index]
         return (y.conj() @ self._block).conj()
 
     def solve(self, rhs: Array, reduction: float) -> Array:
@@ -77,42 +77,24 @@ class FactoredSupport(Support):
     """Solves by a factorisation, which stays in single precision if it began so."""
 
     def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
-        empty = A.columns(index[:0], rough)
-        self._gram = GrowingGram(room(A, metric), metric.rank, empty.dtype)
-        self._exact: Array | None = None  # B in double precision, if the factor's rows are not
+        self._gram = GrowingGram(room(A, metric), metric.rank, A.columns(index[:0], rough).dtype)
         super().__init__(A, metric, index, rough)
-        self._began_rough = rough
-
-    def _vectors(self, index: Array, rough: bool) -> Array:
-        block = self.A.columns(index, rough)
-        block = (block.toarray() if scipy.sparse.issparse(block) else block).T
-        return self.metric.weigh(block)
 
     def add(self, index: Array) -> None:
-        for start in range(0, len(index), GrowingGram.CHUNK):
-            new = self._vectors(index[start : start + GrowingGram.CHUNK], self.rough)
-            self._gram.add(new)
-            if self._exact is not None:
-                self._exact = np.vstack([self._exact, new])
+        block = self.A.columns(index, self._may_round)
+        block = block.toarray() if scipy.sparse.issparse(block) else block
+        self._gram.add(self.metric.weigh(block.T))
         self.index = np.concatenate([self.index, index])
 
     def keep(self, mask: Array) -> None:
         if not mask.all():
             self._gram.keep(mask)
-            self._exact = None if self._exact is None else self._exact[mask]
             self.index = self.index[mask]
 
-    def set_rough(self, rough: bool) -> None:
-        self.rough = rough
-        self._exact = None
-        if self._began_rough and not rough:
-            self._exact = np.empty(self._gram.rows.shape, double(self._gram.rows[:0]).dtype)
-            for start in range(0, len(self.index), GrowingGram.CHUNK):
-                part = slice(start, start + GrowingGram.CHUNK)
-                self._exact[part] = self._vectors(self.index[part], False)
-
-    def forward(self, values: Array) -> Array:
-        rows = self._gram.rows if self._exact is None else self._exact
+    def forward(self, values: Array, rough: bool = False) -> Array:
+        if self._may_round and not (rough or self.rough):
+            return self._by_product(values, rough=False)
+        rows = self._gram.rows
         return _in_type_of(rows, values, lambda z: z @ rows)
 
     def adjoint(self, r: Array) -> Array:

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.batch import TINY, Array, norm
+from linbreg.linalg.batch import TINY, Array, distance
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 from linbreg.regularizers.box import Box
@@ -31,7 +31,6 @@ class Regularizer:
     gap_floor = TINY  # the least that a gap is measured against
     has_newton = False  # whether `curvature` is given
     has_polish = False  # whether `polish` is given
-    polish_from = 0.03  # the relative residual from which x shows most of its structure
     polished_mu = 1.0  # the factor on μ once the centre is exact and only y is sought
     cheap_prox = True  # whether the prox costs little beside a product
 
@@ -50,7 +49,7 @@ class Regularizer:
         return np.zeros(shape, dtype)
 
     def distance(self, x: Array, other: Array) -> Array:
-        return norm(x - other)
+        return distance(x, other)
 
     def inside(self, x: Array) -> Array:
         return x if self.box is None else self.box.clip(x)
@@ -74,7 +73,7 @@ class Regularizer:
 
     def freedom(self, x: Array) -> Array:
         """How many numbers describe x, to set against the number of equations."""
-        return np.count_nonzero(x, axis=1, keepdims=True)
+        return np.array([[np.count_nonzero(row)] for row in x != 0])
 
     def curvature(self, z: Array, mu: float, blur: float) -> Any:
         """A sparse K such that K·Kᵀ is the `blurred` derivative of the prox of μJ at a vector z.
@@ -82,6 +81,12 @@ class Regularizer:
         K acts on pairs of reals where z is complex.
         """
         raise NotImplementedError
+
+    def worth_polishing(self, x: Array, residual: Array, equations: int) -> Array:
+        """Whether x shows most of its structure. A sparser x does so at a larger residual."""
+        if not (residual <= 0.1).any():
+            return residual <= 0.1
+        return residual <= np.where(self.freedom(x) < 0.4 * equations, 0.1, 0.03)
 
     def polish(self, guess: Guess) -> tuple[Array, Array] | None:
         """Jump to an exact (x, y) from the structure of a rough one, if there is one to find."""

@@ -16,7 +16,7 @@ from linbreg.regularizers.rank_solve import solve_at_rank
 class FactoredNuclear(Regularizer):
     """Keeps the last subspace between calls, so one object serves one run or one path of runs."""
 
-    has_polish, cheap_prox, polish_from, polished_mu = True, False, np.inf, 0.1
+    has_polish, cheap_prox, polished_mu = True, False, 0.1
 
     def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
         self.pattern = pattern
@@ -62,6 +62,9 @@ class FactoredNuclear(Regularizer):
         # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
         # values over the threshold, and each one widens the block.
         return (0.15 if self.pattern.share > 0.25 else 0.8) * top / seen, top
+
+    def worth_polishing(self, x: Any, residual: Array, equations: int) -> Array:
+        return np.isfinite(residual)  # It finds the rank by itself.
 
     def polish(self, guess: Guess) -> tuple[Any, Array] | None:
         return solve_at_rank(self.pattern, guess)

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import COMPILE_FROM, Array, as_real, ratio
+from linbreg.linalg.batch import COMPILE_FROM, Array, as_real, largest_size, ratio, sum_of_sizes
 from linbreg.regularizers.base import Guess, Regularizer, blurred
 from linbreg.regularizers.support_solve import solve_on_support
 
@@ -14,10 +14,10 @@ class PlainL1(Regularizer):
     has_newton = has_polish = True
 
     def value(self, x: Array) -> Array:
-        return np.abs(x).sum(axis=1, keepdims=True)
+        return sum_of_sizes(x)
 
     def dual_norm(self, v: Array) -> Array:
-        return np.abs(v).max(axis=1, keepdims=True)
+        return largest_size(v)
 
     def respond(self, centre: Array, v: Array, mu: Array) -> Array:
         is_complex = v.dtype.kind == "c"

@@ -9,8 +9,7 @@ from linbreg.operators.support import FactoredSupport, Support, room, support_of
 from linbreg.regularizers.base import Guess
 
 _ROUGH_FLOOR = 2e-6  # the relative residual that single precision can reach
-_MARGIN = 0.97  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
-
+_MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
 Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
 
@@ -25,45 +24,58 @@ def solve_on_support(
     try:
         support = support_of(guess.A, guess.metric, index, guess.rough)
         values = _fit(support, guess)
-        if values is None:
+        if values is None or not values.any():
             return None
-        slopes = weights[support.index] * values / np.abs(values)
-        return support.spread(values), _certify(support, slopes, pressure, guess)
+        x = support.spread(values)
+        # Columns that came out as zero are the likeliest to break the certificate, so a factor
+        # that has them is kept. But each one pinned leaves y less freedom.
+        few = len(values) < 0.45 * guess.metric.rank
+        if not (few and isinstance(support, FactoredSupport)):
+            support.keep(values != 0)
+        return x, _certify(support, weights * np.sign(x[0]), pressure, guess)
     except np.linalg.LinAlgError:
         return None
 
 
 def _fit(support: Support, guess: Guess) -> Array | None:
-    """Values on a support, grown and pruned, that fit b within the tolerance."""
+    """Values on a support, grown as needed, that fit b within the tolerance."""
     b = guess.metric.weigh(guess.b[0])
     size = length(b)
     goal = max(0.3 * guess.tol, 1e-14) * size
     # With a factor at hand the exact answer costs little more than a good enough one.
-    aim = min(goal, 1e-12 * size) if isinstance(support, FactoredSupport) else goal
+    factored = isinstance(support, FactoredSupport)
+    aim = min(goal, 1e-12 * size) if factored else goal
     values = guess.x[0, support.index]
-    while True:
-        floor = max(aim, _ROUGH_FLOOR * size) if support.rough else aim
-        values, left = _grow(support, guess, b, values, floor)
-        if left > max(goal, floor):
+    if support.rough and aim < _ROUGH_FLOOR * size:
+        values, rest = _grow(support, guess, b, values, _ROUGH_FLOOR * size)
+        if length(rest) > max(goal, _ROUGH_FLOOR * size):
             return None
-        values = _prune(support, values, left / size, max(floor, 2 * left))
-        if not len(values):
-            return None
-        if floor == aim:
-            return values + support.solve(support.adjoint(b - support.forward(values)), 0.1)
-        support.set_rough(False)
+        support.rough = False
+    values, rest = _grow(support, guess, b, values, aim)
+    support.rough = guess.rough
+    left = length(rest)
+    if left > goal:
+        return None
+    # Drop what is only rounding or noise, since its signs would mislead y.
+    sizes = np.abs(values)
+    noise = sizes.max() * 1e-11 + 30 * left / size * np.sqrt(np.mean(sizes**2))
+    for cut in (noise, 0.1 * noise):
+        if length(support.forward(np.where(sizes > cut, 0, values))) <= min(
+            2 * goal, 10 * max(aim, left)
+        ):
+            return np.where(sizes > cut, values, 0)
+    return values
 
 
 def _grow(
     support: Support, guess: Guess, b: Array, values: Array, aim: float
-) -> tuple[Array, float]:
+) -> tuple[Array, Array]:
     """Fit b, adding the columns most correlated with what is left while that helps."""
     rest = b - support.forward(values)
     left, needed = length(rest), np.inf
     while left > aim:
-        reduction = min(0.1, max(0.02, 0.3 * aim / left))
-        values = values + support.solve(support.adjoint(rest), reduction)
-        rest = b - support.forward(values)
+        change = support.solve(support.adjoint(rest), 0.1)
+        values, rest = values + change, rest - support.forward(change, rough=guess.rough)
         left, last = length(rest), left
         if not left < needed * last:
             break
@@ -79,44 +91,32 @@ def _grow(
             new = new[score[new] > 0.3 * score.max()]
             support.add(new)
             values = np.concatenate([values, np.zeros(len(new))])
-    return values, left
-
-
-def _prune(support: Support, values: Array, error: float, allowed: float) -> Array:
-    """Remove values that are only rounding or noise, since their signs would mislead y."""
-    sizes = np.abs(values)
-    noise = sizes.max() * 1e-11 + 30 * error * np.sqrt(np.mean(sizes**2))
-    for cut in (noise, 0.1 * noise, 0.0):
-        if length(support.forward(np.where(sizes > cut, 0, values))) <= 5 * allowed:
-            break
-    support.keep(sizes > cut)
-    return values[sizes > cut]
+    return values, rest
 
 
 def _certify(support: Support, slopes: Array, pressure: Pressure, guess: Guess) -> Array:
-    """Move y as little as possible until Aᴴy = sign(x) on the support and |Aᴴy| ≤ 1 off it."""
-    A, metric, y, v = guess.A, guess.metric, guess.y, guess.v[0]
-    support.set_rough(guess.rough)
+    """Move y as little as possible until Aᴴy has these slopes, and no pressure where x is 0."""
+    A, metric, y, v, tol = guess.A, guess.metric, guess.y, guess.v[0], 0.3 * guess.tol
     if guess.rough and guess.tol < 1e-5:
         v = A.adjoint(y)[0]
-    target, last = slopes, np.inf
+    on, last = np.flatnonzero(slopes), np.inf
     for _ in range(12):
-        miss = target - v[support.index]
-        reduction = max(0.1 * guess.tol / (np.abs(miss / target).max() or 1.0), 1e-3)
-        move = metric.weigh_adjoint(support.forward(support.solve(miss, reduction)))[None]
-        y, v = y + move, v + A.adjoint(move, guess.rough)[0]
-        excess = pressure(v) - 1
-        excess[support.index] = 0
-        error = max(excess.max(), np.abs(v[support.index] / target - 1).max())
-        new = np.flatnonzero(excess > 0.3 * guess.tol)
-        if (
-            error <= 0.3 * guess.tol
-            or error > 2 * last
-            or len(target) + len(new) > room(guess.A, guess.metric)
-        ):
+        strain = pressure(v)
+        strain[on] = 0
+        error = max(strain.max() - 1, np.abs(v[on] / slopes[on] - 1).max())
+        breaking = strain > 1 + tol
+        breaking[support.index] = False
+        new = np.flatnonzero(breaking) if last < np.inf else on[:0]
+        if error <= tol or error > 2 * last or len(support.index) + len(new) > room(A, metric):
             break
-        last = error
+        last = max(error, 0.5) if last == np.inf else error
         if len(new):
             support.add(new)
-            target = np.concatenate([target, _MARGIN * v[new] / (1 + excess[new])])
+        target = np.where(slopes != 0, slopes, v / np.maximum(strain / _MARGIN, 1))
+        miss = (target - v)[support.index]
+        move = support.forward(
+            support.solve(miss, max(0.3 * tol / error, 0.05 if error > 0.01 else 1e-3))
+        )
+        move = metric.weigh_adjoint(move)[None]
+        y, v = y + move, v + A.adjoint(move, guess.rough)[0]
     return y
