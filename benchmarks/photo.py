@@ -68,7 +68,7 @@ def run(settings: Settings) -> Table:
     work = "Photo from 30% of its pixels"
     return Table(
         "A photo, matrix-free",
-        f"{len(photo)} × {len(photo)}, DCT basis, tol={TOL:g}: medians over the draws. The error is "
+        f"{len(photo)} × {len(photo)}, DCT basis, tol={TOL:g}: medians of the draws. The error is "
         "the larger of the residual and the relative distance of ‖x‖₁ from a certified optimum. "
         "spgl1 gets its loosest tolerance that is as accurate.",
         [

@@ -45,7 +45,7 @@ def shrink_pairs(centre: Array, v: Array, mu: Array) -> Array:
 
 @kernel
 def transpose_rows(first: int, last: int, matrix: Array, out: Array) -> None:
-    """out ← matrixᵀ for these rows, in out's type. A tile at a time, so both sides stay in cache."""
+    """out ← matrixᵀ for these rows, in out's type. By tiles, so both sides stay in cache."""
     for top in range(first, last, 16):
         tile = matrix[top : min(top + 16, last)]
         for j in range(matrix.shape[1]):

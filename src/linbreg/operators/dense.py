@@ -19,7 +19,7 @@ from linbreg.linalg.checks import (
 from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import Operator
 
-_BLOCK = 1 << 16  # elements converted at a time: they stay in cache
+_BLOCK = 1 << 15  # elements converted at a time: they stay in cache
 _TRANSPOSE_FROM = 1 << 22
 _ROUGH_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
