@@ -10,7 +10,8 @@ from benchmarks.table import Table, Target
 from benchmarks.timing import compared, timed
 
 SIZES = [(800, 2000, 160), (800, 2000, 240), (2400, 6000, 480)]
-QUICK_SIZES = [(80, 200, 12), (240, 600, 36)]
+QUICK_SIZES = [(160, 400, 24), (480, 1200, 72)]
+SMALL = (80, 200, 12)  # No target: it shows the fixed cost of a solve.
 
 
 def run(settings: Settings) -> Table:
@@ -18,24 +19,26 @@ def run(settings: Settings) -> Table:
     convex = dense_peers(settings.accuracy)
     peers = [*convex, greedy_peer(settings.accuracy)]
     for peer in peers:
-        peer.solve(problems.gaussian(*QUICK_SIZES[0], seed=0), **peer.ladders[0][0])
+        peer.solve(problems.gaussian(*SMALL, seed=0), **peer.ladders[0][0])
 
     times, passes = [], []
-    for m, n, nonzeros in QUICK_SIZES if settings.quick else SIZES:
+    for m, n, nonzeros in [*(QUICK_SIZES if settings.quick else SIZES), SMALL]:
         make = partial(problems.gaussian, m, n, nonzeros)
         trials = recovery.race(make, peers, settings.draws, settings.accuracy)
         label = f"{m} × {n}, {nonzeros} nonzeros"
         rows = compared(trials, dict.fromkeys(trials, settings.accuracy))
         table.rows += [{"Problem": label} | row for row in rows]
+        if (m, n, nonzeros) == SMALL:
+            continue
         names = [peer.name for peer in convex]
         ratio = median(recovery.against_the_fastest(trials, names, settings.accuracy))
         table.targets.append(Target.faster(f"Dense {label}", "the fastest convex peer", ratio, 3))
         times.append(median(trial.seconds for trial in trials["linbreg"]))
         passes.append(f"{times[-1] / one_pass(make(0)):.0f}")
     table.note += (
-        f" linbreg's times are those of {', '.join(passes)} bare products with A in double "
-        f"precision. The last matrix is nine times the first, and takes {times[-1] / times[0]:.1f} "
-        "times as long."
+        f" From the top, linbreg takes as long as {', '.join(passes)} bare products with A in "
+        "double precision. The largest matrix is nine times the first, and takes "
+        f"{times[-1] / times[0]:.1f} times as long. On the smallest, Python's overhead rules."
     )
     return table
 

@@ -114,9 +114,8 @@ class _Run:
                 floor = 1e-5 if self.problem.single else 1e-9
                 self.false_alarms += misled and settings.tol < floor
                 going = record.open[rows]
-                if (
-                    3 * np.count_nonzero(going) <= 2 * len(going) and not self.fixed
-                ):  # Dropping resets momentum.
+                # Dropping solved rows resets momentum, so it waits for a third of them.
+                if 3 * np.count_nonzero(going) <= 2 * len(going) and not self.fixed:
                     search.keep(going)
                     rows, judge = rows[going], judge.select(going)
                     break
