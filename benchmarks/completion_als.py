@@ -81,11 +81,12 @@ def run(settings: Settings) -> Table:
         trials[PEER].append(min(tried, key=lambda t: (t.error > TOL, t.seconds)))
     ratio = speedup(trials, PEER)
     goal = "at most twice the time of ALS told the rank"
+    measured = f"{1 / ratio:.1f} times its time"
     return Table(
         "Completion beside alternating least squares",
         f"{n} × {n}, rank {RANK}, FR = 0.2, to a residual of {TOL:g}. The peer is compiled for "
         "that one rank, runs on all cores, is told how many sweeps to make, and proves nothing. "
         "linbreg finds the rank and a gap as small.",
         compared(trials, dict.fromkeys(trials, TOL)),
-        [Target(f"Completion, n = {n}", goal, f"{1 / ratio:.1f} times", ratio >= 0.5, ratio)],
+        [Target(f"Completion, n = {n}", goal, measured, ratio >= 0.5, ratio)],
     )

@@ -18,7 +18,9 @@ class Alternating:
         self.pattern, self.x = pattern, x
         self.sides = Side(pattern, True), Side(pattern, False)
         self.factors = [x.left, x.v.copy()]
-        self.rest = b - pattern.sample(x.left, x.v) if x.rank else b.copy()
+        self.rest = b.copy()
+        if x.rank:
+            pattern.add_sample(self.rest, -x.left, x.v)
 
     def widen(self, directions: Array) -> None:
         """Add these directions to the row space."""
@@ -27,7 +29,7 @@ class Alternating:
         self.factors = [np.pad(x.left, ((0, 0), (0, new.shape[1]))), np.hstack([x.v, new])]
 
     def narrow(self, rank: int) -> None:
-        self.rest += self.pattern.sample(self.x.left[:, rank:], self.x.v[:, rank:])
+        self.pattern.add_sample(self.rest, self.x.left[:, rank:], self.x.v[:, rank:])
         self.x = self.x.first(rank)
         self.factors = [self.x.left, self.x.v.copy()]
 
@@ -48,7 +50,7 @@ class Alternating:
                     side.factorise(other, 0.1 * (errors[-1] / (errors[0] or 1.0)) ** 2)
                 change = stride * side.solve(side.gather(self.rest, other))
                 own += change
-                self.rest -= side.sample(change, other)
+                side.add_sample(self.rest, -change, other)
             errors.append(length(self.rest))
             if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < 0.93 * errors[-2]):
                 break
@@ -70,7 +72,7 @@ class Alternating:
             stride = self._over_relaxation() if sweep else 1.0
             for side, target, other in steps:
                 miss = target - side.gather(y, other)
-                y += side.sample(stride * side.solve(miss), other)
+                side.add_sample(y, stride * side.solve(miss), other)
             # A miss within the factors changes ‖Y‖₂ by its size; one across them, by its square.
             miss = miss @ back
             within, across = np.linalg.norm(x.v.conj().T @ miss, 2), length(miss.ravel()) ** 2

@@ -37,7 +37,7 @@ class Pattern:
         whole[self.rows, self.cols] = values
         return whole
 
-    def _plain(self, values: Array) -> Any:
+    def plain(self, values: Array) -> Any:
         """Y for NumPy or SciPy to multiply. A small one is quicker to build dense."""
         return self.dense(values) if self.size < 20_000 * self.share else self.matrix(values)
 
@@ -65,21 +65,27 @@ class Pattern:
 
     def sample(self, left: Array, right: Array) -> Array:
         """left·rightᴴ at the known positions."""
-        if not self.compiled:
-            return entries(left, right.conj(), self.rows, self.cols)
-        out = np.empty(self.size, np.result_type(left, right))
-        return self._run("sample", left, right.conj(), out, shared=True)
+        values = np.zeros(self.size, np.result_type(left, right))
+        self.add_sample(values, left, right)
+        return values
+
+    def add_sample(self, values: Array, left: Array, right: Array) -> None:
+        """Add that to values in place: on a large pattern a new array costs as much as the sum."""
+        if self.compiled:
+            self._run("add_sample", left, right.conj(), values, shared=True)
+        else:
+            values += entries(left, right.conj(), self.rows, self.cols)
 
     def times(self, values: Array, right: Array) -> Array:
         """Y·right."""
         if not self.compiled or right.shape[1] == 1:
-            return self._plain(values) @ right
+            return self.plain(values) @ right
         out = np.zeros((self.shape[0], right.shape[1]), np.result_type(values, right))
         return self._run("times", values, right, out, shared=True)
 
     def adjoint_times(self, values: Array, left: Array) -> Array:
         """Yᴴ·left."""
         if not self.compiled or left.shape[1] == 1:
-            return self._plain(values.conj()).T @ left
+            return self.plain(values.conj()).T @ left
         out = np.zeros((self.shape[1], left.shape[1]), np.result_type(values, left))
         return self._run("transposed_times", values.conj(), left, out, shared=False)

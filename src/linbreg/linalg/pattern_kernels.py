@@ -1,24 +1,29 @@
 """Compiled products with a matrix stored by rows. Each takes a range of rows, for one thread."""
 
-import numpy as np
-
 from linbreg.linalg.batch import Array
 from linbreg.linalg.compiler import kernel
 
 
 @kernel
-def sample(
+def add_sample(
     first: int, last: int, starts: Array, cols: Array, left: Array, right: Array, out: Array
 ) -> None:
-    """out ← (left·rightᵀ) at the stored positions."""
-    zero = np.zeros(1, out.dtype)[0]
+    """out += left·rightᵀ at the stored positions."""
     for i in range(first, last):
-        row = left[i]
-        for entry in range(starts[i], starts[i + 1]):
-            other, total = right[cols[entry]], zero
+        row, at, to = left[i], cols[starts[i] : starts[i + 1]], out[starts[i] : starts[i + 1]]
+        whole = len(at) // 4 * 4
+        for e in range(0, whole, 4):  # Four at a time: their sums do not wait for each other.
+            a, b, c, d = right[at[e]], right[at[e + 1]], right[at[e + 2]], right[at[e + 3]]
+            p, q, r, s = to[e], to[e + 1], to[e + 2], to[e + 3]
             for k in range(len(row)):
-                total += row[k] * other[k]
-            out[entry] = total
+                p += row[k] * a[k]
+                q += row[k] * b[k]
+                r += row[k] * c[k]
+                s += row[k] * d[k]
+            to[e], to[e + 1], to[e + 2], to[e + 3] = p, q, r, s
+        for e in range(whole, len(at)):
+            for k in range(len(row)):
+                to[e] += row[k] * right[at[e], k]
 
 
 @kernel

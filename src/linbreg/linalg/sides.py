@@ -16,8 +16,8 @@ class Side:
         self._inverses: Array = np.empty(0)
         self._units: Array = np.empty(0)
 
-    def sample(self, own: Array, other: Array) -> Array:
-        return self.pattern.sample(own, other) if self.of_rows else self.pattern.sample(other, own)
+    def add_sample(self, values: Array, own: Array, other: Array) -> None:
+        self.pattern.add_sample(values, *((own, other) if self.of_rows else (other, own)))
 
     def factorise(self, other: Array, ridge: float) -> None:
         """Invert Σ otherⱼᴴ·otherⱼ over each line's entries, with a ridge relative to its size.
@@ -50,5 +50,5 @@ class Side:
         """The change of this factor that changes `gather(values, other)` by rhs."""
         rhs = rhs / self._units
         size = np.abs(rhs).max() or 1.0
-        change = (single(rhs / size)[:, None, :] @ self._inverses)[:, 0]
+        change = np.einsum("ni,nij->nj", single(rhs / size), self._inverses)
         return change * (size / self._units)

@@ -2,6 +2,7 @@
 
 import warnings
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -41,7 +42,12 @@ class Entries:
 
     def counts(self, axis: int) -> Array:
         """The number of entries in each row (axis 0) or column (axis 1)."""
-        return np.bincount((self.rows, self.cols)[axis], minlength=self.shape[axis])
+        return self._counts[axis]
+
+    @cached_property
+    def _counts(self) -> tuple[Array, Array]:
+        height, width = self.shape
+        return np.bincount(self.rows, minlength=height), np.bincount(self.cols, minlength=width)
 
 
 def read_entries(matrix: Any, name: str) -> Entries:

@@ -52,10 +52,11 @@ class FactoredNuclear(Regularizer):
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         # A few power steps are enough for a scale.
         z = np.random.default_rng(0).standard_normal((self.pattern.shape[1], 1))
+        matrix, adjoint = self.pattern.plain(v[0]), self.pattern.plain(v[0].conj()).T
         for _ in range(8):
-            left = self.pattern.times(v[0], z / np.linalg.norm(z))
+            left = matrix @ (z / np.linalg.norm(z))
             left /= np.linalg.norm(left)
-            z = self.pattern.adjoint_times(v[0], left)
+            z = adjoint @ left
         top = np.full((1, 1), np.linalg.norm(z))
         # The share of the top component that the entries see: large where they are bunched.
         seen = length(self.pattern.sample(left, z / top)) ** 2
