@@ -19,7 +19,7 @@ class Judge:
     J: Regularizer
     b: Array
     sigma: Array
-    size: Array  # ‖b‖, or 1 where b = 0
+    size: Array  # ‖b‖, or at most 1 where b = 0
     row_weights: Array  # 1/‖row of A‖; one number if the rows are alike
     weighted_size: Array
     fixed: bool
@@ -27,7 +27,12 @@ class Judge:
     @classmethod
     def of(cls, problem: Problem, fixed: bool) -> "Judge":
         b, weights = problem.b, row_metric(problem.A).weights
-        size, weighted = (np.where(s > 0, s, 1.0) for s in (norm(b), norm(b * weights)))
+        size, weighted = norm(b), norm(b * weights)
+        if not (size.all() and weighted.all()):
+            # Only the bounds give a scale. Against 1, any x within tiny ones would seem to fit.
+            extent = problem.J.box.extent if problem.J.box else np.inf
+            size = np.where(size > 0, size, min(1.0, extent / weights.min()))
+            weighted = np.where(weighted > 0, weighted, min(1.0, extent))
         return cls(problem.J, b, problem.sigma, size, weights, weighted, fixed)
 
     @property

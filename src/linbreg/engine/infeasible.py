@@ -4,13 +4,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linbreg.engine.box_fit import least_squares_in_box
 from linbreg.engine.certificate import Judge
 from linbreg.engine.rays import sharpened
-from linbreg.linalg.batch import Array, dot, norm
+from linbreg.linalg.batch import Array, dot, length, norm
 from linbreg.operators.base import Operator
-from linbreg.operators.least_squares import least_squares, weighted_columns
-from linbreg.operators.metric import Metric
-from linbreg.regularizers.box import Box
+from linbreg.operators.least_squares import least_squares
+
+_SMALL_WORK = 1 << 21  # elements of vectors that take no noticeable time
 
 
 class Refutation(NamedTuple):
@@ -18,7 +19,8 @@ class Refutation(NamedTuple):
 
     x: Array
     y: Array
-    least_sigma: float
+    sigma: float = np.nan  # what x leaves of b
+    is_least: bool = False  # whether y shows that no x leaves less
 
 
 def refute(A: Operator, judge: Judge, tol: float, effort: int) -> Refutation | bool:
@@ -26,11 +28,14 @@ def refute(A: Operator, judge: Judge, tol: float, effort: int) -> Refutation | b
     if judge.weights is not None and not judge.sigma.any():
         # Without noise, feasibility does not depend on the rows' scale; rounding does.
         verdict = _closest(A, judge, judge.weights, tol, effort)
-        if isinstance(verdict, bool):
-            return verdict
-        plain = _closest(A, judge, np.ones(1), tol, effort)
-        return plain if isinstance(plain, Refutation) else verdict
-    return _closest(A, judge, np.ones(1), tol, effort)
+    else:
+        verdict = _closest(A, judge, np.ones(1), tol, effort)
+    if isinstance(verdict, bool) or verdict.is_least:
+        return verdict
+    # A rough fit can give the proof. The user also wants the closest x, and its sigma.
+    more = max(4 * effort, _SMALL_WORK // (1000 + sum(A.shape)))
+    closer = _closest(A, judge, np.ones(1), tol, more)
+    return closer if isinstance(closer, Refutation) else verdict
 
 
 def _closest(
@@ -40,7 +45,7 @@ def _closest(
     if box is None:
         x, finished = least_squares(A, judge.b[0], weights, effort)
     else:
-        x = _least_squares_in_box(A, judge.b, weights, box, effort)
+        x = least_squares_in_box(A, judge.b, weights, box, effort)
     misfit = A.forward(x) - judge.b
     # What rounding alone can leave, with an x this large.
     rounding = 1e-14 * np.sqrt(A.row_squares.max() * A.shape[0]) * norm(x) / judge.size
@@ -48,30 +53,8 @@ def _closest(
         return True
     y = -misfit * weights**2
     ray = sharpened(A, judge, box, y, effort) if box else y / norm(y) if finished else None
-    return False if ray is None else Refutation(x, ray, norm(misfit).item())
-
-
-def _least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort: int) -> Array:
-    x = box.clip(np.zeros((1, A.shape[1])))
-    movable = np.flatnonzero(box.low < box.high)
-    if not len(movable):
-        return x
-    if A.matrix is not None and A.shape[0] * len(movable) <= 200 * effort:
-        from scipy.optimize import lsq_linear
-
-        matrix, lengths = weighted_columns(A, weights, movable)
-        x[0, movable] = 0
-        rest = ((b - A.forward(x)) * weights)[0]
-        size = np.linalg.norm(rest) or 1.0
-        ends = box.low[movable] * lengths / size, box.high[movable] * lengths / size
-        fit = lsq_linear(matrix, rest / size, ends, "bvls", 1e-14, max_iter=10 * len(movable))
-        x[0, movable] = fit.x * size / lengths
-        return box.clip(x)
-
-    # Projected gradient steps with restarted momentum.
-    step, ahead, k = 1 / Metric(A, weights**-2).norm_squared(), x, 0
-    for _ in range(2 * effort):
-        x, last = box.clip(ahead - step * A.adjoint((A.forward(ahead) - b) * weights**2)), x
-        k = 0 if dot(ahead - x, x - last) > 0 else k + 1
-        ahead = x + k / (k + 3) * (x - last)
-    return x
+    if ray is None:
+        return False
+    # For a ray of length 1, no x leaves less than this.
+    least = dot(judge.b, ray) - (box.support(box.held(A.adjoint(ray))) if box else 0.0)
+    return Refutation(x, ray, length(misfit), least.item() >= (1 - 1e-5) * length(misfit))

@@ -51,3 +51,16 @@ def proves_unbounded(A: Operator, judge: Judge, cost: Array, box: Box, move: Arr
         return False
     seen = norm(A.forward(direction) * judge.row_weights).item()
     return fall > _REACH * length(cost) * seen
+
+
+def has_run_off(A: Operator, judge: Judge, cost: Array, box: Box, x: Array, effort: int) -> bool:
+    """Whether x has gone so far that, less what the equations see, it is itself such a ray."""
+    for _ in range(5):
+        x = x - box.held(x)
+        seen = A.forward(x)
+        if dot(x, cost) >= 0 or length(seen * judge.row_weights) > 1e-3 * length(x):
+            break
+        x = x - least_squares(A, seen[0], judge.row_weights, effort, np.flatnonzero(x))[0]
+        if proves_unbounded(A, judge, cost, box, x):
+            return True
+    return False

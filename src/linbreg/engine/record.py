@@ -22,7 +22,8 @@ class Record:
         self.open = np.ones(count, bool)
         self.verified = np.zeros(count, bool)
         self.status = [Status.OPTIMAL] * count
-        self.least_sigma = np.zeros(count)  # for those found infeasible
+        self.sigma_needed = np.zeros(count)  # by those found infeasible
+        self.sigma_is_least = True
 
     def offer(self, rows: Array, point: Point, scores: Array, always: bool) -> None:
         """Keep this point where it is the best yet, or wherever it is finite if `always`."""

@@ -5,6 +5,7 @@ import warnings
 
 import numpy as np
 
+from linbreg.engine.certificate import ERROR
 from linbreg.engine.options import Settings
 from linbreg.engine.record import Record, summary
 from linbreg.engine.result import ConvergenceWarning, Result, Status
@@ -25,6 +26,9 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     status = min(record.status, key=WORST_FIRST.index)
     objective, residual, gap = summary(record.scores)
     figures = f"residual {residual:.1e}" + ("" if math.isnan(gap) else f", gap {gap:.1e}")
+    error = record.scores[:, ERROR].max()
+    if settings.mu is None and np.fmax(residual, gap) <= settings.tol < error:
+        figures += f", but the multipliers or the smallest equations are off by {error:.1e}"
     message = _message(status, figures, record, settings, rounding)
     failed = [row for row, ending in enumerate(record.status) if ending != Status.OPTIMAL]
     if failed and len(record.status) > 1:
@@ -57,7 +61,7 @@ def _message(
     status: Status, figures: str, record: Record, settings: Settings, rounding: bool
 ) -> str:
     resume = "or go on with warm_start (--save and --resume)."
-    least = record.least_sigma.max()
+    least = record.sigma_needed.max()
     match status:
         case Status.OPTIMAL if settings.mu is not None:
             return f"Solved the smoothed problem with mu={settings.mu:g} ({figures})."
@@ -68,8 +72,9 @@ def _message(
         case Status.INFEASIBLE if not (record.problem.takes_sigma and least > 0):
             return "Infeasible: no x meets the constraints, and y is a certificate of that."
         case Status.INFEASIBLE:
+            figure = f"{least:.6g}" if record.sigma_is_least else f"at most {least:.6g}"
             return (
-                f"Infeasible: no x fits the data. The least sigma that works is {least:.6g}; "
+                f"Infeasible: no x fits the data. The least sigma that works is {figure}; "
                 "pass a larger one if the data are noisy."
             )
         case Status.DIVERGED if settings.tau is not None:
@@ -77,6 +82,8 @@ def _message(
                 f"Diverged: the step tau={settings.tau:g} is too large. Leave tau out to get the "
                 "safe step 1/(mu·‖A‖²)."
             )
+        case Status.DIVERGED if settings.method != "auto":
+            return f"Diverged: method={settings.method!r} lost its way on this A. Leave method out."
         case Status.DIVERGED:
             return "Diverged: the iterates grew without bound. Check that A is linear and finite."
         case Status.STOPPED:

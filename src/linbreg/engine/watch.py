@@ -5,7 +5,7 @@ import numpy as np
 from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
 from linbreg.engine.infeasible import Refutation, refute
-from linbreg.engine.rays import proves_infeasible, proves_unbounded, sharpened
+from linbreg.engine.rays import has_run_off, proves_infeasible, proves_unbounded, sharpened
 from linbreg.engine.record import Record
 from linbreg.engine.result import Status
 from linbreg.linalg.batch import Array, norm
@@ -66,17 +66,21 @@ class Watch:
         x, y = np.zeros_like(record.x[:1]), np.zeros_like(record.y[:1])
         x[:, : proof.x.size], y[:, : proof.y.size] = proof.x, proof.y
         record.store(row, x, y)
-        record.verified[row], record.least_sigma[row] = False, proof.least_sigma
+        record.verified[row], record.sigma_needed[row] = False, proof.sigma
+        record.sigma_is_least &= proof.is_least
         record.close(row, Status.INFEASIBLE)
 
     def _sharpen(self, rows: Array, point: Point, stalled: Array, effort: int) -> None:
-        record, box = self.record, self.core.J.box
-        assert box is not None
-        for i in np.flatnonzero((stalled & record.open & self.maybe_infeasible)[rows]):
-            row = rows[i : i + 1]
-            ray = sharpened(self.core.A, self.judge.select(row), box, point.y[i : i + 1], effort)
-            if ray is not None:
-                self._close_infeasible(row, Refutation(record.x[row], ray, np.nan))
+        """Inexact steps may never be a ray themselves. Make one of y or x by least squares."""
+        record, A, J = self.record, self.core.A, self.core.J
+        assert J.cost is not None and J.box is not None
+        for i in np.flatnonzero(record.open[rows]):
+            row, x, y = rows[i : i + 1], point.x[i : i + 1], point.y[i : i + 1]
+            judge, suspect = self.judge.select(row), (stalled & self.maybe_infeasible)[row[0]]
+            if suspect and (ray := sharpened(A, judge, J.box, y, effort)) is not None:
+                self._close_infeasible(row, Refutation(record.x[row], ray))
+            elif not judge.fixed and has_run_off(A, judge, J.cost, J.box, x, effort):
+                record.close(row, Status.UNBOUNDED)
 
     def _look_for_rays(self, rows: Array, point: Point) -> None:
         """Under a linear cost, y runs off along a proof of infeasibility, and x along a ray."""
@@ -88,6 +92,6 @@ class Watch:
             judge, x, y = self.judge.select(row), point.x[i : i + 1], point.y[i : i + 1]
             move, self.last_x[row[0]] = x - self.last_x.get(row[0], x), x
             if proves_infeasible(A, judge, J.box, y):
-                self._close_infeasible(row, Refutation(record.x[row], y / norm(y), np.nan))
+                self._close_infeasible(row, Refutation(record.x[row], y / norm(y)))
             elif not judge.fixed and proves_unbounded(A, judge, J.cost, J.box, move):
                 record.close(row, Status.UNBOUNDED)

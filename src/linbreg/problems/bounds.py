@@ -24,7 +24,9 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
         return None
     if single:  # Move each bound inward to a float32, so that rounding x cannot cross it.
         inner = _inward(low, np.inf), _inward(high, -np.inf)
-        low, high = np.where(inner[0] <= inner[1], inner, (low, high))
+        with np.errstate(over="ignore"):
+            nearest = double(low.astype(np.float32))  # for bounds with no float32 between them
+        low, high = np.where(inner[0] <= inner[1], inner, nearest)
     return Box(low, high)
 
 

@@ -18,6 +18,13 @@ class Box:
     def open(cls, size: int) -> "Box":
         return cls(np.full(size, -np.inf), np.full(size, np.inf))
 
+    @property
+    def extent(self) -> float:
+        """The size of a typical bound, or 1 if all are zero or infinite."""
+        ends = np.abs([self.low, self.high])
+        ends = ends[np.isfinite(ends) & (ends > 0)]
+        return float(np.median(ends)) if len(ends) else 1.0
+
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)
 

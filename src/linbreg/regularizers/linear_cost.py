@@ -21,9 +21,6 @@ class LinearCost(Regularizer):
         self.cost, self.box = cost, box
         sizes = np.abs(cost[cost != 0])
         self._typical = float(np.exp(np.mean(np.log(sizes)))) if len(sizes) else 1.0
-        ends = np.abs([box.low, box.high])
-        ends = ends[np.isfinite(ends) & (ends > 0)]
-        self._extent = float(np.median(ends)) if len(ends) else 1.0
 
     def value(self, x: Array) -> Array:
         return dot(x, self.cost)
@@ -47,9 +44,11 @@ class LinearCost(Regularizer):
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         size = np.maximum(*(np.abs(x).mean(axis=1, keepdims=True) for x in (v, self.box.clip(v))))
-        size = np.where(size > 0, size, self._extent)
+        size = np.where(size > 0, size, self.box.extent)
         # An optimum of 0 has no relative gap. Measure it against a small share of a typical term.
-        self.gap_floor = max(min(1.0, 1e-3 * self._typical * float(size.min())), TINY)
+        # That floor is at most 1, unless the terms are so large that rounding alone is more.
+        term = self._typical * float(size.min())
+        self.gap_floor = max(min(1.0, 1e-3 * term), 1e-9 * term, TINY)
         return size / self._typical, np.abs(v).max(axis=1, keepdims=True) / self._typical
 
     def curvature(self, z: Array, mu: float, blur: float) -> Any:
