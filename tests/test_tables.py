@@ -113,7 +113,8 @@ def test_small_tables(read, text, values):
         ("\n\n", "no table"),
         ("a,b\nc,d\n", "no column of numbers"),
         (b"\x89PNG\0\0\0\0\1\2", "not text"),
-        (gzip.compress(CLEAN.encode())[:-9], "cut short"),
+        # No time stamp: it would be in the test's name, which every worker must agree on.
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
     ],
 )
 def test_a_mistake_is_named(read, content, cause):
