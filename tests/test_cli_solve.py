@@ -193,3 +193,32 @@ def test_a_matlab_row_keeps_its_orientation():
     scipy.io.savemat("d.mat", {"s": wave * known, "known": known[:, None]})
     assert run("recover d.mat:s --mask d.mat:known -o out.mat --tol 1e-5") == 0
     assert_allclose(scipy.io.loadmat("out.mat")["x"], wave[None], atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("matrix", "values"), [("0,1,2\n", ""), ("", "0\n"), ("0,1,2\n", "0\n")], ids=["A", "b", "both"]
+)
+def test_header_applies_to_the_files_that_can_have_one(matrix, values):
+    Path("A.csv").write_text(matrix + "1.0,0.0,1.0\n0.0,1.0,1.0\n")
+    Path("b.csv").write_text(values + "1.0\n1.0\n")
+    assert run("solve A.csv b.csv -o x.npy --header") == 0
+    assert_allclose(np.load("x.npy"), [0, 0, 1], atol=1e-3)
+
+
+def test_gaps_at_the_ends_of_one_column_keep_their_places():
+    Path("v.csv").write_text('v\n""\n2\n3\n""\n5\n""\n\n')
+    assert run("recover v.csv -o x.npy") == 0
+    x = np.load("x.npy")
+    assert x.shape == (6,) and np.isfinite(x).all() and list(x[[1, 2, 4]]) == [2, 3, 5]
+
+
+def test_a_sample_lost_from_every_column_is_filled():
+    Path("v.csv").write_text("a,b\n1,2\n2,3\n,\n4,5\n5,6\n")
+    assert run("recover v.csv -o x.csv") == 0
+    assert_allclose(np.loadtxt("x.csv", delimiter=",", skiprows=1)[2], [3, 4], atol=0.5)
+
+
+def test_a_comment_among_the_rows_is_reported(capsys):
+    Path("A.csv").write_text("1,0,1\n# 1,1,1\n0,1,1\n")
+    assert run("solve A.csv b.csv -o x.npy") == 0
+    assert "1 comment line" in capsys.readouterr().err

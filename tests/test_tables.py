@@ -104,6 +104,7 @@ def test_small_tables(read, text, values):
         ("1\n3\n5x\n", "line 3, column 1"),
         ("1,2\n3,4\n5x,\n", "line 3, column 1"),
         ("a,b\n1,-\n2,-\n3,-\n4,7\n", "line 2, column 2"),
+        ("n,a,b\np,<0.5,<0.5\nq,1.5,2.5\nr,2.5,3.5\n", "line 2, column 2"),
         ("a,b\n1,10²\n2,3\n", "line 2, column 2"),
         ("a;b\n1,5;2,5\n3.5;4,5\n", "line 3, column 1.*--decimal"),
         ("1,2,3\n4,5\n6,7,8\n", "line 2 has 2 cells, but the table has 3"),
@@ -131,6 +132,7 @@ def test_a_mistake_is_named(read, content, cause):
         ("x\n1,5\n2,25\n", "decimal", ",", [[1.5], [2.25]]),
         ("1,05\n2,25\n", "delimiter", "comma", [[1, 5], [2, 25]]),
         ("0,1,2\n.5,.5,.5\n", "header", True, [[0.5] * 3]),
+        ("0,1,2,3\n1,0,1,0\n", "header", True, [[1, 0, 1, 0]]),
         ("1990,2000\n3,4\n", "header", False, [[1990, 2000], [3, 4]]),
     ],
 )

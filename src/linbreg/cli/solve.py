@@ -1,5 +1,7 @@
 """``linbreg solve``: the x of least ℓ1 norm that explains b."""
 
+from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -54,19 +56,13 @@ def solve(
     """
     import linbreg
     from linbreg import files
-    from linbreg.files.gaps import require_all, without_blank_lines
     from linbreg.files.stored import require_dense
     from linbreg.files.tables import Hints
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(images=False), inputs)
-    left = without_blank_lines(notes.read(matrix, hints, mapped=True))
-    right = without_blank_lines(notes.read(measurements, hints))
-    require_all(matrix, left)
-    require_all(measurements, right)
-    A, b = _equations(left.values, right.dense("b"))
+    A, b, notes = _read_both(matrix, measurements, Hints(delimiter, decimal, encoding, header))
     shape = (A.shape[1], *b.shape[1:])
     require_dense(shape, what="an answer")
     files.check_fit(output, shape, itemsize=16 if "c" in A.dtype.kind + b.dtype.kind else 8)
@@ -80,6 +76,32 @@ def solve(
     return job.finish(result)
 
 
+def _read_both(matrix: str, measurements: str, hints: Any) -> tuple[Any, Any, Notes]:
+    """--header may be meant for one file alone. It is taken so only if both cannot have it."""
+    try:
+        return _read(matrix, hints, measurements, hints)
+    except ValueError:
+        if hints.header is not None:
+            unsaid = replace(hints, header=None)
+            for of_matrix, of_measurements in ((hints, unsaid), (unsaid, hints)):
+                with suppress(ValueError):
+                    return _read(matrix, of_matrix, measurements, of_measurements)
+        raise
+
+
+def _read(
+    matrix: str, of_matrix: Any, measurements: str, of_measurements: Any
+) -> tuple[Any, Any, Notes]:
+    from linbreg.files.gaps import require_all, without_blank_lines
+
+    notes = Notes()
+    left = without_blank_lines(notes.read(matrix, of_matrix, mapped=True))
+    right = without_blank_lines(notes.read(measurements, of_measurements))
+    require_all(matrix, left)
+    require_all(measurements, right)
+    return *_equations(left.values, right.dense("b")), notes
+
+
 def _equations(A: Any, b: Any) -> tuple[Any, Any]:
     """A row is a vector, unless A has one row: then each value is a problem of its own."""
     from linbreg.files.gaps import as_vector
@@ -91,7 +113,7 @@ def _equations(A: Any, b: Any) -> tuple[Any, Any]:
     if b.ndim not in (1, 2) or len(b) != A.shape[0]:
         advice = ""
         if 1 in (abs(b.size - A.shape[0]), abs(max(b.shape, default=0) - A.shape[0])):
-            advice += ". In a table, a blank line is no row, and --no-header keeps the first"
+            advice += ". In a table, --header drops the first row and --no-header keeps it"
         if b.size == A.shape[1] or b.shape[1:] == A.shape[:1]:
             advice += ". Is one of them transposed?"
         raise ValueError(

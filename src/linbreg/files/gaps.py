@@ -100,4 +100,5 @@ def write_like_table(path: Path, table: Any, answer: np.ndarray) -> None:
     from linbreg.files.tables.filling import fillable, write_filled
 
     table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
-    write_filled(path, table, np.where(fillable(table), answer, np.nan), exact=True)
+    gaps = fillable(table, spacing=False)  # An empty row is a lost sample of every signal.
+    write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)

@@ -18,13 +18,13 @@ Changes = dict[int, dict[int, float | complex]]
 _DIGITS = 7
 
 
-def fillable(table: Table) -> np.ndarray:
-    """The gaps, less formulas, merged cells and the empty rows that space out a headed table."""
+def fillable(table: Table, spacing: bool = True) -> np.ndarray:
+    """The gaps, less formulas and merged cells. Empty rows below a header may be `spacing`."""
     gaps, grid = np.isnan(table.values), table.grid
     locked = grid.locked if isinstance(grid, SheetGrid) else set()
     for i in np.flatnonzero(gaps.any(axis=1)):
         row = table.layout.body[i]
-        if table.layout.header is not None and len(table.layout.names) > 1:
+        if spacing and table.layout.header is not None and len(table.layout.names) > 1:
             gaps[i] &= any(grid.rows[row])
         if locked:
             gaps[i] &= [(row, column) not in locked for column in table.columns]

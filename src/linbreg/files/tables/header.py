@@ -6,11 +6,11 @@ from itertools import pairwise
 from linbreg.files.tables.cells import is_gap, is_number, is_word
 from linbreg.files.tables.grid import Grid
 
-_MISTYPED = re.compile(r"[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
+_MISTYPED = re.compile(r"([<>≤≥~]=? ?)?[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
 
 
 def is_name(cell: str) -> bool:
-    """A word that is not a number with a slip in it, or a spreadsheet's error."""
+    """A word that is not a mistyped number, a limit such as <0.5, or a spreadsheet's error."""
     return is_word(cell) and not _MISTYPED.match(cell)
 
 
@@ -63,10 +63,14 @@ def is_header(grid: Grid, top: int, below: list[list[str]], numeric: list[int]) 
             return True
         if alike and len(numbers) == 1:
             return False
-    elif not (regular and len(numbers) > 2 and (corner or numbers[0] == "0")) or (
-        2 * sum(cell.lstrip("-").isdigit() for cell in under) >= len(under)
-    ):
+    elif not (regular and len(numbers) > 2 and (corner or numbers[0] == "0")):
         return False
+    elif 2 * sum(cell.lstrip("-").isdigit() for cell in under) >= len(under):
+        # Above whole numbers, only pandas' 0, 1, 2... stands out: by its length or its size.
+        last = len(numbers) - 1
+        larger = last > 2 and not any(cell.isdecimal() and int(cell) >= last for cell in under)
+        if numbers[-1] != str(last) or not (larger or last >= 9):
+            return False
     raise ValueError(
         f"{grid.where(top)} ({', '.join(row[:4])}...) may be data or may name the columns. "
         "Say which, with --header or --no-header"

@@ -51,7 +51,7 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     if start >= last:
         raise ValueError(f"there is no row below the header, {grid.where(top)}; see --no-header")
 
-    body = _with_empty_rows(grid, used[start:last], wide, bare=not named and not first)
+    body = _with_empty_rows(grid, used[start:last], wide, used[start - 1] + 1 if start else 0)
     for i in body:
         if rows[i] and not _trimmed(rows[i]) <= width <= len(rows[i]) and any(rows[i]):
             raise ragged(grid.where(i), len(rows[i]), width)
@@ -59,6 +59,7 @@ def find_layout(grid: Grid, header: bool | None) -> Layout:
     for count, what in (
         (first, "title"),
         (start - first - named, "units"),
+        (sum(map(any, rows[top:])) - len(used[first:]), "comment"),
         (len(used) - last, "foot"),
     ):
         if count:
@@ -147,14 +148,17 @@ def _is_units(row: list[str], numeric: list[int]) -> bool:
     return len(cells) > 1 and all(map(is_name, cells))
 
 
-def _with_empty_rows(grid: Grid, body: list[int], wide: bool, bare: bool) -> list[int]:
-    """Add the rows that are all gaps. A blank line counts only in one column or a bare sheet."""
-    rows, kept = grid.rows, set(body)
+def _with_empty_rows(grid: Grid, body: list[int], wide: bool, top: int) -> list[int]:
+    """Add the rows that are all gaps. A blank line counts only in one column or a bare sheet.
+
+    `top` is the row after the title and the header.
+    """
+    rows, kept, bare = grid.rows, set(body), top == 0
     sheet = grid.delimiter is None
-    whole, blanks = bare and not sheet, not wide or (bare and sheet)
+    whole, blanks = (bare or not wide) and not sheet, not wide or (bare and sheet)
     inside = range(body[0], body[-1] + 1)
     return [
         i
-        for i in (range(len(rows)) if whole else inside)
+        for i in (range(top, len(rows)) if whole else inside)
         if i in kept or (not any(rows[i]) and (rows[i] or (blanks and i in inside)))
     ]
