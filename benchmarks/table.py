@@ -16,7 +16,8 @@ class Target:
     @classmethod
     def faster(cls, work: str, peer: str, speedup: float, needed: float) -> "Target":
         goal = f"{needed:g} times as fast as {peer}"
-        return cls(work, goal, f"{speedup:.1f} times", bool(speedup >= needed), speedup)
+        short = "just under " * bool(speedup < needed <= round(speedup, 1))
+        return cls(work, goal, f"{short}{speedup:.1f} times", bool(speedup >= needed), speedup)
 
 
 @dataclass

@@ -2,10 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy.sparse
 from instances import FORMS, METHODS, gaussian, sparse_vector
 from referees import assert_certified, assert_honest, relative_error
 
 from linbreg import ConvergenceWarning, basis_pursuit
+from linbreg.operators import sparse
 
 
 def batch(nonzeros=(1, 3, 5, 4), dtype=float):
@@ -92,3 +94,13 @@ def test_a_batch_can_be_warm_started():
     earlier = basis_pursuit(A, B)
     B = B[:, ::-1]
     assert_certified(basis_pursuit(A, B, warm_start=earlier), A, B)
+
+
+@pytest.mark.parametrize("dtype", [float, complex])
+@pytest.mark.parametrize("threads", [2, 7])
+def test_a_sparse_matrix_is_split_among_threads(monkeypatch, threads, dtype):
+    monkeypatch.setattr(sparse, "_A_THREADS_SHARE", 10)
+    monkeypatch.setattr(sparse, "cores", lambda: threads)
+    A, _, X = batch(dtype=dtype)
+    A[:, :9] = A[:, 40:45] = A[:, -9:] = 0  # Empty columns at the cuts belong to one strip.
+    assert_certified(basis_pursuit(scipy.sparse.csr_array(A), A @ X), A, A @ X)

@@ -1,5 +1,6 @@
 """A SciPy sparse matrix."""
 
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,10 @@ import scipy.sparse
 
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import double, not_finite, require_in_range, working_type
+from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import Operator
+
+_A_THREADS_SHARE = 250_000  # entries; with fewer, waking a thread costs more than it saves
 
 
 class Sparse(Operator):
@@ -28,7 +32,7 @@ class Sparse(Operator):
         sizes = np.abs(values)
         require_in_range(sizes.max(initial=0.0), name)
         self.row_squares = double(np.bincount(rows, sizes**2, self.shape[0]))
-        self._transpose = self.matrix.T
+        self._strips = _strips(self.matrix.T, min(cores(), len(values) // _A_THREADS_SHARE))
 
     def _forward(self, x: Array) -> Array:
         if self.matrix.nnz > 100_000 and len(x) == 1:
@@ -38,4 +42,23 @@ class Sparse(Operator):
         return (self.matrix @ x.T).T
 
     def _adjoint(self, y: Array) -> Array:
-        return (self._transpose @ y.conj().T).T.conj()
+        y = y.conj().T
+        parts = on_each(lambda strip: strip @ y, self._strips)  # SciPy releases the GIL.
+        return (np.vstack(parts) if len(parts) > 1 else parts[0]).T.conj()
+
+
+def _strips(matrix: Any, count: int) -> list[Any]:
+    """Runs of rows with about as many entries each. They share the matrix's arrays."""
+    if count < 2:
+        return [matrix]
+    cuts = np.searchsorted(matrix.indptr, np.arange(count) * (matrix.nnz / count))
+    strips = []
+    for first, last in pairwise(np.unique([*cuts, matrix.shape[0]])):
+        strip = scipy.sparse.csr_array((last - first, matrix.shape[1]), dtype=matrix.dtype)
+        # The constructor would copy a small view, to free the array behind it.
+        starts = matrix.indptr[first : last + 1]
+        entries = slice(starts[0], starts[-1])
+        strip.data, strip.indices = matrix.data[entries], matrix.indices[entries]
+        strip.indptr = starts - starts[0]
+        strips.append(strip)
+    return strips

@@ -33,6 +33,8 @@ class Support:
 
     def _changed(self) -> None:
         self._block = None if self.A.matrix is None else self.A.columns(self.index)
+        # SciPy would build a sparse block's transpose anew for each product.
+        self._transpose = None if self._block is None else self._block.T
 
     def spread(self, values: Array) -> Array:
         """The full x with these values on the support."""
@@ -52,9 +54,9 @@ class Support:
     def adjoint(self, r: Array) -> Array:
         """Bᴴ·r."""
         y = self.metric.weigh_adjoint(r)
-        if self._block is None:
+        if self._transpose is None:
             return self.A.adjoint(y[None], self._may_round)[0, self.index]
-        return (y.conj() @ self._block).conj()
+        return (self._transpose @ y.conj()).conj()
 
     def solve(self, rhs: Array, reduction: float) -> Array:
         """Solve BᴴB·z = rhs until its residual has fallen by this factor, or too slowly."""
