@@ -35,18 +35,20 @@ def _by_gradient(A: Operator, b: Array, weights: Array, box: Box, x: Array, step
     squares = sum(A.adjoint(A.probe(seed) * weights) ** 2 for seed in range(8)) / 8
     step = ratio(1.0, np.asarray(squares))  # too long, until the loop has shortened it
     misfit = (A.forward(x) - b) * weights
+    rounding = 1e-13 * length(b * weights)
     ahead, misfit_ahead, k = x, misfit, 0
     for _ in range(steps):
         new = box.clip(ahead - step * A.adjoint(misfit_ahead * weights))
         new_misfit = (A.forward(new) - b) * weights
         move, seen = new - ahead, length(new_misfit - misfit_ahead)
-        size = np.sqrt(dot(move, ratio(move, step)).item())
-        if seen > size + 1e-13 * length(b * weights):
+        pull = ratio(move, step)
+        size = np.sqrt(dot(move, pull).item())
+        if seen > size + rounding:
             step = step * min(0.7, (size / seen) ** 2)
             continue
         if size <= 1e-10 * length(new_misfit):
             return new
-        k = 0 if dot(ratio(move, step), new - x) < 0 else k + 1
+        k = 0 if dot(pull, new - x) < 0 else k + 1
         push = k / (k + 3)
         ahead, misfit_ahead = new + push * (new - x), new_misfit + push * (new_misfit - misfit)
         x, misfit = new, new_misfit

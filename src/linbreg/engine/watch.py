@@ -74,10 +74,11 @@ class Watch:
         """Inexact steps may never be a ray themselves. Make one of y or x by least squares."""
         record, A, J = self.record, self.core.A, self.core.J
         assert J.cost is not None and J.box is not None
+        suspect = (stalled & self.maybe_infeasible)[rows]
         for i in np.flatnonzero(record.open[rows]):
             row, x, y = rows[i : i + 1], point.x[i : i + 1], point.y[i : i + 1]
-            judge, suspect = self.judge.select(row), (stalled & self.maybe_infeasible)[row[0]]
-            if suspect and (ray := sharpened(A, judge, J.box, y, effort)) is not None:
+            judge = self.judge.select(row)
+            if suspect[i] and (ray := sharpened(A, judge, J.box, y, effort)) is not None:
                 self._close_infeasible(row, Refutation(record.x[row], ray))
             elif not judge.fixed and has_run_off(A, judge, J.cost, J.box, x, effort):
                 record.close(row, Status.UNBOUNDED)

@@ -1,7 +1,6 @@
 """The known positions of a matrix, and products with values Y placed on them."""
 
 from functools import cached_property
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import scipy.sparse
 
 from linbreg.linalg.batch import COMPILE_FROM, Array
 from linbreg.linalg.lowrank import entries
-from linbreg.linalg.threads import cores, on_each
+from linbreg.linalg.threads import cores, even_parts, on_each
 
 _THREADS_FROM = 1_000_000  # multiplications; below this, waking a thread costs more than it saves
 
@@ -48,8 +47,7 @@ class Pattern:
         kernel = getattr(pattern_kernels, name)
         first, second = (np.ascontiguousarray(a, out.dtype) for a in (first, second))
         count = cores() if self.size * second.shape[1] >= _THREADS_FROM else 1
-        cuts = np.searchsorted(self.starts, np.arange(count) * (self.size / count))
-        parts = list(pairwise([*map(int, cuts), self.shape[0]]))
+        parts = even_parts(self.starts, count)
         # Unsigned indices spare the kernel a test for negative ones.
         starts, cols = self.starts.view(np.uint64), self.cols.view(np.uint32)
 

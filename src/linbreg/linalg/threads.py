@@ -8,8 +8,13 @@ import os
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
+from itertools import pairwise
 from threading import Lock
 from typing import Any, TypeVar
+
+import numpy as np
+
+from linbreg.linalg.batch import Array
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
@@ -20,6 +25,12 @@ def cores() -> int:
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "")
     return max(1, min(allowed or 1, 8, int(asked) if asked.isdigit() else 8))
+
+
+def even_parts(starts: Array, count: int) -> list[tuple[int, int]]:
+    """At most `count` runs of rows with about as many entries each, given where each row starts."""
+    cuts = np.searchsorted(starts, np.arange(count) * (starts[-1] / count)).tolist()
+    return list(pairwise(sorted({*cuts, len(starts) - 1})))
 
 
 @cache

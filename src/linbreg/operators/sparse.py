@@ -1,6 +1,5 @@
 """A SciPy sparse matrix."""
 
-from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -8,7 +7,7 @@ import scipy.sparse
 
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import double, not_finite, require_in_range, working_type
-from linbreg.linalg.threads import cores, on_each
+from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.operators.base import Operator
 
 _A_THREADS_SHARE = 250_000  # entries; with fewer, waking a thread costs more than it saves
@@ -48,12 +47,11 @@ class Sparse(Operator):
 
 
 def _strips(matrix: Any, count: int) -> list[Any]:
-    """Runs of rows with about as many entries each. They share the matrix's arrays."""
+    """A run of rows for each thread. They share the matrix's arrays."""
     if count < 2:
         return [matrix]
-    cuts = np.searchsorted(matrix.indptr, np.arange(count) * (matrix.nnz / count))
     strips = []
-    for first, last in pairwise(np.unique([*cuts, matrix.shape[0]])):
+    for first, last in even_parts(matrix.indptr, count):
         strip = scipy.sparse.csr_array((last - first, matrix.shape[1]), dtype=matrix.dtype)
         # The constructor would copy a small view, to free the array behind it.
         starts = matrix.indptr[first : last + 1]

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, numeric
+from linbreg.linalg.checks import double, numeric, rounded
 from linbreg.regularizers.box import Box
 
 
@@ -25,7 +25,7 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
     if single:  # Move each bound inward to a float32, so that rounding x cannot cross it.
         inner = _inward(low, np.inf), _inward(high, -np.inf)
         with np.errstate(over="ignore"):
-            nearest = double(low.astype(np.float32))  # for bounds with no float32 between them
+            nearest = rounded(low)  # for bounds with no float32 between them
         low, high = np.where(inner[0] <= inner[1], inner, nearest)
     return Box(low, high)
 
