@@ -30,6 +30,20 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
     return Box(low, high)
 
 
+def as_sides(bounds: Any, n: int) -> Any:
+    """SciPy's pairs as (low, high). With two unknowns, only a tuple of arrays is taken as sides."""
+    listed = hasattr(bounds, "__len__")
+    if bounds is None or (listed and len(bounds) == 0):
+        return 0, None
+    if not listed or not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
+        return bounds
+    if n == 2 and isinstance(bounds, tuple) and all(isinstance(s, np.ndarray) for s in bounds):
+        return bounds
+    if len(bounds) not in (1, n):
+        raise ValueError(f"bounds has {len(bounds)} pairs, but there are {n} unknowns")
+    return [low for low, _ in bounds], [high for _, high in bounds]
+
+
 def _side(side: Any, shape: tuple[int, ...], absent: float) -> Array:
     if not isinstance(side, np.ndarray) or side.dtype == object:
         given = np.array(side, object)

@@ -16,7 +16,7 @@ from linbreg.linalg.batch import Array, length, norm
 from linbreg.linalg.checks import numeric
 from linbreg.linalg.ruiz import ruiz
 from linbreg.operators.sparse import Sparse
-from linbreg.problems.bounds import read_bounds
+from linbreg.problems.bounds import as_sides, read_bounds
 from linbreg.problems.inputs import as_kind, read_warm
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.linear_cost import LinearCost
@@ -54,7 +54,7 @@ def linprog(
     n = len(cost)
     if not n:
         raise ValueError("c is empty: there must be at least one unknown")
-    box = read_bounds(_as_sides(bounds, n), (n,)) or Box.open(n)
+    box = read_bounds(as_sides(bounds, n), (n,)) or Box.open(n)
     (upper, b_upper), (equal, b_equal) = _rows(A_ub, b_ub, n, "ub"), _rows(A_eq, b_eq, n, "eq")
     slacks, m = len(b_upper), len(b_upper) + len(b_equal)
     filler = scipy.sparse.csr_array((int(m == 0), n))  # The driver needs a row: 0 = 0.
@@ -124,17 +124,3 @@ def _rows(A: Any, b: Any, n: int, kind: str) -> tuple[Any, Array]:
     if A.dtype.kind == "c":
         raise ValueError(f"A_{kind} must be real")
     return Sparse(scipy.sparse.csr_array(A), f"A_{kind}").matrix, b
-
-
-def _as_sides(bounds: Any, n: int) -> Any:
-    """SciPy's pairs as (low, high). With two unknowns, only a tuple of arrays is taken as sides."""
-    listed = hasattr(bounds, "__len__")
-    if bounds is None or (listed and len(bounds) == 0):
-        return 0, None
-    if not listed or not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
-        return bounds
-    if n == 2 and isinstance(bounds, tuple) and all(isinstance(s, np.ndarray) for s in bounds):
-        return bounds
-    if len(bounds) not in (1, n):
-        raise ValueError(f"bounds has {len(bounds)} pairs, but there are {n} unknowns")
-    return [low for low, _ in bounds], [high for _, high in bounds]
