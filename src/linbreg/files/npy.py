@@ -1,6 +1,7 @@
 """NumPy's ``.npy`` format, which is never unpickled."""
 
 from pathlib import Path
+from types import SimpleNamespace
 from typing import Any, BinaryIO
 
 import numpy as np
@@ -49,4 +50,5 @@ def require_numbers(dtype: np.dtype, what: str) -> None:
 
 
 def write(stream: BinaryIO, array: np.ndarray) -> None:
-    np.save(stream, array, allow_pickle=False)
+    # Given a real file, NumPy writes through C, and misses a full disk in its last buffer.
+    np.save(SimpleNamespace(write=stream.write), array, allow_pickle=False)
