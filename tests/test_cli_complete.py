@@ -19,6 +19,7 @@ from openpyxl.styles import Font
 
 import linbreg
 from linbreg.cli import main
+from linbreg.files.tables import read_numbers
 
 # @ marks a gap. Column b is twice a, and c three times.
 TABLE = "name,a,b,c\n" + "".join(
@@ -90,7 +91,8 @@ def test_other_formats_hold_the_same_table(run):
         run(f"t.csv -o {name}", t=text)
     with gzip.open("out.csv.gz") as stream:
         expected = pd.read_csv(stream, sep=";", decimal=",")
-    pd.testing.assert_frame_equal(pd.read_csv("out.tsv", sep="\t"), expected)
+    guarded = expected.replace("=1+1", "'=1+1")
+    pd.testing.assert_frame_equal(pd.read_csv("out.tsv", sep="\t"), guarded)
     pd.testing.assert_frame_equal(pd.read_excel("out.xlsx"), expected, check_dtype=False)
     assert_allclose(np.load("out.npy"), expected.iloc[:, 1:], rtol=1e-6)
     assert openpyxl.load_workbook("out.xlsx").active["A3"].data_type == "s"
@@ -211,3 +213,82 @@ def test_airquality_gets_the_library_s_estimates(run, shared_data):
     Path("air.csv").write_bytes((shared_data / "airquality.csv").read_bytes())
     run("air.csv -o out.csv")
     assert_allclose(pd.read_csv("out.csv"), linbreg.impute(pd.read_csv("air.csv")).filled, 1e-6)
+
+
+def test_money_and_percentages_are_filled_in_their_own_unit(run):
+    rows = "".join(f'n{t},"${t},000",{2 * t}%,{-t} €\n' for t in range(1, 21))
+    text = "name,price,margin,loss\n" + rows
+    for gap in ('"$4,000"', "18%", "-12 €"):
+        text = text.replace(f",{gap}", ",")
+    run("t.csv -o out.csv", t=text)
+    filled = Path("out.csv").read_text("utf-8")
+    assert re.search(r"n4,\$[\d.]+,8%.*n9,[^%]*,[\d.]+%,.*24%,-[\d.]+ €", filled, re.S)
+    found = read_numbers(Path("out.csv"))[0]
+    assert_allclose(found[[3, 8, 11], [0, 1, 2]], [4000, 0.18, -12], rtol=0.1)
+
+
+def save_with_values(book, value, calculated=True):
+    """As a program that stores `value` for every formula; openpyxl stores none."""
+    book.calculation.fullCalcOnLoad = not calculated
+    book.save("bare.xlsx")
+    with zipfile.ZipFile("bare.xlsx") as old, zipfile.ZipFile("in.xlsx", "w") as new:
+        for name in old.namelist():
+            new.writestr(
+                name, re.sub(rb"</f><v( ?/>|></v>)", b"</f><v>%d</v>" % value, old.read(name))
+            )
+
+
+@pytest.fixture
+def sums():
+    """B4 is a gap, and column D sums each row."""
+    book = openpyxl.Workbook()
+    book.active.append(["name", "a", "b", "sum"])
+    for t in range(2, 12):
+        book.active.append([f"n{t}", None if t == 4 else t, 2 * t, f"=SUM(B{t}:C{t})"])
+    return book
+
+
+def test_only_formulas_over_filled_cells_lose_their_stored_values(run, sums):
+    other = sums.create_sheet("Bob's")
+    outdated = ["=B1", "=Sheet!$D$4*2", "=SUM(Sheet!B:B)", '=INDIRECT("Sheet!B4")', "=Tax"]
+    other.append([*outdated, "='Bob''s'!G1", "=Sheet!D5"])
+    save_with_values(sums, 7)
+    run("in.xlsx:Sheet -o out.xlsx --columns a,b")
+    values = openpyxl.load_workbook("out.xlsx", data_only=True)
+    assert [cell.value for cell in values["Sheet"]["D"][1:]] == [7, 7, None, *[7] * 7]
+    assert [cell.value for cell in values["Bob's"][1]] == [None] * 5 + [7, 7]
+    assert openpyxl.load_workbook("out.xlsx")["Sheet"]["D4"].value == "=SUM(B4:C4)"
+    assert "1 formula to be recalculated" in run("out.xlsx:Sheet -o again.xlsx").err
+    assert np.isnan(read_numbers(Path("again.xlsx"), sheet="Sheet")[0]).sum() == 1
+
+
+def test_placeholder_zeros_are_refused_and_calculated_ones_are_read(run, sums):
+    save_with_values(sums, 0, calculated=False)
+    for flags in ("", "--long --columns name,b,sum"):
+        assert re.search("cell D2.*never calculated", run(f"in.xlsx -o o.xlsx {flags}", 2).err)
+    run("in.xlsx -o o.xlsx --columns a,b")
+    assert np.isnan(read_numbers(Path("o.xlsx"))[0][:, 2]).all()
+    save_with_values(sums, 0)
+    assert_array_equal(read_numbers(Path("in.xlsx"))[0][:, 2], 0)
+
+
+def test_no_text_becomes_a_formula(run):
+    book = openpyxl.Workbook()
+    book.active.append(["name", "@a", "b"])
+    for t, name in enumerate(["=1+1", "+A1", "-A1", "-", "a=b", "-5"], 1):
+        book.active.append([name, -t, t])
+    book.active["A2"].data_type = "s"
+    book.save("in.xlsx")
+    run("in.xlsx -o out.csv")
+    found = pd.read_csv("out.csv")
+    assert list(found["name"]) == ["'=1+1", "'+A1", "'-A1", "-", "a=b", "-5"]
+    assert list(found["'@a"]) == [-1, -2, -3, -4, -5, -6]
+
+
+@pytest.mark.parametrize(("one", "other"), [("a b", "a\xa0b"), ("Caf\xe9", "Cafe\u0301")])
+def test_labels_that_look_alike_are_named(run, one, other):
+    named = f"{one!a} and {other!a}"
+    ratings = RATINGS.replace("i1,", f"{one},")
+    assert "differ only" not in run("r.csv --long -o out.csv", r=ratings).err
+    assert named in run("r.csv --long --predict p.csv -o out.csv", p=f"u1,{other}\n").err
+    assert named in run("r.csv --long -o out.csv", r=ratings.replace("i2,", f"{other},")).err

@@ -195,3 +195,23 @@ def test_what_a_spreadsheet_shows_for_a_number_is_not_taken_for_text(text, cause
     (tmp_path / "shown.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
         read_numbers(tmp_path / "shown.csv")
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("a,b\n1.1%,$5\n-7 %,-$6.50\n0,$-2\n", [[0.011, 5], [-0.07, -6.5], [0, -2]]),
+        ("a;b\n1,5\xa0%;1.234,50 €\n2%;3 €\n", [[0.015, 1234.5], [0.02, 3]]),
+        ('a,b\n"$1,200",1\n$15,2\n', [[1200, 1], [15, 2]]),
+        ("5%,1\n7%,2\n", [[0.05, 1], [0.07, 2]]),
+        ("5%,95%\n0.1,0.9\n0.2,0.8\n", [[0.1, 0.9], [0.2, 0.8]]),
+    ],
+)
+def test_money_and_percentages_are_numbers(read, text, values):
+    assert_array_equal(read(text), values)
+
+
+@pytest.mark.parametrize("column", ["$5 $6 €7", "5% 6% 7"])
+def test_a_column_in_two_units_is_refused(read, column):
+    with pytest.raises(ValueError, match=r"line 4, column 1.*not in the unit"):
+        read("a\n" + column.replace(" ", "\n"))

@@ -18,6 +18,7 @@ from linbreg.cli.fitting import (
     predict_in_matrix,
     shown,
     wanted_pairs,
+    warn_of_lookalikes,
 )
 from linbreg.cli.report import note
 from linbreg.files.stored import require_dense, shape_in_words
@@ -115,6 +116,7 @@ def fill_long(request: Request) -> Any:
         raise ValueError(f"{path} has no known value")
     (rows, cols), values = (codes[known] for codes in long.codes), long.values[known]
     _tell_of_repeats(long, rows, cols, values, request.exact)
+    warn_of_lookalikes(long.labels, pairs)
 
     # One spare row and column stand for every label that has not been seen.
     shape = len(long.labels[0]) + 1, len(long.labels[1]) + 1

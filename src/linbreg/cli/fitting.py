@@ -1,6 +1,7 @@
 """The fit behind ``linbreg complete``, and its estimates for pairs of labels."""
 
 import warnings
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -16,7 +17,7 @@ from linbreg.files.tables import Hints
 from linbreg.files.tables.delimited import TextGrid
 from linbreg.files.tables.filling import rounded
 from linbreg.files.tables.grid import counted, listed
-from linbreg.files.tables.labels import locate
+from linbreg.files.tables.labels import locate, lookalikes
 from linbreg.files.tables.long import Long, read_pairs, write_predictions
 
 _AXES = ("row", "column")
@@ -70,11 +71,23 @@ def wanted_pairs(request: Request, names: list[str]) -> Long | None:
     return pairs
 
 
+def warn_of_lookalikes(labels: Sequence[list[str]], pairs: Long | None) -> None:
+    """Among the input's labels and those asked for. Escapes show where they differ."""
+    for axis, word in enumerate(_AXES):
+        if alike := lookalikes(labels[axis] + (pairs.labels[axis] if pairs else [])):
+            named = listed([f"{one} ({one!a} and {other!a})" for one, other in alike], 4)
+            note(
+                f"linbreg: warning: These {word} labels differ only in spaces or Unicode form, "
+                f"and are kept apart: {named}."
+            )
+
+
 def predict_in_matrix(
     request: Request, matrix: Any, labels: tuple[list[str], list[str]], decimal: str
 ) -> Any:
     pairs = wanted_pairs(request, [])
     assert pairs is not None
+    warn_of_lookalikes(labels, pairs)
     files.check_fit(request.output, (len(pairs.codes[0]) + 1, 3))
     spare = [
         int(len(labels[axis]) in locate(pairs.labels[axis], labels[axis], _AXES[axis]))

@@ -4,6 +4,7 @@ import math
 import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
+from decimal import Decimal
 
 import numpy as np
 
@@ -25,6 +26,8 @@ _REAL = {".": _real(".", ","), ",": _real(",", ".")}
 _TO_PYTHON = {".": str.maketrans("dD", "ee", ", '’"), ",": str.maketrans("dD,", "ee.", ". '’")}
 _PART = r"(?:(?:\d+[.,]?\d*|[.,]\d+)(?:[eE][+-]?\d+)?|nan)"
 _COMPLEX = re.compile(rf"\(?(?:[+-]?{_PART} ?[+-] ?-?{_PART}[ij]|[+-]?{_PART}j)\)?", re.A)
+_CURRENCY = r"(?:[A-Z]{0,2}\$|[£¥฿₠-₿])"
+_AMOUNT = re.compile(rf"([+−-]?)({_CURRENCY}\s?|)([+−-]?[\d.,].*?)(\s?(?:%|{_CURRENCY})|)")
 
 
 def is_gap(cell: str) -> bool:
@@ -43,6 +46,10 @@ def number(cell: str, decimal: str) -> float | complex | None:
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     if _REAL[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
+    before, digits, after = _split_unit(cell)
+    if (before or after) and _REAL[decimal].fullmatch(digits):
+        value = float(digits.translate(_TO_PYTHON[decimal]))
+        return _shifted(value, -2) if "%" in after else value
     if _COMPLEX.fullmatch(cell) and ("," if decimal == "." else ".") not in cell:
         plain = cell.strip("()").replace(" ", "").replace("+-", "-").replace(",", ".")
         try:
@@ -50,6 +57,42 @@ def number(cell: str, decimal: str) -> float | complex | None:
         except ValueError:
             return None
     return None
+
+
+def _split_unit(cell: str) -> tuple[str, str, str]:
+    """A currency before the number, the number with its sign, and a currency or % after it."""
+    match = _AMOUNT.fullmatch(cell)
+    if not match or (match[2] and match[4]):
+        return "", cell, ""
+    return match[2], match[1] + match[3], match[4]
+
+
+def _shifted(value: float, places: int) -> float:
+    """Times a power of ten, in decimal, so that 1.1% is 0.011 to the last digit."""
+    return float(Decimal(repr(value)).scaleb(places))
+
+
+def unit(cell: str) -> str:
+    """The currency or percent sign of a number, if it has one."""
+    before, _, after = _split_unit(cell)
+    return (before + after).strip()
+
+
+def require_one_unit(cells: Sequence[str], decimal: str, where: Callable[[str], str]) -> None:
+    """Dollars are not euros, and a 7 among percentages may mean 7% or 700%."""
+    signed = re.search(f"%|{_CURRENCY}", "".join(cells))  # much quicker than asking each cell
+    first = next(filter(unit, cells), None) if signed else None
+    if first is None:
+        return
+    wanted = unit(first)
+    for cell in cells:
+        found = unit(cell)
+        bare = not found and wanted == "%" and not isinstance(cell, Stored)
+        if found not in ("", wanted) or (bare and abs(number(cell, decimal) or 0) > 1):
+            raise ValueError(
+                f"{where(cell)}: {cell!r} is not in the unit of {first!r} in the same column. "
+                "Write them alike"
+            )
 
 
 def is_number(cell: str) -> bool:
@@ -86,6 +129,8 @@ def decimal_mark(
     votes, doubtful = {".": 0, ",": 0}, None
     for cell in holding(",."):
         fits = [mark for mark in votes if number(cell, mark) is not None]
+        if len(fits) == 2 and re.match(r"-?[$£¥₹].*,", cell):
+            fits = ["."]  # Those who write $1,200 mean twelve hundred.
         if len(fits) == 1:
             votes[fits[0]] += 1
         elif fits:
@@ -111,9 +156,13 @@ def not_a_number(place: str, cell: str, decimal: str, advice: str = "") -> Value
     )
 
 
-def spell(value: float | complex, decimal: str = ".") -> str:
-    """The shortest text that reads back as the same number."""
+def spell(value: float | complex, decimal: str = ".", like: str = "") -> str:
+    """The shortest text that reads back as the same number, in the unit of the cell `like`."""
     if value != value:
         return "NaN"
+    if like and unit(like) and isinstance(value, float):
+        before, _, after = _split_unit(like)
+        size = _shifted(abs(value), 2) if "%" in after else abs(value)
+        return f"{'-' * (value < 0)}{before}{spell(size, decimal)}{after}"
     text = f"{value.real!r}{value.imag:+}j" if isinstance(value, complex) else repr(value)
     return text.replace(".", decimal)

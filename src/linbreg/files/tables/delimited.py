@@ -11,7 +11,7 @@ from functools import cache
 from itertools import islice
 from pathlib import Path
 
-from linbreg.files.tables.cells import is_number
+from linbreg.files.tables.cells import is_number, is_word
 from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
 from linbreg.files.text import Encoding
 from linbreg.storage.memory import require_room
@@ -41,7 +41,7 @@ class TextGrid(Grid):
             for column, new in sorted(changes[position].items()):
                 start, end = spans[column]
                 old = self.text[start:end]
-                if old.strip(BLANKS).startswith('"') or (self.delimiter == "," and "," in new):
+                if old.strip(BLANKS).startswith('"') or (self.delimiter and self.delimiter in new):
                     new = f'"{new}"'
                 start += len(old) - len(old.lstrip(" "))
                 end = max(start, end - len(old) + len(old.rstrip(" ")))
@@ -131,6 +131,8 @@ def _find_delimiter(text: str, decimal: str | None) -> str:
     start = text[:1_000_000]
     signs = [s for s in [*DELIMITER_NAMES, ""] if s in start and (s != decimal or '"' in start)]
     shares = {sign: _shares(_sample(text, sign)) for sign in signs}
+    if " " in shares and _is_one_column(_sample(text, " ")):
+        del shares[" "]
     if " " in shares:
         # Spaces are also found in labels such as "Site 1", so they yield to a sign that works.
         # A comma may be a decimal mark, so it has to do better than they do.
@@ -152,6 +154,12 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
         if len(rows) == _SAMPLE or (start > 20_000 and len(rows) > 20):
             break
     return rows
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """Whether most rows are one number, and spaces only part words, as in "about 30"."""
+    alone = sum(len(row) == 1 and is_number(row[0]) for row in rows)
+    return 2 * alone > len(rows) and all(any(map(is_word, row)) for row in rows if row[1:])
 
 
 def _shares(rows: list[list[str]]) -> tuple[float, float]:

@@ -2,11 +2,12 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from itertools import islice
 from pathlib import Path
 
 import numpy as np
 
-from linbreg.files.tables.cells import number, plain_numbers, spell
+from linbreg.files.tables.cells import is_number, number, plain_numbers, spell, unit
 from linbreg.files.tables.delimited import TextGrid
 from linbreg.files.tables.grid import Grid, Stored
 from linbreg.files.tables.table import Table
@@ -16,6 +17,7 @@ from linbreg.files.tables.writing import Row, text_suffix, write_rows, writing
 # By a row's position (see `Grid.position`), then by column.
 Changes = dict[int, dict[int, float | complex]]
 _DIGITS = 7
+_SAMPLE = 200  # the cells that show a column's unit
 
 
 def fillable(table: Table, spacing: bool = True) -> np.ndarray:
@@ -53,7 +55,8 @@ def write_filled(path: Path, table: Table, filled: np.ndarray, exact: bool) -> N
         for i, value in zip(np.flatnonzero(new[:, j]), values, strict=True):
             changes.setdefault(grid.position(table.layout.body[i]), {})[column] = value
     if keeps_form(path, grid):
-        write_in_place(path, grid, changes, table.decimal)
+        known = {c: table.texts(c) for c in set().union(*changes.values())}
+        write_in_place(path, grid, changes, table.decimal, known)
         return
     body, width = set(table.layout.body), len(table.layout.names)
 
@@ -77,9 +80,18 @@ def keeps_form(path: Path, grid: Grid) -> bool:
     return suffix == text_suffix(grid.path) or grid.delimiter in allowed
 
 
-def write_in_place(path: Path, grid: Grid, changes: Changes, decimal: str) -> None:
+def write_in_place(
+    path: Path, grid: Grid, changes: Changes, decimal: str, known: Mapping[int, Iterable[str]]
+) -> None:
+    """In text, a new number takes the currency or percent sign of its column's `known` cells."""
     if isinstance(grid, TextGrid):
-        texts = {r: {c: spell(v, decimal) for c, v in row.items()} for r, row in changes.items()}
+        like = {
+            c: next(filter(unit, islice(filter(is_number, cells), _SAMPLE)), "")
+            for c, cells in known.items()
+        }
+        texts = {
+            r: {c: spell(v, decimal, like[c]) for c, v in row.items()} for r, row in changes.items()
+        }
         with writing(path) as stream:
             stream.write(grid.patched(texts))
     elif isinstance(grid, SheetGrid):

@@ -3,10 +3,11 @@
 import re
 from itertools import pairwise
 
-from linbreg.files.tables.cells import is_gap, is_number, is_word
+from linbreg.files.tables.cells import is_gap, is_number, is_word, unit
 from linbreg.files.tables.grid import Grid
 
-_MISTYPED = re.compile(r"([<>≤≥~]=? ?)?[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
+_ROUGHLY = r"[<>≤≥~≈]=? ?|(?i:about|around|approx\w*\.?|ca\.|circa|roughly) ?"
+_MISTYPED = re.compile(rf"({_ROUGHLY})?[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
 
 
 def is_name(cell: str) -> bool:
@@ -34,8 +35,14 @@ def is_header(grid: Grid, top: int, below: list[list[str]], numeric: list[int]) 
     if len(row) < len(below[0]) and all(map(is_word, row)):
         return True
     cells = [row[c] for c in numeric if c < len(row)]
-    words = [cell for cell in cells if is_word(cell)]
-    numbers = [cell for cell in cells if is_number(cell)]
+    # Above plain numbers, 5% and 95% name quantiles.
+    quantiles = [
+        row[c]
+        for c in numeric
+        if c < len(row) and unit(row[c]) == "%" and not any("%" in other[c] for other in below)
+    ]
+    words = [cell for cell in cells if is_word(cell) or cell in quantiles]
+    numbers = [cell for cell in cells if is_number(cell) and cell not in quantiles]
     names = list(filter(is_name, words))
     if words and not numbers:
         return bool(names) or len(words) > 1

@@ -1,9 +1,27 @@
-"""Find labels, and pairs of them that repeat."""
+"""Find labels, those that look alike, and pairs of them that repeat."""
 
+import re
+import unicodedata
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
+
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
+
+
+def as_seen(label: str) -> str:
+    """The same for labels that differ only in their spaces or their Unicode form."""
+    if not label.isascii():
+        label = _INVISIBLE.sub("", unicodedata.normalize("NFKC", label))
+    return " ".join(label.split())
+
+
+def lookalikes(labels: Iterable[str]) -> list[tuple[str, str]]:
+    """Pairs of different labels that a reader cannot tell apart."""
+    first: dict[str, str] = {}
+    pairs = ((first.setdefault(as_seen(label), label), label) for label in dict.fromkeys(labels))
+    return [(one, other) for one, other in pairs if one != other]
 
 
 def locate(wanted: Sequence[str], labels: Sequence[str], axis: str) -> np.ndarray:

@@ -84,7 +84,10 @@ def read_carefully(head: Head, decimal: str | None) -> Long:
     grid, columns = head.grid, head.columns
     seen: list[dict[str, int]] = [{} for _ in columns]
     codes, gaps = [array("i") for _ in columns], {}
-    locked = grid.locked if isinstance(grid, SheetGrid) else set()
+    locked = set()
+    if isinstance(grid, SheetGrid):
+        locked = grid.locked
+        grid.require_calculated((position for position, _, _ in head.entries()), columns)
     for position, line, row in head.entries():
         for column, known, found in zip(columns, seen, codes, strict=True):
             found.append(known.setdefault(row[column], len(known)))
@@ -110,6 +113,7 @@ def read_carefully(head: Head, decimal: str | None) -> Long:
                 raise cells.not_a_number(where(text), text, decimal)
             if abs(value) == np.inf:
                 raise ValueError(f"{where(text)} is infinite. Correct it, or write NA for a gap")
+        cells.require_one_unit(texts, decimal, where)
         values = np.array(parsed)[np.asarray(codes[2])]
     labels = list(seen[0]), list(seen[1])
     return Long(
@@ -123,7 +127,8 @@ def write_long(path: Path, long: Long, estimates: Sequence[float | complex]) -> 
     found = zip(long.gaps.values(), estimates, strict=True)
     changes: Changes = {position: {column: value} for position, value in found if value == value}
     if keeps_form(path, head.grid):
-        write_in_place(path, head.grid, changes, long.decimal)
+        known = {column: (row[column] for _, _, row in head.entries())}
+        write_in_place(path, head.grid, changes, long.decimal, known)
         return
 
     def rows() -> Iterator[Row]:

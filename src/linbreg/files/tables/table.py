@@ -3,6 +3,7 @@
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -11,7 +12,7 @@ from linbreg.files.tables import cells
 from linbreg.files.tables.delimited import split_text
 from linbreg.files.tables.grid import Grid, Hints, counted, listed, reading
 from linbreg.files.tables.layout import Layout, find_layout
-from linbreg.files.tables.workbook import is_workbook, read_sheet
+from linbreg.files.tables.workbook import SheetGrid, is_workbook, read_sheet
 from linbreg.files.text import read_text
 
 _ID = re.compile(
@@ -20,7 +21,8 @@ _ID = re.compile(
     re.I,
 )
 _DATE = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
-_DEBIT = re.compile(r"\([\d.,]+\)|[\d.,]+-")  # a negative number as accountants write it
+# A negative number as accountants write it.
+_DEBIT = re.compile(r"[$£€]?\([$£€]?[\d.,]+%?\)|[\d.,]+-")
 _DATE_PART = re.compile(r"year|month|day", re.I)
 
 
@@ -41,6 +43,9 @@ class Table:
         column = min(self.others, default=self.columns[0])
         if column >= self.columns[0] or (self.others[column] == "not chosen" and column):
             return [str(n + 1) for n in range(len(self.values))]
+        return self.texts(column)
+
+    def texts(self, column: int) -> list[str]:
         return ["".join(self.grid.rows[i][column : column + 1]) for i in self.layout.body]
 
     @property
@@ -98,6 +103,9 @@ def read_table(
                 f"{listed([cell[:30] for cell in grid.rows[layout.body[0]]], 4)}. See --delimiter"
             )
 
+        if isinstance(grid, SheetGrid):
+            grid.require_calculated(layout.body, columns)
+
         def where(cell: str, among: Sequence[int] = columns) -> str:
             c = next(c for c in among if cell in texts[c])
             name = f" ({layout.names[c]})" if layout.names[c] else ""
@@ -118,6 +126,7 @@ def read_table(
                     raise cells.not_a_number(
                         where(texts[c][row], [c]), texts[c][row], decimal, advice
                     )
+                cells.require_one_unit(texts[c], decimal, partial(where, among=[c]))
                 found = np.array(parsed)
             values.append(found)
     others = {c: role for c, role in enumerate(roles) if role and role != "margin"}

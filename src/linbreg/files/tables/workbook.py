@@ -5,23 +5,38 @@ import re
 import warnings
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Collection, Iterable, Iterator
 from contextlib import closing, contextmanager
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 from linbreg.files.tables.cells import is_number
-from linbreg.files.tables.grid import BYTES_A_CELL, Grid, Stored, listed
+from linbreg.files.tables.grid import BYTES_A_CELL, Grid, Stored, counted, listed
 from linbreg.storage.memory import require_room
 
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, TypeError)
+SETTINGS = "xl/workbook.xml"
+# Left in a workbook whose formulas lost their values to us. Any program that saves it drops this.
+OUTDATED = "<!-- linbreg filled cells: formulas that use them await recalculation -->"
+_ASKS_TO_CALCULATE = re.compile(r"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
 
 
 @dataclass
 class SheetGrid(Grid):
     part: str  # the sheet's file in the archive
     locked: set[tuple[int, int]]  # formulas and merged cells, which are never filled
+    placeholders: set[tuple[int, int]]  # formulas whose 0 was never calculated
+
+    def require_calculated(self, rows: Iterable[int], columns: Collection[int]) -> None:
+        for row in rows if self.placeholders else ():
+            for column in columns:
+                if (row, column) in self.placeholders:
+                    raise ValueError(
+                        f"{self.where(row, column)} holds a formula that was never calculated: "
+                        "its 0 is a placeholder. Recalculate the workbook in a spreadsheet "
+                        "program (Ctrl+Shift+F9 in LibreOffice), and save it"
+                    )
 
 
 def is_workbook(path: Path) -> bool:
@@ -30,17 +45,21 @@ def is_workbook(path: Path) -> bool:
 
 def read_sheet(path: Path, name: str | None) -> SheetGrid:
     """The sheet of that name, or else the only visible one that holds numbers."""
-    with _opened(path, values=True) as book, _opened(path, values=False) as written:
-        sheet = _choose(book, name)
-        rows, formulas, width = [], set(), 0
-        both = zip(_rows(sheet), _rows(written[sheet.title]), strict=True)
+    with opened(path, values=True) as book, opened(path, values=False) as written:
+        sheet, settings = _choose(book, name), _settings(path)
+        rows, formulas, zeros, empty, width = [], set(), set(), set(), 0
+        both = zip(cells_of(sheet), cells_of(written[sheet.title]), strict=True)
         for r, (values, sources) in enumerate(both):
             row = [_text(cell.value) for cell in values]
             for c, source in enumerate(sources):
                 if source.data_type == "f":
                     formulas.add((r, c))
                     if values[c].value is None and values[c].data_type != "str":
-                        row[c] = source.value if isinstance(source.value, str) else "="
+                        empty.add((r, c))
+                        if OUTDATED not in settings:
+                            row[c] = source.value if isinstance(source.value, str) else "="
+                    elif values[c].value in (0, "0"):
+                        zeros.add((r, c))
             while row and not row[-1]:
                 row.pop()
             rows.append(row)
@@ -52,11 +71,26 @@ def read_sheet(path: Path, name: str | None) -> SheetGrid:
         lines = range(1, len(rows) + 1)
         part = sheet._worksheet_path
         locked = formulas | _merged(path, part, len(rows), width)
-        return SheetGrid(path, rows, lines, f"sheet {sheet.title}", None, part, locked)
+        about = f"sheet {sheet.title}"
+        # A writer that cannot calculate stores 0 for every formula, and asks the reader to.
+        if not (_ASKS_TO_CALCULATE.search(settings) and formulas == zeros | empty):
+            zeros = set()
+        if OUTDATED in settings and (waiting := empty | zeros):
+            about += f" ({counted(len(waiting), 'formula')} to be recalculated, read as gaps)"
+            for r, c in zeros:
+                rows[r][c] = ""
+            zeros = set()
+        return SheetGrid(path, rows, lines, about, None, part, locked, zeros)
+
+
+def _settings(path: Path) -> str:
+    with zipfile.ZipFile(path) as archive:
+        found = SETTINGS in archive.namelist()
+        return archive.read(SETTINGS).decode(errors="replace") if found else ""
 
 
 @contextmanager
-def _opened(path: Path, values: bool) -> Iterator[Any]:
+def opened(path: Path, values: bool) -> Iterator[Any]:
     from openpyxl import load_workbook
 
     try:
@@ -86,7 +120,7 @@ def _merged(path: Path, part: str, height: int, width: int) -> set[tuple[int, in
     }
 
 
-def _rows(sheet: Any) -> Any:
+def cells_of(sheet: Any) -> Any:
     sheet.reset_dimensions()  # Some programs declare a wrong size.
     return sheet.iter_rows()
 
@@ -110,7 +144,7 @@ def _choose(book: Any, name: str | None) -> Any:
 
 
 def _holds_numbers(sheet: Any) -> bool:
-    return any(is_number(_text(cell.value)) for row in _rows(sheet) for cell in row)
+    return any(is_number(_text(cell.value)) for row in cells_of(sheet) for cell in row)
 
 
 def _text(value: object) -> str:

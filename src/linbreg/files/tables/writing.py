@@ -3,15 +3,18 @@
 import codecs
 import csv
 import gzip
+import io
 import math
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from itertools import chain
 from pathlib import Path
+from tempfile import gettempdir
 from typing import Any
 
 import numpy as np
 
-from linbreg.files.tables.cells import spell
+from linbreg.files.tables.cells import is_word, spell
 from linbreg.files.tables.grid import Stored
 from linbreg.files.tables.workbook import is_workbook
 from linbreg.files.text import Encoding
@@ -39,6 +42,13 @@ def write_numbers(path: Path, array: np.ndarray) -> None:
     write_rows(path, (row.tolist() for row in matrix), matrix.shape)
 
 
+def write_labelled(path: Path, array: np.ndarray, header: list[str], labels: list[str]) -> None:
+    """As `write_numbers`, below a header and with a label before each row."""
+    matrix = np.asarray(array).reshape(len(labels), -1)
+    rows = ([label, *row.tolist()] for label, row in zip(labels, matrix, strict=True))
+    write_rows(path, chain([header], rows), (len(labels) + 1, len(header)))
+
+
 def write_rows(
     path: Path,
     rows: Iterable[Row],
@@ -58,9 +68,15 @@ def write_rows(
         stream.write(encoding.mark)
         text = codecs.getwriter(encoding.name)(stream)
         csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
-            [(cell or empty) if isinstance(cell, str) else spell(cell, decimal) for cell in row]
+            [_as_text(c or empty) if isinstance(c, str) else spell(c, decimal) for c in row]
             for row in rows
         )
+
+
+def _as_text(cell: str) -> str:
+    """An apostrophe keeps a spreadsheet from running it. Quotes do not."""
+    runs = len(cell) > 1 and cell[0] in "=+-@" and is_word(cell)
+    return f"'{cell}" if runs else cell
 
 
 @contextmanager
@@ -101,7 +117,16 @@ def _write_workbook(path: Path, rows: Iterable[Row]) -> None:
         cell.data_type = "n" if real else "s"
         return cell
 
-    for row in rows:
-        sheet.append([stored(value) for value in row])
     with replacing(path) as stream:
-        book.save(stream)
+        # After a failed write, whatever openpyxl still has open fails again when it is collected.
+        # So its temporary sheet is closed here, and the archive is built in memory.
+        try:
+            for row in rows:
+                sheet.append([stored(value) for value in row])
+            sheet.close()
+        except OSError as error:
+            with suppress(Exception):
+                sheet.close()
+            raise OSError(error.errno, f"{error.strerror} (in {gettempdir()})") from None
+        book.save(packed := io.BytesIO())
+        stream.write(packed.getbuffer())
