@@ -1,6 +1,7 @@
 """The command line, as a user meets it: files, streams and exit status."""
 
 import errno
+import io
 import json
 import os
 import signal
@@ -79,6 +80,30 @@ def test_help_loads_nothing_heavy():
     loaded = {line.split("|")[-1].strip() for line in done.stderr.splitlines()}
     assert done.returncode == 0 and "typer" in loaded
     assert not loaded & {"scipy", "numba", "matplotlib", "pywt"}
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "cp437", "ascii", "shift_jis"])
+def test_help_and_messages_print_in_any_encoding(encoding, monkeypatch):
+    out, err = (io.TextIOWrapper(io.BytesIO(), encoding, write_through=True) for _ in range(2))
+    monkeypatch.setattr(sys, "stdout", out)
+    monkeypatch.setattr(sys, "stderr", err)
+    for command in ("complete", "demo", "lp", "paper", "recover", "solve"):
+        assert main([command, "--help"]) == 0
+    assert out.buffer.getvalue().count(b"Usage:") == 6
+    assert main(["recover", "ℓ₁😀.npy", "-o", "out.npy"]) == 2
+    assert rb"l1\U0001f600.npy" in err.buffer.getvalue()
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="needs a limit on the address space")
+@pytest.mark.parametrize(("megabytes", "status"), [(100, 2), (150, 2), (230, 2), (2000, 0)])
+def test_too_little_memory_for_blas_is_one_line(megabytes, status):
+    limit = f"import resource; resource.setrlimit(resource.RLIMIT_AS, ({megabytes} << 20,) * 2)"
+    done = python("-c", f"{limit}; from linbreg.cli import main; exit(main({RECOVER}))")
+    assert done.returncode == status
+    assert Path("out.npy").exists() == (status == 0)
+    if status:
+        [line] = done.stderr.splitlines()
+        assert "not enough memory" in line
 
 
 def test_version(capsys):

@@ -9,8 +9,8 @@ from typing import Annotated
 
 import typer
 
-from linbreg.cli import complete, demo, lp, paper, recover, solve
-from linbreg.cli.report import BAD_INPUT, note
+from linbreg.cli import complete, demo, lp, paper, process, recover, solve
+from linbreg.cli.report import BAD_INPUT, INTERRUPTED, note
 
 __all__ = ["main"]
 
@@ -70,20 +70,31 @@ def main(argv: Sequence[str] | None = None) -> int:
     Returns
     -------
     int
-        The exit status: 0 optimal, 1 ended otherwise, 2 bad input, 130 interrupted
-        with nothing to write.
+        The exit status: 0 optimal, 1 ended otherwise, 2 bad input or too little memory,
+        130 interrupted with nothing to write.
     """
-    if not (sys.argv[1:] if argv is None else argv):
-        argv = ["--help"]
+    arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
+    process.print_in_any_encoding()
     try:
-        return _app(argv, prog_name="linbreg", standalone_mode=False) or 0
-    except typer.TyperException as error:
-        cause = error.format_message()
-    except OSError as error:
-        cause = f"{error.filename}: {error.strerror}" if error.filename else str(error)
-    except MemoryError as error:
-        cause = f"not enough memory. {error}"
-    except (ValueError, TypeError) as error:  # how the library refuses bad input
-        cause = str(error)
+        if not {"-h", "--help", "--version"}.intersection(arguments):
+            process.reserve_blas()
+        return _app(arguments, prog_name="linbreg", standalone_mode=False) or 0
+    except KeyboardInterrupt:
+        return INTERRUPTED
+    except Exception as error:
+        if (cause := _cause(error)) is None:
+            raise
     note(f"linbreg: error: {cause}")
     return BAD_INPUT
+
+
+def _cause(error: Exception) -> str | None:
+    """What to tell the user; None for a fault of the program, which deserves its traceback."""
+    if isinstance(error, typer.TyperException):
+        return error.format_message()
+    if process.lacks_memory(error):
+        return f"not enough memory. {error}".strip()
+    if isinstance(error, OSError):
+        return f"{error.filename}: {error.strerror}" if error.filename else str(error)
+    # These are how the library refuses bad input.
+    return str(error) if isinstance(error, ValueError | TypeError) else None

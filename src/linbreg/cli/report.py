@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 if TYPE_CHECKING:
     from linbreg import Imputation, Result
 
-OPTIMAL, NOT_OPTIMAL, BAD_INPUT = 0, 1, 2
+OPTIMAL, NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
 
 def note(text: str) -> None:
