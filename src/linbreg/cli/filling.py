@@ -27,6 +27,7 @@ from linbreg.files.tables.grid import counted, listed
 from linbreg.files.tables.labels import repeats
 from linbreg.files.tables.long import Long, read_long, write_long
 from linbreg.files.tables.table import Table, read_table
+from linbreg.files.tables.times import numeric_times
 
 
 def fill_table(request: Request) -> Any:
@@ -44,8 +45,12 @@ def fill_table(request: Request) -> Any:
     files.check_fit(request.output, (len(table.grid.rows), len(table.layout.names)))
 
     gaps, known = fillable(table), ~np.isnan(table.values)
-    used = (gaps | known).any(axis=1)
-    frame = pd.DataFrame(table.values, *labels)[used]
+    times = numeric_times(table) if request.columns is None else []
+    if times:
+        note(f"Time, which is not estimated: {listed([labels[1][j] for j in times])}")
+        gaps[:, times], known[:, times] = False, True
+    used = np.delete(gaps | known, times, axis=1).any(axis=1)
+    frame = pd.DataFrame(_with_trends(table.values, times, request.exact), *labels)[used]
     outcome = fit(request, frame)
     filled = table.values.copy()
     filled[used] = outcome.x.toarray() if request.exact else outcome.filled.to_numpy()
@@ -62,6 +67,18 @@ def fill_table(request: Request) -> Any:
     else:
         arrays.write(request.output, filled)
     return outcome
+
+
+def _with_trends(values: np.ndarray, times: list[int], exact: bool) -> np.ndarray:
+    """Times help as a trend, but in their own unit they would swamp the error, or an exact fit."""
+    if not times:
+        return values
+    others, clocks = np.delete(values, times, axis=1), values[:, times]
+    spreads = [np.nanstd(column) for column in others.T if not np.isnan(column).all()]
+    scale = 0.0 if exact else min(filter(None, spreads), default=1.0)
+    values = values.copy()
+    values[:, times] = scale * (clocks - np.nanmean(clocks, axis=0)) / np.nanstd(clocks, axis=0)
+    return values
 
 
 def _check_values(request: Request, table: Table) -> None:
