@@ -184,7 +184,7 @@ def test_a_column_with_gaps_is_a_signal(timed):
     written = Path("out.csv").read_text().splitlines()
     assert all(old == new for old, new, cell in zip(lines, written, cells, strict=True) if cell)
     assert run("recover in.csv -o out.csv --sigma 100000") == 0
-    assert not np.loadtxt("out.csv", delimiter=",", skiprows=1).any()
+    assert not np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=-1).any()
 
 
 def test_a_matlab_row_keeps_its_orientation():

@@ -28,6 +28,17 @@ class Notes:
         self.add(f"Read {files.split_spec(spec)[0]}: {stored.how}")
         return stored
 
+    def read_columns(self, spec: str, hints: Hints, columns: str) -> Stored:
+        """Only the columns of a table that --columns names."""
+        from linbreg import files
+        from linbreg.files.stored import Stored
+        from linbreg.files.tables.table import read_table
+
+        path, sheet = files.split_spec(spec)
+        table = read_table(path, hints, sheet or None, columns)
+        self.add(f"Read {path}: {table.description}")
+        return Stored(table.values, table.description, table=table)
+
     def before_solving(self) -> None:
         """Whoever is watching should not wait through a solve to see a misreading."""
         if on_terminal():

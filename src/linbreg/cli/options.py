@@ -13,6 +13,10 @@ Folder = Annotated[
 Sigma = Annotated[
     float, Option(metavar="S", help="Euclidean norm of all the noise in the measurements.")
 ]
+Columns = Annotated[
+    str | None,
+    Option(metavar="LIST", help="Use only these: names, numbers from 1, ranges FIRST:LAST."),
+]
 Tol = Annotated[
     float, Option(metavar="T", help="Relative residual and gap at which a solve is optimal.")
 ]

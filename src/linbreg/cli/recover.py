@@ -1,5 +1,6 @@
 """``linbreg recover``: a signal, image or volume from part of its samples."""
 
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -10,10 +11,7 @@ from linbreg.cli import options
 from linbreg.cli.arrays import Notes
 from linbreg.cli.job import Job
 
-# About so many arrays of the data's size are alive in a solve.
-_COPIES = 20
-# A table of so few columns holds signals side by side, as time and voltage, not an image.
-_MOST_SIGNALS = 8
+_MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
 
 
 def recover(
@@ -30,6 +28,18 @@ def recover(
     mask: Annotated[
         str | None,
         Option(metavar="FILE", help="Of IN's size: white or 1 where known, black or 0 where not."),
+    ] = None,
+    invert_mask: Annotated[
+        bool, Option("--invert-mask", help="The mask is white or 1 where the damage is.")
+    ] = False,
+    columns: options.Columns = None,
+    time: Annotated[
+        str | None,
+        Option(
+            metavar="COLUMN",
+            help="The column of a table that tells the time, if it is not recognised; or none, "
+            "for evenly spaced rows.",
+        ),
     ] = None,
     measured: Annotated[
         Literal["samples", "fourier"],
@@ -71,6 +81,9 @@ def recover(
     Empty cells, NaN, transparent pixels and whatever is black in --mask are missing. Files may
     be PNG, TIFF, CSV or other text, .xlsx, .npy, .npz, .mat or .mtx.
 
+    Each named column of a table is a signal of its own. A column of times is their axis, and the
+    rows that it skips count as gaps.
+
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
 
@@ -78,6 +91,7 @@ def recover(
     Examples:
       linbreg recover scratched.png --mask known.png --basis tv -o whole.png
       linbreg recover gappy.csv -o whole.csv --plot whole.png
+      linbreg recover log.csv --columns volts,amps -o whole.csv
       linbreg recover scan.mat:kspace --measured fourier --basis db4 -o image.mat
       linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.png
     """
@@ -85,6 +99,7 @@ def recover(
 
     import linbreg
     from linbreg import files
+    from linbreg.cli import signals
     from linbreg.files.gaps import as_vector, first_place, with_gaps, write_like_table
     from linbreg.files.stored import require_dense
     from linbreg.files.tables import Hints
@@ -94,56 +109,86 @@ def recover(
     hints, notes = Hints(delimiter, decimal, encoding, header), Notes()
     inputs = [files.split_spec(spec)[0] for spec in (source, mask) if spec is not None]
     job.check(output, files.output_suffixes(), inputs)
-    stored, fourier = notes.read(source, hints), measured == "fourier"
+    fourier = measured == "fourier"
+    if invert_mask and mask is None:
+        raise ValueError("--invert-mask needs --mask")
+    if time is not None and (fourier or files.format_of(inputs[0]) != "tables"):
+        raise ValueError("--time is for samples in text or a workbook")
+    if columns is not None and files.format_of(inputs[0]) != "tables":
+        raise ValueError(f"--columns is for text and workbooks, but {inputs[0]} is not one")
+    stored = (
+        notes.read(source, hints) if columns is None else notes.read_columns(source, hints, columns)
+    )
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
-    require_dense(stored.values.shape, _COPIES * itemsize, "recovering an array")
-    data, picture = with_gaps(stored, None if mask is None else notes.read(mask, hints), fourier)
+    require_dense(stored.values.shape, signals.COPIES * itemsize, "recovering an array")
+    flags = None if mask is None else notes.read(mask, hints)
+    data, picture = with_gaps(stored, flags, fourier, invert_mask)
     if (infinite := np.isinf(data)).any():
         raise ValueError(f"{source}: {first_place(stored, infinite)} is infinite; NaN marks a gap")
     colour = bool(picture and picture.colour)
     if fourier and colour:
         raise ValueError("--measured fourier needs Fourier samples, not a colour image")
+    table = None if fourier else stored.table
+    if table:
+        parts = signals.of_table(table, data, time, columns is not None, notes)
+    else:
+        parts = signals.of_array(data.shape, picture)
     picture = None if fourier else picture  # The answer is not on the scale of its samples.
-    signal = data if picture else as_vector(data)
     # The answer has the data's shape, less an axis that only its format gave to a vector.
     numpy_in, numpy_out = (files.format_of(path) in ("npy", "npz") for path in (inputs[0], output))
-    shape = signal.shape if numpy_out and not numpy_in else data.shape
+    shape = as_vector(data).shape if numpy_out and not numpy_in and not picture else data.shape
     files.check_fit(output, shape, picture, itemsize)
 
-    gaps = np.isnan(signal)
-    notes.add(_missing(gaps.any(axis=-1) if colour else gaps, "pixels" if picture else "values"))
+    signal = parts.split(data)
+    gaps = np.isnan(signal).any(axis=-1) if colour else np.isnan(signal)
+    hint = _MASK_HINT if mask is not None and not (invert_mask or fourier) else ""
+    notes.add(_missing(gaps, "pixels" if picture else "values", hint))
     if picture and basis == "dct" and gaps.any():
         notes.add("If scratches still show, --basis tv hides them better, but takes longer")
-    table = None if fourier else stored.table
-    by_column = bool(table) and signal.ndim == 2 and signal.shape[1] <= _MOST_SIGNALS
-    if by_column:
-        if (empty := gaps.all(axis=0)).any():
-            name = stored.table.name(stored.table.columns[empty.argmax()])
-            raise ValueError(f"{source}: column {name} has no known value; remove it")
-        notes.add("Each column is a signal of its own; linbreg complete would use the others")
-    solve: Any = recover_channels if colour or by_column else linbreg.recover
+    solve: Any = recover_channels if parts.several else linbreg.recover
     if fourier:  # A zero under the user's mask is then not taken for a gap.
         solve = partial(solve, mask=True)
     notes.before_solving()
     with job.solving() as settings:
+        earlier = settings["warm_start"]
+        if table and isinstance(earlier, linbreg.Result) and earlier.x.shape != signal.shape:
+            settings["warm_start"] = _on_grid(earlier, parts, data)
         result = solve(
             signal, measured=measured, basis=basis, bounds=bounds, sigma=sigma, **settings
         )
 
-    answer = result.x
+    answer = parts.join(result.x)
     if sigma == 0 and not fourier:  # The solver fits what is known only to within tol.
-        answer = np.where(gaps, answer, signal if bounds is None else signal.clip(*bounds))
+        answer = np.where(np.isnan(data), answer, data if bounds is None else data.clip(*bounds))
+    if table:
+        answer[:, parts.times] = np.nan
+        answer = np.where(np.isnan(answer), table.values, answer)
     if table and files.format_of(output) == "tables":
-        write_like_table(output, table, answer.reshape(shape))
+        write_like_table(output, table, answer)
         notes.wrote(output)
     else:
         notes.wrote(output, files.write_array(output, answer.reshape(shape), picture))
     return job.finish(result)
 
 
-def _missing(gaps: Any, what: str) -> str:
+def _on_grid(earlier: Any, parts: Any, data: Any) -> Any:
+    """A solve of every column of the table, row by row, as a start for its signals alone."""
+    import numpy as np
+
+    if earlier.x.shape not in (data.shape, data.squeeze().shape):
+        return earlier  # The solver says why it does not fit.
+    x, y = (np.nan_to_num(parts.split(each.reshape(data.shape))) for each in (earlier.x, earlier.y))
+    return replace(earlier, x=x, y=y)
+
+
+def _missing(gaps: Any, what: str, hint: str) -> str:
     if gaps.all():
-        raise ValueError(f"all the {what} are missing: empty, transparent, or black in the mask")
+        raise ValueError(
+            f"all the {what} are missing: empty, transparent, or black in the mask{hint}"
+        )
     if not gaps.any():
         return "linbreg: warning: nothing is missing; --mask says which part is damaged"
-    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({gaps.mean():.1%})"
+    share = gaps.mean()
+    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({share:.1%})" + hint * int(
+        share > 0.5
+    )

@@ -121,11 +121,12 @@ def check_fit(
     """Raise ValueError now if the format of `path` cannot hold an answer of this shape."""
     kind, cause = format_of(path), ""
     flat = len(shape) - bool(picture and picture.colour) == 2
+    stack = len(shape) == 3 or bool(picture and picture.axes)
     if kind == "tables" and Path(path.stem).suffix.lower() in _MODULES and path.suffix == ".gz":
         cause = "only text and Matrix Market can be gzipped"
     elif kind in ("tables", "matrix_market") and len(shape) > 2:
         cause = f"a table cannot hold {shape_in_words(shape)} values; write .npy, .mat or .tif"
-    elif kind in _IMAGES and not flat and (kind == "png" or len(shape) != 3):
+    elif kind in _IMAGES and not flat and (kind == "png" or not stack):
         cause = f"an image cannot hold {shape_in_words(shape)} values; write .npy or .mat"
     elif kind == "matlab" and math.prod(shape) * itemsize > _MOST_MATLAB_BYTES:
         cause = "a MATLAB 5 variable holds at most 2 GiB; write .npy"

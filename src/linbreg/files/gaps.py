@@ -46,19 +46,21 @@ def require_all(spec: str, stored: Stored) -> None:
         raise ValueError(f"{spec}: {first_place(stored, bad)} is {what}; it must be a number")
 
 
-def read_mask(mask: Stored, shape: tuple[int, ...]) -> np.ndarray:
+def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.ndarray:
     """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
     flags = mask.dense("the mask")
     if mask.picture:
+        if invert:
+            flags = (flags.max() or 1) - flags
         if mask.picture.colour:
             flags = flags.min(axis=-1)
         known = (flags == flags.max()) & (flags > 0)
         if ((flags > 0) & ~known).mean() > 0.5:
             raise ValueError("the mask is mostly grey; it must be white where known, else black")
-        if mask.picture.alpha is not None:
-            known &= mask.picture.alpha == mask.picture.alpha.max()
+        if (alpha := mask.picture.alpha) is not None:
+            known = known | (alpha == 0) if invert else known & (alpha == alpha.max())
     elif np.isin(flags, (0, 1)).all() or np.isin(flags, (0, 255)).all():
-        known = flags != 0
+        known = (flags != 0) != invert
     else:
         raise ValueError("the mask must hold only 1 where measured and 0 where not")
     if known.size == math.prod(shape) == max(shape, default=1) and as_vector(known).ndim == 1:
@@ -71,7 +73,7 @@ def read_mask(mask: Stored, shape: tuple[int, ...]) -> np.ndarray:
 
 
 def with_gaps(
-    data: Stored, mask: Stored | None, zero_is_missing: bool
+    data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool = False
 ) -> tuple[np.ndarray, Picture | None]:
     """The values with NaN for each gap, and the picture as it will be once they are filled."""
     values, picture = data.dense("the data"), data.picture
@@ -79,7 +81,12 @@ def with_gaps(
     shape = values.shape[:-1] if colour else values.shape
     known: np.ndarray = np.ones(shape, bool)
     if mask is not None:
-        known = read_mask(mask, shape)
+        channel = picture.axes.find("C") if picture else -1
+        if channel >= 0 and mask.values.ndim < len(shape):  # One mask serves every channel.
+            one = shape[:channel] + shape[channel + 1 :]
+            known = np.expand_dims(read_mask(mask, one, invert), channel)
+        else:
+            known = read_mask(mask, shape, invert)
     elif scipy.sparse.issparse(data.values):
         known[...] = False
         known[data.values.tocoo().coords] = True

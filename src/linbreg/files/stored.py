@@ -26,6 +26,7 @@ class Picture:
     alpha: np.ndarray | None = None
     profile: bytes | None = None
     dpi: tuple[float, float] | None = None
+    axes: str = ""  # as ZCYX, for a stack whose pages are not just one run of slices or frames
 
 
 @dataclass(frozen=True)

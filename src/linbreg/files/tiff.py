@@ -1,6 +1,8 @@
-"""TIFF images and stacks of grey pages, at any depth."""
+"""TIFF images and stacks of grey pages with their axes, at any depth."""
 
 import logging
+import re
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -56,7 +58,20 @@ def _decode(path: Path) -> Stored:
             pixels = file.asarray(key=slice(None)) if others else series.asarray()
             if log.complaints or pixels.size != np.prod(shape):
                 raise ValueError(next(iter(log.complaints), "pixels are missing"))
-        return _interpret(pixels.reshape(-1, *page.shape), page)
+        stored = _interpret(pixels.reshape(-1, *page.shape), page)
+        return stored if others else _with_axes(stored, series.axes, shape)
+
+
+def _with_axes(stored: Stored, axes: str, shape: tuple[int, ...]) -> Stored:
+    """A microscope's pages may run over channels, slices and frames, which are not one depth."""
+    sizes = [(axis, n) for axis, n in zip(axes, shape, strict=True) if n > 1 or axis in "YX"]
+    axes = "".join(axis for axis, _ in sizes)
+    if "S" in axes or stored.picture is None or stored.picture.colour:
+        return stored
+    if len(axes) < 3 or (len(axes) == 3 and "C" not in axes):
+        return stored
+    values = stored.values.reshape([n for _, n in sizes])
+    return Stored(values, f"{stored.how} with axes {axes}", replace(stored.picture, axes=axes))
 
 
 def _interpret(pages: np.ndarray, page: Any) -> Stored:
@@ -96,6 +111,7 @@ def _interpret(pages: np.ndarray, page: Any) -> Stored:
 def write(stream: BinaryIO, array: np.ndarray, picture: Picture | None) -> str:
     pixels, changes = to_pixels(array, picture, whole=False)
     picture = picture or Picture(pixels.dtype)
+    imagej = pixels.dtype.char in "BHf" and bool(re.fullmatch("T?Z?C?YX", picture.axes))
     tifffile.imwrite(
         stream,
         pixels,
@@ -105,6 +121,7 @@ def write(stream: BinaryIO, array: np.ndarray, picture: Picture | None) -> str:
         iccprofile=picture.profile,
         resolution=picture.dpi,
         compression="zlib",
-        metadata=None,
+        imagej=imagej,
+        metadata={"axes": picture.axes} if picture.axes else None,
     )
     return changes

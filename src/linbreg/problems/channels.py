@@ -1,6 +1,7 @@
 """Recover an image's channels, or a table's columns, apart, and report them as one solve."""
 
 import math
+import time
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from functools import partial
@@ -15,19 +16,28 @@ from linbreg.engine.result import Iterate, Result
 from linbreg.linalg.batch import Array
 from linbreg.problems.inputs import read_sigma, read_warm
 from linbreg.problems.recover import recover
+from linbreg.storage.memory import memory_limit
+
+_MOST_AT_ONCE = 8
+_ROOM_A_THREAD = 256 << 20  # Each maps a stack, a heap and a BLAS buffer, which ulimit counts.
+_SMALL = 4096  # values. On fewer, threads only wait for each other, and each solve is brief.
 
 
 def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Result:
     """`recover` for each `data[..., k]`. They share the noise equally.
 
     They run side by side, so that a time limit or Ctrl-C finds all equally far along. One after
-    another, it would leave a picture that is whole only in red.
+    another, it would leave a picture that is whole only in red. Small signals, or very many, take
+    turns, each with its share of the time that is left.
     """
     count, stop = data.shape[-1], Event()
     earlier, progress = options.pop("warm_start", None), options.pop("progress", False)
     if isinstance(earlier, Result):
         read_warm(earlier, data.shape, data.shape)
     share = read_sigma(sigma).item() / math.sqrt(count)
+    most = 1 if data.size < _SMALL * count else memory_limit() // _ROOM_A_THREAD
+    workers = max(1, min(count, most, _MOST_AT_ONCE))
+    limit, start = options.pop("time_limit", None), time.perf_counter()
     latest: dict[int, tuple[int, float, float]] = {}
 
     def watch(k: int, now: Iterate) -> bool:
@@ -38,11 +48,14 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
         warm = earlier
         if isinstance(earlier, Result):
             warm = replace(earlier, x=earlier.x[..., k], y=earlier.y[..., k])
-        return recover(
-            data[..., k], sigma=share, warm_start=warm, callback=partial(watch, k), **options
-        )
+        seconds = limit
+        if limit is not None and limit > 0:
+            left = max(limit - (time.perf_counter() - start), 1e-9)
+            seconds = left / math.ceil((count - k) / workers)
+        own: dict[str, Any] = {"warm_start": warm, "time_limit": seconds, **options}
+        return recover(data[..., k], sigma=share, callback=partial(watch, k), **own)
 
-    with ThreadPoolExecutor(count) as pool:
+    with ThreadPoolExecutor(workers) as pool:
         try:
             runs = [pool.submit(solve, k) for k in range(count)]
             with progress_bar(progress, options.get("tol", 1e-3)) as show:
@@ -56,4 +69,5 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
             pass
         finally:
             stop.set()
-        return merged([run.result() for run in runs], partial(np.stack, axis=-1))
+        whole = merged([run.result() for run in runs], partial(np.stack, axis=-1))
+    return replace(whole, seconds=time.perf_counter() - start)
