@@ -230,7 +230,7 @@ def test_the_channels_of_a_stack_stay_apart(axes, kind):
     stack[dark] = 0
     gappy = np.where(rng.random(stack.shape) < 0.2, np.nan, stack)
     tifffile.imwrite("in.tif", gappy, metadata={"axes": axes}, **{kind: True})
-    assert run("recover in.tif -o out.tif") == 0
+    assert run("recover in.tif -o out.tif --plot out.png") == 0
     with tifffile.TiffFile("out.tif") as file:
         assert file.series[0].axes == axes
         after = file.asarray()

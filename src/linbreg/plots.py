@@ -81,7 +81,7 @@ def _draw_answer(axes: Axes, x: np.ndarray, spans: tuple[int, int] | None = None
         axes.imshow(np.clip((x - low) / ((high - low) or 1.0), 0, 1))
         axes.set_title(title)
         return
-    if x.ndim == 3:
+    while x.ndim >= 3:
         axis = int(np.argmin(x.shape))
         middle = x.shape[axis] // 2
         x, title = x.take(middle, axis), f"{title}, slice {middle} of axis {axis}"
