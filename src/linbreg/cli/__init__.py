@@ -3,6 +3,7 @@
 Each command imports NumPy and the solvers in its own body, so that ``--help`` is quick.
 """
 
+import os
 import sys
 from collections.abc import Sequence
 from typing import Annotated
@@ -84,7 +85,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     except Exception as error:
         if (cause := _cause(error)) is None:
             raise
-    note(f"linbreg: error: {cause}")
+        note(f"linbreg: error: {cause}")
+        if argv is None and process.lacks_memory(error):
+            os._exit(BAD_INPUT)  # A library that is half loaded may crash in an orderly exit.
     return BAD_INPUT
 
 

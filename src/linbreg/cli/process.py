@@ -13,6 +13,7 @@ _MIB = 1 << 20
 # Address space for one copy of OpenBLAS: to load it, and for the buffer of each of its threads.
 _LIBRARY, _BUFFER = 96 * _MIB, 40 * _MIB
 _SHARE_FOR_THREADS = 0.25
+_M_ARENA_MAX = -8
 _NO_MEMORY = ("failed to map segment", "cannot allocate memory", "can't start new thread")
 
 
@@ -39,6 +40,11 @@ def reserve_blas() -> None:
     """
     if not (limit := _address_limit()):
         return
+    import ctypes
+
+    # glibc would reserve a heap of 64 MiB for each thread, and crawl where it cannot.
+    if sys.platform == "linux" and (tune := getattr(ctypes.CDLL(None), "mallopt", None)):
+        tune(_M_ARENA_MAX, 1)
     wanted = os.environ.get("OPENBLAS_NUM_THREADS") or os.environ.get("OMP_NUM_THREADS", "")
     threads = int(wanted) if wanted.isdecimal() and int(wanted) else os.cpu_count() or 1
     # NumPy and SciPy have a copy each.
@@ -62,7 +68,9 @@ def lacks_memory(error: BaseException) -> bool:
     """Whether this is how a library, a thread or the system says that memory ran out."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
-    if _address_limit() and any(words in str(error).lower() for words in _NO_MEMORY):
+    # Compiled code that fails to allocate often forgets to say why, which is a SystemError.
+    told = isinstance(error, SystemError) or any(each in str(error).lower() for each in _NO_MEMORY)
+    if told and _address_limit():
         return True
     cause = error.__cause__ or error.__context__
     return cause is not None and lacks_memory(cause)
