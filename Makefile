@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: bench demo paper test lint clean
+.PHONY: bench demo paper test sweep lint clean
 
 demo: $(VENV)/.run
 	$(BIN)/linbreg demo
@@ -14,6 +14,9 @@ paper: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest
+
+sweep: $(VENV)/.dev
+	$(BIN)/python -m sweep --jobs 2
 
 # These two variables would pin OpenBLAS to an old, slow kernel.
 bench: $(VENV)/.bench

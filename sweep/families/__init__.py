@@ -1,0 +1,31 @@
+"""A family is a function from a random generator to a `Case`. List it here to add it.
+
+Problem n belongs to family n modulo their count, so adding one renumbers the problems.
+"""
+
+from collections.abc import Callable
+
+from numpy.random import Generator
+
+from sweep.case import Case
+from sweep.families import low_rank, programs, pursuit, signals
+
+FAMILIES: dict[str, Callable[[Generator], Case]] = {
+    family.__name__: family
+    for family in (
+        programs.linprog_dense,
+        programs.linprog_sparse,
+        programs.solve_linear,
+        pursuit.pursuit_dense,
+        pursuit.pursuit_sparse,
+        pursuit.pursuit_operator,
+        pursuit.pursuit_batch,
+        pursuit.solve_l1,
+        pursuit.solve_group,
+        low_rank.solve_nuclear,
+        low_rank.complete,
+        signals.recover_dct,
+        signals.recover_wavelet,
+        signals.recover_tv,
+    )
+}
