@@ -86,7 +86,10 @@ def _solve(problem: cp.Problem) -> str:
     try:
         with warnings.catch_warnings(action="ignore"):
             problem.solve(solver=cp.CLARABEL)
-    except cp.SolverError as error:
+    except BaseException as error:
+        # Clarabel can panic. That is no Exception, and its class cannot be imported.
+        if not isinstance(error, cp.SolverError) and type(error).__name__ != "PanicException":
+            raise
         raise RefereeFailure(str(error)) from error
     if problem.status not in ("optimal", "infeasible", "unbounded"):
         raise RefereeFailure(problem.status)
