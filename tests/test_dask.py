@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from distributed import Client, LocalCluster, get_task_stream
 from instances import planted, sparse_vector
+from scipy.sparse.linalg import LinearOperator
 
 from linbreg import basis_pursuit
 from linbreg.cli import main
@@ -89,6 +90,24 @@ def test_a_solve_survives_the_loss_of_a_worker(client):
     result = basis_pursuit(A, (A @ x).compute(), callback=kill_one)
     np.testing.assert_allclose(result.x, x, atol=1e-3)
     assert result.converged and set(before.values()) - set(client.run(os.getpid).values())
+
+
+def test_spread_columns_survive_the_loss_of_every_copy_of_a(client, tmp_path):
+    A = planted(40, 100, 4)[0]
+    X = np.column_stack([sparse_vector(np.random.default_rng(k), 100, 4) for k in range(4)])
+    client.wait_for_workers(2)
+    workers = set(client.run(os.getpid).values())
+
+    def forward(x):
+        if os.getpid() in workers:  # Only their replacements live to solve anything.
+            (tmp_path / "lost").touch()
+            os._exit(1)
+        return A @ x
+
+    operator = LinearOperator(A.shape, forward, lambda y: A.T @ y, dtype=float)
+    result = basis_pursuit(operator, da.from_array(A @ X, (-1, 1)))
+    assert result.converged and (tmp_path / "lost").exists()
+    np.testing.assert_allclose(result.x, X, atol=1e-3)
 
 
 @pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int8])

@@ -1,6 +1,5 @@
 """spgl1's `spg_bp`, `spg_bpdn` and `spg_mmv`, solved by linbreg: ``from linbreg import spgl1``."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -8,6 +7,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 from linbreg.engine.result import ConvergenceWarning, Iterate, Result, Status
 from linbreg.linalg.batch import Array
+from linbreg.notices import silenced
 from linbreg.problems.basis_pursuit import basis_pursuit
 
 __all__ = ["spg_bp", "spg_bpdn", "spg_mmv"]
@@ -55,7 +55,7 @@ def _solve(A: Any, b: Array, sigma: float, given: dict[str, Any], groups: str | 
     def spent(now: Iterate) -> bool:
         return bool(now.products >= budget)
 
-    with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):  # `stat` tells.
+    with silenced(ConvergenceWarning):  # `stat` tells.
         result = basis_pursuit(
             A,
             b,
@@ -69,7 +69,7 @@ def _solve(A: Any, b: Array, sigma: float, given: dict[str, Any], groups: str | 
             progress=given.get("verbosity", 0) > 0,
         )
     operator = A if hasattr(A, "rmatvec") else aslinearoperator(_plain(A))
-    x = result.x
+    x = np.asarray(result.x)
     r = b - np.column_stack([operator.matvec(c) for c in x.reshape(len(x), -1).T]).reshape(b.shape)
     g = -np.column_stack([operator.rmatvec(c) for c in r.reshape(len(r), -1).T]).reshape(x.shape)
     return x, r.ravel(), g, _info(result, b, r, g, sigma, weights)

@@ -1,6 +1,5 @@
 """A real photo, rebuilt from a quarter of its Fourier samples."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from scipy import fft
 
 import linbreg
 from linbreg.engine.options import MethodName
+from linbreg.notices import silenced
 
 FRACTION = 0.25
 BASIS = "haar"
@@ -107,9 +107,7 @@ def draw(outcome: Outcome) -> Figure:
 def _solve(
     samples: np.ndarray, mask: np.ndarray, method: MethodName, progress: bool
 ) -> linbreg.Result:
-    with warnings.catch_warnings():
-        # Each method's status is printed with its figures.
-        warnings.simplefilter("ignore", linbreg.ConvergenceWarning)
+    with silenced(linbreg.ConvergenceWarning):  # Each status is printed with its figures.
         result = linbreg.recover(
             samples,
             mask,

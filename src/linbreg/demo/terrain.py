@@ -1,6 +1,5 @@
 """A real elevation map, completed from a random part of its entries."""
 
-import warnings
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,6 +7,7 @@ from matplotlib.cbook import get_sample_data
 from matplotlib.figure import Figure
 
 import linbreg
+from linbreg.notices import silenced
 
 FRACTION = 0.3
 TOL = 1e-3
@@ -52,9 +52,7 @@ def run(step: int = 1, *, progress: bool = False) -> Outcome:
     heights = load_heights(step)
     known = np.random.default_rng(0).random(heights.shape) < FRACTION
     gappy = np.where(known, heights, np.nan)
-    with warnings.catch_warnings():
-        # The status is printed with the figures.
-        warnings.simplefilter("ignore", linbreg.ConvergenceWarning)
+    with silenced(linbreg.ConvergenceWarning):  # The status is printed with the figures.
         # The nuclear norm pulls towards zero, which should be the mean height, not sea level.
         result = linbreg.complete(gappy - np.nanmean(gappy), tol=TOL, progress=progress)
     if result.status == "stopped":  # Ctrl-C is meant for the demo, not one solve

@@ -1,7 +1,6 @@
 """Turn a finished record into a Result that says what happened and what to try."""
 
 import math
-import warnings
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from linbreg.engine.options import Settings
 from linbreg.engine.record import Record, summary
 from linbreg.engine.result import ConvergenceWarning, Result, Status
 from linbreg.engine.saved import HISTORY
+from linbreg.notices import warn
 
 WORST_FIRST = (
     Status.STOPPED,
@@ -53,7 +53,7 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
 def announce(result: Result) -> Result:
     """Warn the caller of a public function, unless it solved or they stopped it."""
     if result.status not in (Status.OPTIMAL, Status.STOPPED):
-        warnings.warn(result.message, ConvergenceWarning, stacklevel=3)
+        warn(result.message, ConvergenceWarning)
     return result
 
 

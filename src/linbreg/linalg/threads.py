@@ -23,7 +23,7 @@ Outcome = TypeVar("Outcome")
 def cores() -> int:
     """The cores to use: those allowed, at most 8, and no more than OMP_NUM_THREADS."""
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
-    asked = os.environ.get("OMP_NUM_THREADS", "")
+    asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # It may be a list.
     return max(1, min(allowed or 1, 8, int(asked) if asked.isdigit() else 8))
 
 

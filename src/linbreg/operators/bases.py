@@ -7,13 +7,14 @@ import numpy as np
 import scipy.fft
 
 from linbreg.linalg.batch import Array
+from linbreg.linalg.threads import cores
 
 _THREADS_FROM = 1 << 17
 
 
 def fft_options(array: Array) -> dict[str, Any]:
-    """An orthonormal transform, on all cores once that pays."""
-    return {"norm": "ortho", "workers": -1 if array.size >= _THREADS_FROM else 1}
+    """An orthonormal transform, on the allowed cores once that pays."""
+    return {"norm": "ortho", "workers": cores() if array.size >= _THREADS_FROM else 1}
 
 
 class Basis(Protocol):

@@ -9,14 +9,16 @@ import numpy as np
 
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import not_finite, require_in_range, working_type
+from linbreg.linalg.threads import cores
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Dense
 
 _FAN_IN = 8  # partial products beyond this many are summed on the workers
+_DASK_SETTINGS = ("scheduler", "pool", "num_workers")
 
 
 def is_dask(value: Any) -> bool:
-    return hasattr(value, "__dask_graph__") and hasattr(value, "chunks")
+    return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
 def cluster() -> Any:
@@ -25,6 +27,15 @@ def cluster() -> Any:
         return sys.modules["distributed"].default_client()
     except (KeyError, ValueError):
         return None
+
+
+def compute(*tasks: Any, **options: Any) -> tuple[Any, ...]:
+    """`dask.compute`. Unless the user has set Dask up, it keeps to the allowed cores."""
+    import dask
+
+    if not (cluster() or any(dask.config.get(key, None) for key in _DASK_SETTINGS)):
+        options |= {"scheduler": "sync"} if cores() == 1 else {"num_workers": cores()}
+    return dask.compute(*tasks, **options)
 
 
 class Blocked(Operator):
@@ -47,7 +58,7 @@ class Blocked(Operator):
         )
         self.row_squares = self._gather(_row_squares, self._blocks, [None] * len(self._cols))[0]
         for row in np.flatnonzero(~np.isfinite(self.row_squares)):
-            values = np.asarray(self._array[int(row)])
+            values = compute(self._array[int(row)])[0]
             for column in np.flatnonzero(~np.isfinite(values)):
                 raise not_finite("A", (row, column), values[column])
         require_in_range(np.sqrt(self.row_squares.max()), "A")
@@ -62,7 +73,7 @@ class Blocked(Operator):
         ]
         if len(parts) > _FAN_IN:
             sums = [[dask.delayed(sum)(line)] for line in sums]
-        return np.hstack([sum(line) for line in dask.compute(*sums, optimize_graph=False)])
+        return np.hstack([sum(line) for line in compute(*sums, optimize_graph=False)])
 
     def _forward(self, x: Array) -> Array:
         return self._gather(_times, self._blocks, [x[:, part] for part in self._cols])

@@ -1,6 +1,5 @@
 """A SciPy or PyLops LinearOperator."""
 
-import warnings
 from typing import Any
 
 import numpy as np
@@ -41,15 +40,20 @@ class MatrixFree(Operator):
                 return y, v
             self.dtype = np.result_type(self.dtype, np.complex64)
             y = self.probe(1)
-        try:
-            with warnings.catch_warnings(action="error", category=np.exceptions.ComplexWarning):
-                return y, self.adjoint(y)
-        except (TypeError, np.exceptions.ComplexWarning):
-            # Complex coefficients of real data, as with a real restriction of an inverse FFT.
-            self.dtype = np.finfo(self.dtype).dtype
-            self._real_range, self.splits_complex = True, False
-            y = self.probe(1)
+        if self._reads_imaginary_part(y):
             return y, self.adjoint(y)
+        # Complex coefficients of real data, as with a real restriction of an inverse FFT.
+        self.dtype = np.finfo(self.dtype).dtype
+        self._real_range, self.splits_complex = True, False
+        y = self.probe(1)
+        return y, self.adjoint(y)
+
+    def _reads_imaginary_part(self, y: Array) -> bool:
+        """An adjoint that is meant for real vectors refuses an imaginary one, or drops it."""
+        try:
+            return bool(self.adjoint(1j * y.imag).any() or not self.adjoint(y).any())
+        except (TypeError, np.exceptions.ComplexWarning):
+            return False
 
     def complex_domain(self, complex_b: bool) -> bool:
         if self._real_range and complex_b:

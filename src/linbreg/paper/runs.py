@@ -1,6 +1,5 @@
 """One solve of an experiment, with its residual and error at every iteration."""
 
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,6 +7,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from linbreg.engine.result import ConvergenceWarning, Iterate, Result
+from linbreg.notices import silenced
 
 METHODS = ("lb", "alb", "auto")
 
@@ -49,9 +49,8 @@ def _trace(solve: Callable[..., Result], error_of: Callable[[Any], float], **opt
         residuals.append(iterate.residual)
         errors.append(error_of(iterate.x))
 
-    with warnings.catch_warnings():
-        # That LB runs out of iterations is a finding, and the table shows it.
-        warnings.simplefilter("ignore", ConvergenceWarning)
+    # That LB runs out of iterations is a finding, and the table shows it.
+    with silenced(ConvergenceWarning):
         result = solve(callback=record, **options)
     if result.status == "stopped":  # Ctrl-C is meant for the experiment, not one solve
         raise KeyboardInterrupt

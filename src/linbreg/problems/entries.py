@@ -1,6 +1,5 @@
 """The known entries of a matrix or table, in whatever form a user holds them."""
 
-import warnings
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
@@ -10,6 +9,7 @@ import scipy.sparse
 
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import double, is_single, not_finite, numeric, require_in_range
+from linbreg.notices import warn
 
 
 @dataclass(frozen=True)
@@ -101,5 +101,4 @@ def warn_of_empty(known: Entries, labels: tuple[Any, Any], outcomes: tuple[str, 
             shown = [i if labels[axis] is None else labels[axis][i] for i in empty[:8]]
             names = ", ".join(map(str, shown)) + (f" and {len(empty) - 8} more" * (len(empty) > 8))
             plural = "s" * (len(empty) > 1)
-            message = f"Nothing is known in {word}{plural} {names}: {outcomes[axis]}."
-            warnings.warn(message, UserWarning, stacklevel=3)
+            warn(f"Nothing is known in {word}{plural} {names}: {outcomes[axis]}.")

@@ -1,6 +1,5 @@
 """Fill the gaps of a real table, or of ratings, with nothing to tune."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Unpack
 
@@ -10,6 +9,7 @@ from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import ConvergenceWarning, Iterate, Status
 from linbreg.linalg.checks import double
+from linbreg.notices import warn
 from linbreg.problems.entries import Entries, read_entries, warn_of_empty
 from linbreg.problems.imputation import Imputation
 from linbreg.problems.imputing.baseline import are_ratings
@@ -57,7 +57,7 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
         model, status = _fit(exact, ratings, validation, settings, _first_level(earlier, known))
     if status not in (Status.OPTIMAL, Status.STOPPED):
         message = f"impute ended with {status}: the estimates are the best so far. Raise the limit."
-        warnings.warn(message, ConvergenceWarning, stacklevel=2)
+        warn(message, ConvergenceWarning)
     holdout, baseline = validation.rmse()
     return Imputation(
         holdout_rmse=holdout,
@@ -105,8 +105,7 @@ def _averaged(known: Entries) -> Entries:
     if not len(repeats):
         return known
     row, col = known.rows[repeats[0]], known.cols[repeats[0]]
-    message = f"Repeated entries were averaged: {len(repeats)}, the first at ({row}, {col})."
-    warnings.warn(message, UserWarning, stacklevel=3)
+    warn(f"Repeated entries were averaged: {len(repeats)}, the first at ({row}, {col}).")
     return known.merged()
 
 

@@ -1,6 +1,8 @@
 """Solve the columns of a Dask b on the workers, a chunk at a time."""
 
 import time
+from concurrent.futures import CancelledError
+from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
 from typing import Any
@@ -11,39 +13,70 @@ from linbreg.engine.driver import drive
 from linbreg.engine.merge import merged
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Result
-from linbreg.operators.blocked import cluster, is_dask
+from linbreg.operators.blocked import cluster, compute, is_dask
 from linbreg.problems.equations import assemble
 from linbreg.problems.inputs import read_b, read_sigma, read_warm
+
+_FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken
 
 
 def solve_columns(J: Any, A: Any, b: Any, sigma: Any, bounds: Any, settings: Settings) -> Result:
     """Here in one batch, unless b is a Dask array with several chunks of columns."""
     spread = is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not is_dask(A)
     if not spread:
+        b = compute(b)[0] if is_dask(b) else b
         return drive(assemble(J, A, b, sigma, bounds, settings), settings)
-    import dask
-
     if settings.callback is not None:
         raise ValueError("callback cannot see the columns of a Dask b: compute b first")
     cuts = np.cumsum([0, *b.chunks[1]])
     # One column through the usual checks, so that a mistake is raised here and at once.
     n = assemble(J, A, np.ones(b.shape[0]), 0.0, bounds, Settings()).A.shape[1]
-    b = read_b(b, (b.shape[0], n))  # No larger than the y that comes back.
+    b = read_b(compute(b)[0], (b.shape[0], n))  # No larger than the y that comes back.
     levels, earlier = read_sigma(sigma, b.shape[1])[:, 0], settings.warm_start
     if earlier is not None:
         read_warm(earlier, (n, b.shape[1]), b.shape)
-    client = cluster()
-    # Every worker gets one copy of A, so the loss of one loses no data.
-    shared = client.scatter([A], broadcast=True, hash=False)[0] if client else A
     deadline = None if settings.time_limit is None else time.time() + settings.time_limit
-    tasks = []
+    jobs = []
     for part in (slice(*ends) for ends in pairwise(cuts)):
         warm = earlier and replace(earlier, x=earlier.x[:, part], y=earlier.y[:, part])
-        job = _Chunk(
-            J, b[:, part], levels[part], bounds, replace(settings, warm_start=warm), deadline
-        )
-        tasks.append(dask.delayed(job, pure=False)(shared))
-    return replace(merged(list(dask.compute(*tasks)), np.hstack), seconds=settings.elapsed())
+        own = replace(settings, warm_start=warm)
+        jobs.append(_Chunk(J, b[:, part], levels[part], bounds, own, deadline))
+    client = cluster()
+    results = _on_workers(client, jobs, A) if client else _on_threads(jobs, A)
+    return replace(merged(results, np.hstack), seconds=settings.elapsed())
+
+
+def _on_threads(jobs: list["_Chunk"], A: Any) -> list[Result]:
+    import dask
+
+    return list(compute(*(dask.delayed(job, pure=False)(A) for job in jobs)))
+
+
+def _on_workers(client: Any, jobs: list["_Chunk"], A: Any) -> list[Result]:
+    """Send A again whenever it is lost, and go on with the chunks that are left.
+
+    Dask cannot rebuild data that was sent to it, and its memory manager drops spare copies, so
+    the loss of one worker can cancel every chunk.
+    """
+    from distributed import as_completed
+
+    results: dict[int, Result] = {}
+    fruitless = 0
+    while left := [k for k in range(len(jobs)) if k not in results]:
+        if fruitless == _FRUITLESS_ROUNDS:
+            raise ConnectionError(
+                f"the cluster lost A {fruitless} times in a row: see the logs of its workers"
+            )
+        fruitless += 1
+        try:
+            shared = client.scatter([A], broadcast=True, hash=False)[0]
+            places = {client.submit(jobs[k], shared, pure=False): k for k in left}
+        except (OSError, CancelledError):  # A worker went while A was on its way.
+            continue
+        for future in as_completed(places):
+            with suppress(CancelledError):
+                results[places[future]], fruitless = future.result(), 0
+    return [results[k] for k in range(len(jobs))]
 
 
 class _Chunk:
