@@ -11,6 +11,7 @@ from sklearn.datasets import load_diabetes, make_regression
 from sklearn.linear_model import LinearRegression
 from sklearn.model_selection import GridSearchCV, cross_val_score
 from sklearn.pipeline import make_pipeline
+from sklearn.preprocessing import PolynomialFeatures
 from sklearn.utils.estimator_checks import parametrize_with_checks
 
 from linbreg.sklearn import BasisPursuit, LowRankImputer
@@ -68,3 +69,17 @@ def test_a_pipeline_is_searched_pickled_and_gives_frames():
     assert search.best_params_ == {"basispursuit__sigma": "auto"} and search.best_score_ > 0.95
     filled = search.best_estimator_[0].transform(X)
     pd.testing.assert_frame_equal(filled, pd.DataFrame(whole, X.index, X.columns), atol=1e-5)
+
+
+@pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
+@pytest.mark.parametrize(("rows", "large"), [(400, False), (400, True), (200, False)])
+def test_the_noise_of_dependent_columns_is_judged_by_their_rank(form, rows, large, monkeypatch):
+    if large:
+        monkeypatch.setattr("linbreg.problems.noise._EXACT_RANK_UP_TO", 0)
+    rng = np.random.default_rng(0)
+    levels = np.hstack([np.eye(4)[rng.integers(4, size=rows)] for _ in range(3)])
+    X = PolynomialFeatures(3, interaction_only=True, include_bias=False).fit_transform(levels)
+    noise = rng.normal(0, 0.5, rows)
+    model = BasisPursuit().fit(form(X), X[:, 0] - X[:, 5] + noise)
+    assert model.sigma_ == pytest.approx(np.linalg.norm(noise), rel=0.1)
+    assert model.coef_[0] > 0.4 and model.coef_[5] < -0.4

@@ -1,6 +1,5 @@
 """Estimators for scikit-learn: `BasisPursuit` and `LowRankImputer`."""
 
-import warnings
 from dataclasses import replace
 from typing import Any, Self
 
@@ -18,6 +17,7 @@ except ImportError as error:
 
 from linbreg.engine.result import ConvergenceWarning, Result
 from linbreg.linalg.batch import Array
+from linbreg.notices import silenced
 from linbreg.problems.basis_pursuit import basis_pursuit
 from linbreg.problems.entries import read_entries
 from linbreg.problems.impute import impute
@@ -101,8 +101,11 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
             return attempt(np.broadcast_to(self.sigma, b.shape[1]))
         centred = int(self.fit_intercept and weights is None)
         tall = A.shape[0] - centred > A.shape[1]
-        with warnings.catch_warnings(action="ignore", category=ConvergenceWarning):
+        with silenced(ConvergenceWarning):
             result, sigma = attempt(estimate_sigma(A, b, centred) if tall else np.zeros(b.shape[1]))
+            # A wide A usually fits b exactly, but not if its rank is below its height.
+            if not (tall or result.converged) and (sigma := estimate_sigma(A, b, centred)).any():
+                result, sigma = attempt(sigma)
         if result.converged:
             return result, sigma
         # If no fit is that close, x is the closest one: allow a little more than it leaves.
