@@ -269,7 +269,6 @@ def test_a_limit_keeps_the_bounds_and_the_inputs(kind):
         ({"A_ub": [[1j, 1], [0, 1]]}, "A_ub"),
         ({"A_eq": [[1, 1]], "b_eq": [1, 2]}, "A_eq"),
         ({"bounds": (2, 1)}, "bound"),
-        ({"bounds": (0, np.nan)}, "bound"),
         ({"bounds": [(0, 1)] * 3}, "3 pairs"),
         ({"method": "highs"}, "method"),
         ({"integrality": [1, 1]}, "integrality"),

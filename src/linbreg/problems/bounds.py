@@ -1,11 +1,13 @@
 """Read the `bounds` argument."""
 
+from collections.abc import Sized
 from typing import Any
 
 import numpy as np
 
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import double, numeric, rounded
+from linbreg.notices import warn
 from linbreg.regularizers.box import Box
 
 
@@ -31,17 +33,39 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
 
 
 def as_sides(bounds: Any, n: int) -> Any:
-    """SciPy's pairs as (low, high). With two unknowns, only a tuple of arrays is taken as sides."""
-    listed = hasattr(bounds, "__len__")
-    if bounds is None or (listed and len(bounds) == 0):
+    """`linprog`'s bounds as (low, high). As in SciPy, NaN is no bound."""
+    if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
+        return _opened(bounds.lb, bounds.ub)
+    if hasattr(bounds, "__array__"):  # A frame is read by its rows.
+        bounds = numeric(bounds, "bounds")
+    if bounds is None:
         return 0, None
-    if not listed or not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
-        return bounds
-    if n == 2 and isinstance(bounds, tuple) and all(isinstance(s, np.ndarray) for s in bounds):
-        return bounds
+    if isinstance(bounds, str) or not (isinstance(bounds, Sized) and np.iterable(bounds)):
+        return bounds  # for `read_bounds` to refuse
+    if all(np.size(np.array(part, object)) == 0 for part in bounds):
+        return 0, None
+    if not all(np.ndim(pair) == 1 and len(pair) == 2 for pair in bounds):
+        return _opened(*bounds) if len(bounds) == 2 else bounds
     if len(bounds) not in (1, n):
         raise ValueError(f"bounds has {len(bounds)} pairs, but there are {n} unknowns")
-    return [low for low, _ in bounds], [high for _, high in bounds]
+    paired = _opened(*zip(*bounds, strict=True))
+    two_arrays = isinstance(bounds, tuple) and all(isinstance(s, np.ndarray) for s in bounds)
+    if not (len(bounds) == 2 and two_arrays):
+        return paired
+    sides = _opened(*bounds)
+    if not np.array_equal(sides, paired):
+        warn(
+            "bounds is a tuple of two arrays, which linbreg reads as (low, high) and SciPy as a "
+            "pair for each of the two unknowns. To say which you mean, pass a list of pairs or "
+            "scipy.optimize.Bounds(low, high)."
+        )
+    return sides
+
+
+def _opened(low: Any, high: Any) -> tuple[Array, Array]:
+    """Both sides as arrays, with infinity for None and NaN."""
+    low, high = numeric(low, "bounds"), numeric(high, "bounds")
+    return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
 def _side(side: Any, shape: tuple[int, ...], absent: float) -> Array:
