@@ -6,10 +6,12 @@ import zipfile
 from decimal import Decimal
 from pathlib import Path
 
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
 import scipy.sparse
+from awkward_frames import COLUMNS, INDEXES, awkward_frame
 
 import linbreg
 from linbreg import plots
@@ -151,3 +153,34 @@ def test_other_files_are_refused_with_the_cause(tmp_path):
         declared = {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)}
         np.lib.format.write_array_header_1_0(stream, declared)
     refused("the limit is")
+
+
+@pytest.mark.parametrize("name", [*INDEXES, *COLUMNS])
+def test_types_that_pandas_cannot_read_from_their_names_load_whole(name, tmp_path):
+    frame = awkward_frame(name)
+    frame.attrs = {"units": {"t": "s"}}
+    fit = linbreg.impute(frame)
+    loaded = through_file(fit, tmp_path).filled
+    pd.testing.assert_frame_equal(loaded, fit.filled, check_exact=True)
+    assert loaded.attrs == frame.attrs
+
+
+@pytest.mark.parametrize("name", ["holidays", "offset", "dateutil", "columns"])
+def test_files_that_the_first_release_saved_but_could_not_load_open(name):
+    loaded, frame = linbreg.load(SAMPLES / f"v1-{name}.npz").filled, awkward_frame(name)
+    assert loaded.pop("twice").iloc[3] == pytest.approx(8)
+    assert (loaded.index == frame.index).all()
+    assert str(getattr(loaded.index, "tz", "")) == str(getattr(frame.index, "tz", ""))
+    # That release did not write down holidays, or how text is stored.
+    assert name == "holidays" or getattr(loaded.index, "freq", 0) == getattr(frame.index, "freq", 0)
+    for column in loaded.columns.drop("python text", errors="ignore"):
+        assert loaded[column].dtype == frame[column].dtype
+        assert loaded[column].tolist() == frame[column].tolist()
+
+
+def test_a_zone_that_would_not_load_is_refused(tmp_path):
+    zone = dateutil.tz.tzrange("A", 3600, "B")
+    frame = doubling().assign(when=pd.date_range("2024-01-01", periods=12, tz="UTC"))
+    frame["when"] = frame["when"].astype(pd.DatetimeTZDtype(tz=zone))
+    with pytest.raises(TypeError, match="times in the zone"):
+        linbreg.impute(frame).save(tmp_path / "kept")

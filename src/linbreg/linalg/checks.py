@@ -14,12 +14,11 @@ LARGEST = 1e100
 
 def numeric(value: Any, name: str) -> Array:
     """An array of single or double precision, real or complex. It may share the input's memory."""
-    if np.ma.is_masked(value):
+    if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
-    if hasattr(value, "isna") and np.asarray(value.isna()).any():  # pandas' NA is not a float
-        value = value.astype(object).where(value.notna(), np.nan)
+    from_pandas = hasattr(value, "isna") and hasattr(value, "to_numpy")
     try:
-        array = np.asarray(value)
+        array = np.asarray(_from_pandas(value) if from_pandas else value)
     except ValueError as error:
         raise ValueError(f"{name} must be a rectangular array of numbers: {error}") from None
     if array.dtype == object and all(isinstance(v, Number | np.bool_ | None) for v in array.flat):
@@ -29,6 +28,21 @@ def numeric(value: Any, name: str) -> Array:
         held = "text" if array.dtype.kind in "US" else f"{array.dtype} values"
         raise TypeError(f"{name} must hold numbers, but this {type(value).__name__} holds {held}")
     return array.astype(working_type(array.dtype), copy=False)
+
+
+def _from_pandas(value: Any) -> Any:
+    """NaN in place of pandas' own marks for a missing value."""
+    is_frame = np.ndim(value) == 2
+    dtypes = value.dtypes if is_frame else [value.dtype]
+    if is_frame and not all(isinstance(dtype, np.dtype) for dtype in dtypes):
+        # pandas would join sparse columns under the fill value of the first.
+        return np.column_stack([np.asarray(_from_pandas(column)) for _, column in value.items()])
+    gaps = np.asarray(value.isna(), bool)
+    if not gaps.any():
+        return value
+    if all(dtype.kind in "iuf" for dtype in dtypes):
+        return value.to_numpy(dtype=float, na_value=np.nan)
+    return np.where(gaps, np.nan, value.to_numpy(dtype=object))
 
 
 def working_type(dtype: Any) -> np.dtype:

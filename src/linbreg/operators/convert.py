@@ -12,11 +12,13 @@ from linbreg.operators.blocked import Blocked, is_dask
 from linbreg.operators.dense import Dense, suits_blas
 from linbreg.operators.matrix_free import MatrixFree
 from linbreg.operators.sparse import Sparse
+from linbreg.storage.labelled import is_sparse_frame
 
 _COPY_MAPPED_UP_TO = 1 << 22  # entries
 
 
 def as_operator(A: Any) -> Operator:
+    A = A.sparse.to_coo() if is_sparse_frame(A) else A
     is_sparse, is_free, mapped = scipy.sparse.issparse(A), hasattr(A, "matvec"), _is_mapped(A)
     if not (is_sparse or is_free or mapped or is_dask(A)):
         A = numeric(A, "A")

@@ -7,10 +7,12 @@ from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.problems.equations import assemble
+from linbreg.problems.labels import keeps_labels
 from linbreg.problems.spread import solve_columns
 from linbreg.regularizers import L1, Group
 
 
+@keeps_labels
 def basis_pursuit(
     A: Any,
     b: Any,

@@ -11,6 +11,7 @@ from linbreg.engine.result import Result
 from linbreg.problems.completion import Completion
 from linbreg.problems.entries import Entries, read_entries, warn_of_empty
 from linbreg.problems.inputs import read_sigma
+from linbreg.storage.labelled import axes_of
 
 
 def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
@@ -36,8 +37,7 @@ def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Resul
     """
     settings = read_options(options)
     known = _without_repeats(read_entries(M, "M"))
-    labels = (M.index, M.columns) if hasattr(M, "columns") else (None, None)
-    warn_of_empty(known, labels, ("the least nuclear norm puts zeros there",) * 2)
+    warn_of_empty(known, axes_of(M), ("the least nuclear norm puts zeros there",) * 2)
     fixed = settings.mu is not None
     problem = Completion(known).problem(read_sigma(sigma), fixed, settings.warm_start)
     return announce(drive(problem, settings))

@@ -61,9 +61,10 @@ class Imputation:
     def predict(self, rows: Any, cols: Any) -> Array:
         """The cells of `filled` at these rows and columns, which broadcast, without building it.
 
-        For a DataFrame they are labels. Integers are positions where the labels are not integers.
+        For a frame they are labels, as for `.loc`. Integers are positions where the labels are
+        not integers, and in a DataArray.
         """
-        return self._cells(self._form.locate(rows, 0), self._form.locate(cols, 1))
+        return self._cells(*self._form.locate(rows, cols))
 
     def _cells(self, rows: Array, cols: Array) -> Array:
         known = self._known

@@ -15,10 +15,12 @@ from linbreg.operators.bases import Standard, basis_named
 from linbreg.operators.measurement import Measurement
 from linbreg.problems.bounds import read_bounds
 from linbreg.problems.inputs import as_kind, read_sigma, read_warm
+from linbreg.problems.labels import keeps_labels
 from linbreg.problems.split.assemble import split_problem
 from linbreg.regularizers.l1 import PlainL1
 
 
+@keeps_labels
 def recover(
     data: Any,
     mask: Any = None,

@@ -5,9 +5,11 @@ from typing import Any, Unpack
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
+from linbreg.problems.labels import keeps_labels
 from linbreg.problems.spread import solve_columns
 
 
+@keeps_labels
 def solve(
     J: Any, A: Any, b: Any, *, sigma: Any = 0.0, bounds: Any = None, **options: Unpack[Options]
 ) -> Result:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.storage.atomic import replacing
+from linbreg.storage.labelled import is_polars, is_xarray
 from linbreg.storage.npz import list_npz, read_npz
 
 VERSION = 1
@@ -17,10 +18,14 @@ _HEADER = "linbreg"
 
 
 def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
-    """`content` is a tree of dicts, lists, arrays and what JSON holds."""
+    """`content` is a tree of dicts, lists, arrays with or without labels, and what JSON holds."""
     arrays: dict[str, Any] = {}
 
     def pack(node: Any, name: str) -> Any:
+        if is_polars(node) or is_xarray(node):
+            from linbreg.storage.frames import pack_frame
+
+            return {"$labelled": pack(pack_frame(node), name)}
         if isinstance(node, np.ndarray):
             arrays[name] = node
             return {"$array": name}
@@ -57,6 +62,10 @@ def read_archive(path: Path) -> tuple[str, Any]:
             return node
         if "$array" in node:
             return arrays[node["$array"]]
+        if "$labelled" in node:
+            from linbreg.storage.frames import unpack_frame
+
+            return unpack_frame(unpack(node["$labelled"]))
         if "$float" in node:
             return float(node["$float"])
         return {key: unpack(child) for key, child in node.items()}

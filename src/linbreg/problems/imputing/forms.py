@@ -9,71 +9,68 @@ import scipy.sparse
 from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import numeric
 from linbreg.linalg.lowrank import positions
+from linbreg.storage.labelled import axes_of, is_pandas, is_polars, is_xarray, like
 
 
 @dataclass(frozen=True)
 class Form:
     shape: tuple[int, int]
     masked: bool = False
-    frame: Any = None  # a copy of the DataFrame, if it was one
+    frame: Any = None  # a copy of the DataFrame or DataArray, if it was one
     numbers: tuple[int, ...] = ()  # the positions of its columns of numbers
 
     @property
     def labels(self) -> tuple[Any, Any]:
-        if self.frame is None:
-            return None, None
-        return self.frame.index, self.frame.columns[list(self.numbers)]
+        rows, cols = axes_of(self.frame)
+        return rows, None if cols is None else cols[list(self.numbers)]
 
     def wrap(self, values: Array) -> Any:
         """A full array of numbers, as the kind of table that was given."""
         if self.frame is None:
             return np.ma.masked_invalid(values) if self.masked else values
-        frame = self.frame.copy()
-        for column, place in zip(values.T, self.numbers, strict=True):
-            old = frame.iloc[:, place]
-            gaps = old.isna().to_numpy()
-            if gaps.any():
-                if old.dtype.kind in "iu":  # Nullable integers cannot hold an estimate.
-                    old = old.astype("Float64")
-                stored = getattr(old.dtype, "numpy_dtype", old.dtype)
-                frame.isetitem(place, old.mask(gaps, column.astype(stored)))
-        return frame
+        if is_xarray(self.frame):
+            return like(self.frame, values)
+        fill = _fill_polars if is_polars(self.frame) else _fill_pandas
+        return fill(self.frame, dict(zip(self.numbers, values.T, strict=True)))
 
-    def locate(self, index: Any, axis: int) -> Array:
+    def locate(self, rows: Any, cols: Any) -> tuple[Array, Array]:
         """Positions among the numbers, from labels or positions in the table."""
-        name = ("rows", "cols")[axis]
         if self.frame is None:
-            return positions(index, self.shape[axis], name)
-        labels, index = self.frame.axes[axis], np.asarray(index)
-        if index.dtype.kind in "iu" and labels.dtype.kind not in "iu":
-            found = positions(index, len(labels), name)
-        elif not labels.is_unique:
-            raise ValueError(
-                f"{name} cannot be found by label: the table repeats some of its labels"
-            )
-        else:
-            found = labels.get_indexer(index.ravel()).reshape(index.shape)
-        if axis == 1:
-            among = np.full(len(labels) + 1, -1)
-            among[list(self.numbers)] = np.arange(len(self.numbers))
-            found = np.asarray(among[found])
-        for label in index[found < 0]:
-            kind = ("a row", "a column of numbers")[axis]
-            raise ValueError(f"{name} holds {label!s}, which is not {kind} of the table")
-        return found
+            return positions(rows, self.shape[0], "rows"), positions(cols, self.shape[1], "cols")
+        from linbreg.problems.imputing.lookup import absent, find
+
+        index, columns = axes_of(self.frame)
+        by_place = is_xarray(self.frame)  # Its own brackets take integers as positions.
+        rows, row_groups = find(index, rows, "rows", by_place)
+        cols, col_groups = find(columns, cols, "cols", by_place)
+        among = np.full(len(columns), -1)
+        among[list(self.numbers)] = np.arange(len(self.numbers))
+        for place in cols[among[cols] < 0]:
+            raise absent(columns[place], "cols")
+        if (row_groups or col_groups) and rows.ndim == cols.ndim == 1:
+            rows = rows[:, None]  # A group pairs up with nothing, so this is a block.
+        return rows, np.asarray(among[cols])
 
 
 def split_form(table: Any) -> tuple[Any, Form]:
     """The table's numbers, and the rest of it."""
-    if not hasattr(table, "columns"):
+    if is_pandas(table):
+        kinds = (dtype.kind for dtype in table.infer_objects().dtypes)
+        places = [i for i, kind in enumerate(kinds) if kind in "iufc" or _holds_numbers(table, i)]
+        frame, numbers = table.copy(), table.iloc[:, places]
+    elif is_polars(table) and hasattr(table, "columns"):
+        places = [i for i, kind in enumerate(table.dtypes) if kind.is_float() or kind.is_integer()]
+        frame, numbers = table.clone(), table[:, places].cast(float)
+    else:
         numbers = table if scipy.sparse.issparse(table) else numeric(table, "table")
+        if is_xarray(table) and table.ndim == 2:
+            frame = table.copy(data=numbers.copy())
+            return numbers, Form(numbers.shape, frame=frame, numbers=tuple(range(table.shape[1])))
         return numbers, Form(numbers.shape, masked=np.ma.isMaskedArray(table))
-    kinds = (dtype.kind for dtype in table.infer_objects().dtypes)
-    places = tuple(i for i, kind in enumerate(kinds) if kind in "iufc" or _holds_numbers(table, i))
-    if not places and table.size:
+    if not places and 0 not in table.shape:
         raise TypeError("table has no column of numbers")
-    numbers = numeric(table.iloc[:, list(places)], "table")
-    return numbers, Form(numbers.shape, frame=table.copy(), numbers=places)
+    numbers = numeric(numbers, "table")
+    return numbers, Form(numbers.shape, frame=frame, numbers=tuple(places))
 
 
 def _holds_numbers(frame: Any, place: int) -> bool:
@@ -83,3 +80,37 @@ def _holds_numbers(frame: Any, place: int) -> bool:
     column = frame.iloc[:, place]
     kinds = ("integer", "floating", "mixed-integer-float")
     return column.dtype == object and infer_dtype(column.dropna()) in kinds
+
+
+def _fill_pandas(frame: Any, estimates: dict[int, Array]) -> Any:
+    import pandas as pd
+
+    frame = frame.copy()
+    for place, column in estimates.items():
+        old = frame.iloc[:, place]
+        gaps = np.isnan(numeric(old, "table"))  # `isna` misses NaN in a column that also has NA.
+        if not gaps.any():
+            continue
+        kind = old.dtype
+        if isinstance(kind, pd.SparseDtype):
+            dense = kind.subtype if kind.kind == "f" else np.float64
+            frame.isetitem(place, pd.array(column, pd.SparseDtype(dense, kind.fill_value)))
+            continue
+        if kind.kind in "iu":  # Nullable integers cannot hold an estimate.
+            old = old.astype("double[pyarrow]" if isinstance(kind, pd.ArrowDtype) else "Float64")
+        stored = getattr(old.dtype, "numpy_dtype", old.dtype)
+        frame.isetitem(place, old.mask(gaps, column.astype(stored)))
+    return frame
+
+
+def _fill_polars(frame: Any, estimates: dict[int, Array]) -> Any:
+    import polars as pl
+
+    changed = []
+    for place, column in estimates.items():
+        old = frame.to_series(place)
+        gaps = np.isnan(old.cast(float).to_numpy()) & ~np.isnan(column)
+        if gaps.any():
+            old = old if old.dtype.is_float() else old.cast(float)
+            changed.append(old.zip_with(pl.Series(~gaps), pl.Series(column).cast(old.dtype)))
+    return frame.with_columns(changed)

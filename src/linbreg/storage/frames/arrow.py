@@ -1,0 +1,52 @@
+"""pandas columns that Arrow holds. They are saved in Arrow's own format, which keeps any type."""
+
+import re
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from linbreg.storage.extras import require
+from linbreg.storage.frames.times import zone_named
+
+
+def _pyarrow() -> Any:
+    return require("pyarrow", "a column of an Arrow type", extra=None)
+
+
+def pack_arrow(array: Any) -> np.ndarray:
+    pa = _pyarrow()
+    table, sink = pa.table({"values": pa.array(array)}), pa.BufferOutputStream()
+    with pa.ipc.new_stream(sink, table.schema) as writer:
+        writer.write_table(table)
+    return np.frombuffer(sink.getvalue(), np.uint8)
+
+
+def unpack_arrow(packed: np.ndarray) -> Any:
+    table = _pyarrow().ipc.open_stream(packed.tobytes()).read_all()
+    table.validate(full=True)
+    return pd.arrays.ArrowExtensionArray(table.column(0))
+
+
+def arrow_type(text: str) -> pd.ArrowDtype:
+    """From its printed name, which is all that the earliest files hold."""
+    return pd.ArrowDtype(_parsed(text, _pyarrow()))
+
+
+def _parsed(text: str, pa: Any) -> Any:
+    if match := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)", text):
+        return getattr(pa, match[1])(int(match[2]), int(match[3]))
+    if match := re.fullmatch(r"dictionary<values=(.+), indices=(\w+), ordered=(\d)>", text):
+        return pa.dictionary(_parsed(match[2], pa), _parsed(match[1], pa), match[3] == "1")
+    if match := re.fullmatch(r"(\w*list\w*)<(\w+): (.+?)( not null)?>(?:\[(\d+)\])?", text):
+        field = pa.field(match[2], _parsed(match[3], pa), nullable=not match[4])
+        if match[1] in ("large_list", "list_view", "large_list_view"):
+            return getattr(pa, match[1])(field)
+        return pa.list_(field, int(match[5] or -1))
+    if match := re.fullmatch(r"map<(\w+(?:\(.*?\)|\[.*?\])?), (.+?)(, keys_sorted)?>", text):
+        return pa.map_(_parsed(match[1], pa), _parsed(match[2], pa), bool(match[3]))
+    if match := re.fullmatch(r"timestamp\[(\w+), tz=(.+)\]", text):
+        return pa.timestamp(match[1], zone_named(match[2]))
+    if match := re.fullmatch(r"fixed_size_binary\[(\d+)\]", text):
+        return pa.binary(int(match[1]))
+    return pa.type_for_alias(text)
