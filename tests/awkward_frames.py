@@ -24,7 +24,7 @@ INDEXES = {
     "week": dates(freq=pd.offsets.CustomBusinessDay(weekmask="Sun Mon Tue")),
     "hours": dates(freq=pd.offsets.BusinessHour(start="08:00", end="11:00")),
     "offset": dates(freq=2 * pd.DateOffset(months=1, days=2)),
-    "fridays": dates(freq=pd.DateOffset(days=1, weekday=relativedelta.MO(1))),
+    "mondays": dates(freq=pd.DateOffset(weeks=1, weekday=relativedelta.MO(1))),
     "dateutil": dates(tz=tz.gettz("Europe/Oslo")),
     "tzutc": dates(tz=tz.tzutc()),
     "tzoffset": dates(tz=tz.tzoffset("X", -5400)),

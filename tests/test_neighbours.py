@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+import time
 import warnings
 from concurrent.futures import ThreadPoolExecutor
 from threading import Event
@@ -13,6 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import linbreg
 from linbreg import spgl1
+from linbreg.linalg.threads import Turns
 
 
 def test_a_quiet_solve_on_one_thread_does_not_silence_another():
@@ -74,3 +76,21 @@ print(len(os.listdir("/proc/self/task")) - before)
 """
     free = {name: value for name, value in os.environ.items() if name != "OMP_NUM_THREADS"}
     assert int(subprocess.check_output([sys.executable, "-c", program], env=free)) == 0
+
+
+def test_threads_beyond_the_limit_take_turns(monkeypatch):
+    monkeypatch.setenv("OMP_NUM_THREADS", "1")
+    turns, running, most = Turns(), [], []
+
+    def work(name):
+        with turns:
+            for _ in range(5):
+                running.append(name)
+                time.sleep(0.001)
+                most.append(len(running))
+                running.remove(name)
+                turns.give_way()
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(work, "rgb"))
+    assert most == [1] * 15

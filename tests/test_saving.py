@@ -99,7 +99,7 @@ def test_a_frame_keeps_its_labels_and_types(index, tmp_path):
 
 def test_ratings_predict_alike_after_loading(tmp_path):
     rng = np.random.default_rng(0)
-    ratings = scipy.sparse.random_array((30, 20), density=0.5, rng=rng)
+    ratings = scipy.sparse.coo_array(rng.random((30, 20)) * (rng.random((30, 20)) < 0.5))
     fit = linbreg.impute(ratings)
     loaded = through_file(fit, tmp_path)
     np.testing.assert_array_equal(loaded.predict([0, 29], [3, 4]), fit.predict([0, 29], [3, 4]))

@@ -1,7 +1,7 @@
 """The fit behind ``linbreg complete``, and its estimates for pairs of labels."""
 
-import warnings
 from collections.abc import Sequence
+from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -19,6 +19,7 @@ from linbreg.files.tables.filling import rounded
 from linbreg.files.tables.grid import counted, listed
 from linbreg.files.tables.labels import locate, lookalikes
 from linbreg.files.tables.long import Long, read_pairs, write_predictions
+from linbreg.notices import silenced
 
 _AXES = ("row", "column")
 
@@ -42,9 +43,8 @@ def fit(request: Request, matrix: Any, unsaid: str = "") -> Any:
     """`unsaid` matches the warnings by position that the caller gives by label instead."""
     if np.iscomplexobj(matrix) and not request.exact:
         raise ValueError(f"{request.source} holds complex numbers, which need --exact")
-    with request.job.solving() as settings:
-        if unsaid:
-            warnings.filterwarnings("ignore", unsaid)
+    quiet = silenced(UserWarning, unsaid) if unsaid else nullcontext()
+    with request.job.solving() as settings, quiet:
         return (linbreg.complete if request.exact else linbreg.impute)(matrix, **settings)
 
 

@@ -5,10 +5,11 @@ from __future__ import annotations
 import json
 import math
 import sys
-import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any
+
+from linbreg.notices import redirected, silenced
 
 if TYPE_CHECKING:
     from linbreg import Imputation, Result
@@ -31,9 +32,8 @@ def plain_warnings() -> Iterator[None]:
     """Show warnings as notes, less the one about convergence that the summary repeats."""
     from linbreg import ConvergenceWarning
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        warnings.showwarning = lambda message, *_, **__: note(f"linbreg: warning: {message}")
+    show = redirected(lambda warning: note(f"linbreg: warning: {warning}"))
+    with show, silenced(ConvergenceWarning):
         yield
 
 

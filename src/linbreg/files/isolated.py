@@ -8,7 +8,6 @@ import multiprocessing
 import os
 import signal
 import sys
-import warnings
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -23,9 +22,7 @@ def isolated(read: Callable[..., Stored], *arguments: Any) -> Stored:
     context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_serve, args=(sender, memory_limit(), read, arguments))
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", DeprecationWarning)  # The child uses no other thread.
-        child.start()
+    child.start()
     sender.close()
     try:
         answer = receiver.recv()
@@ -44,7 +41,6 @@ def _serve(sender: Any, limit: int, read: Callable[..., Stored], arguments: tupl
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # C libraries complain there.
-    warnings.simplefilter("ignore")
     _confine(limit)
     try:
         sender.send(read(*arguments))

@@ -3,7 +3,6 @@
 SciPy's reader is not used: it takes ``1,5`` for 1 and ``5x`` for 5, and refuses bare CR line ends.
 """
 
-import warnings
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
@@ -95,11 +94,9 @@ def _banner(line: str) -> tuple[str, str, str]:
 
 def _table(body: _Body, count: int, width: int) -> np.ndarray:
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")
-            # A first row of our own makes a line of any other width fail where it stands.
-            lines = chain(["0 " * width], body.take(count))
-            table = np.loadtxt(lines, comments="%", ndmin=2)[1:]
+        # A first row of our own makes a line of any other width fail where it stands.
+        lines = chain(["0 " * width], body.take(count))
+        table = np.loadtxt(lines, comments="%", ndmin=2)[1:]
     except ValueError:
         if body.undecoded:
             raise

@@ -3,6 +3,7 @@
 import logging
 import re
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
 
@@ -12,6 +13,7 @@ import tifffile
 from linbreg.files.isolated import isolated
 from linbreg.files.pixels import from_pixels, full_level, to_pixels
 from linbreg.files.stored import Picture, Stored, decoding, require_dense
+from linbreg.linalg.threads import cores
 from linbreg.storage.extras import require
 
 _BUILT_IN = ("NONE", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA")
@@ -55,7 +57,8 @@ def _decode(path: Path) -> Stored:
         if packing and (packing not in _BUILT_IN or page.predictor > 2):
             require("imagecodecs", f"a TIFF packed with {packing}")
         with decoding():
-            pixels = file.asarray(key=slice(None)) if others else series.asarray()
+            read = partial(file.asarray, key=slice(None)) if others else series.asarray
+            pixels = read(maxworkers=cores())
             if log.complaints or pixels.size != np.prod(shape):
                 raise ValueError(next(iter(log.complaints), "pixels are missing"))
         stored = _interpret(pixels.reshape(-1, *page.shape), page)
@@ -121,6 +124,7 @@ def write(stream: BinaryIO, array: np.ndarray, picture: Picture | None) -> str:
         iccprofile=picture.profile,
         resolution=picture.dpi,
         compression="zlib",
+        maxworkers=cores(),
         imagej=imagej,
         metadata={"axes": picture.axes} if picture.axes else None,
     )

@@ -5,11 +5,12 @@ are safe after a fork and under callers' threads.
 """
 
 import os
+from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
 from itertools import pairwise
-from threading import Lock
+from threading import Event, Lock
 from typing import Any, TypeVar
 
 import numpy as np
@@ -45,6 +46,33 @@ if hasattr(os, "register_at_fork"):
 def on_each(work: Callable[[Part], Outcome], parts: Sequence[Part]) -> list[Outcome]:
     others = [_pool().submit(work, part) for part in parts[1:]]
     return [work(parts[0]), *(other.result() for other in others)]
+
+
+class Turns:
+    """Lets no more threads run than there are cores. They wait in line, so none lags."""
+
+    def __init__(self) -> None:
+        self._lock, self._free = Lock(), cores()
+        self._line: deque[Event] = deque()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._free:
+                self._free -= 1
+                return
+            self._line.append(called := Event())
+        called.wait()
+
+    def __exit__(self, *_: object) -> None:
+        with self._lock:
+            if self._line:
+                self._line.popleft().set()
+            else:
+                self._free += 1
+
+    def give_way(self) -> None:
+        self.__exit__()
+        self.__enter__()
 
 
 class _OneBlasThread:

@@ -3,6 +3,7 @@
 import math
 import time
 from concurrent.futures import ThreadPoolExecutor, wait
+from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
 from threading import Event
@@ -14,6 +15,7 @@ from linbreg.engine.merge import merged
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import Iterate, Result
 from linbreg.linalg.batch import Array
+from linbreg.linalg.threads import Turns
 from linbreg.problems.inputs import read_sigma, read_warm
 from linbreg.problems.recover import recover
 from linbreg.storage.memory import memory_limit
@@ -30,7 +32,7 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
     another, it would leave a picture that is whole only in red. Small signals, or very many, take
     turns, each with its share of the time that is left.
     """
-    count, stop = data.shape[-1], Event()
+    count, stop, turns = data.shape[-1], Event(), Turns()
     earlier, progress = options.pop("warm_start", None), options.pop("progress", False)
     if isinstance(earlier, Result):
         read_warm(earlier, data.shape, data.shape)
@@ -42,6 +44,7 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
 
     def watch(k: int, now: Iterate) -> bool:
         latest[k] = now.iteration, now.residual, math.nan if now.gap is None else now.gap
+        turns.give_way()
         return stop.is_set()
 
     def solve(k: int) -> Result:
@@ -53,11 +56,12 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
             left = max(limit - (time.perf_counter() - start), 1e-9)
             seconds = left / math.ceil((count - k) / workers)
         own: dict[str, Any] = {"warm_start": warm, "time_limit": seconds, **options}
-        return recover(data[..., k], sigma=share, callback=partial(watch, k), **own)
+        with turns:
+            return recover(data[..., k], sigma=share, callback=partial(watch, k), **own)
 
     with ThreadPoolExecutor(workers) as pool:
         try:
-            runs = [pool.submit(solve, k) for k in range(count)]
+            runs = [pool.submit(copy_context().run, solve, k) for k in range(count)]
             with progress_bar(progress, options.get("tol", 1e-3)) as show:
                 while wait(runs, timeout=0.1).not_done:
                     if any(run.done() and run.exception() for run in runs):

@@ -16,6 +16,9 @@ from linbreg.storage.labelled import is_polars, is_xarray, like
 
 Arguments = ParamSpec("Arguments")
 
+_READ = ("A", "b", "data", "mask", "warm_start")
+_ABSENT: Any = object()
+
 
 def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
     """For a public function that takes `A` and `b`, or `data` and `mask`."""
@@ -24,15 +27,14 @@ def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Resu
     @wraps(solve)
     def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         given: dict[str, Any] = dict(zip(names, args, strict=False)) | keywords
-        A, b, data = given.get("A"), given.get("b"), given.get("data")
+        A, b, data, mask, earlier = (given.get(name, _ABSENT) for name in _READ)
         plain = {name: value.data for name, value in given.items() if is_xarray(value)}
         if is_xarray(A) and is_xarray(b) and A.ndim == 2:
             b = b.transpose(A.dims[0], ...) if A.dims[0] in b.dims else b
             _require_same_labels(A, b, A.dims[:1], "A and b")
             plain["b"] = b.data
-        if is_xarray(data) and is_xarray(mask := given.get("mask")):
+        if is_xarray(data) and is_xarray(mask):
             plain["mask"] = _spread_by_name(mask, data)
-        earlier = given.get("warm_start")
         if isinstance(earlier, Result) and (is_xarray(earlier.x) or is_polars(earlier.x)):
             plain["warm_start"] = replace(earlier, x=np.asarray(earlier.x))
 
@@ -42,7 +44,7 @@ def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Resu
             *(plain.get(places.get(i, ""), value) for i, value in enumerate(args)),
             **{name: plain.get(name, value) for name, value in keywords.items()},
         )
-        x = _along_columns(result.x, A, b) if data is None else like(data, result.x)
+        x = _along_columns(result.x, A, b) if data is _ABSENT else like(data, result.x)
         return result if x is result.x else replace(result, x=x)
 
     return labelled
@@ -75,7 +77,8 @@ def _along_columns(x: Any, A: Any, b: Any) -> Any:
         return x
     import xarray
 
-    dims, coords = [], {}
+    dims: list[Any] = []
+    coords: dict[Any, Any] = {}
     for source, name in zip(sources, ("unknown", "problem"), strict=False):
         if is_xarray(source) and source.dims[1] not in dims:
             name = source.dims[1]

@@ -59,8 +59,10 @@ def split_form(table: Any) -> tuple[Any, Form]:
         places = [i for i, kind in enumerate(kinds) if kind in "iufc" or _holds_numbers(table, i)]
         frame, numbers = table.copy(), table.iloc[:, places]
     elif is_polars(table) and hasattr(table, "columns"):
+        from polars import Float64
+
         places = [i for i, kind in enumerate(table.dtypes) if kind.is_float() or kind.is_integer()]
-        frame, numbers = table.clone(), table[:, places].cast(float)
+        frame, numbers = table.clone(), table[:, places].cast(Float64)
     else:
         numbers = table if scipy.sparse.issparse(table) else numeric(table, "table")
         if is_xarray(table) and table.ndim == 2:
@@ -109,8 +111,8 @@ def _fill_polars(frame: Any, estimates: dict[int, Array]) -> Any:
     changed = []
     for place, column in estimates.items():
         old = frame.to_series(place)
-        gaps = np.isnan(old.cast(float).to_numpy()) & ~np.isnan(column)
+        gaps = np.isnan(old.cast(pl.Float64).to_numpy()) & ~np.isnan(column)
         if gaps.any():
-            old = old if old.dtype.is_float() else old.cast(float)
+            old = old if old.dtype.is_float() else old.cast(pl.Float64)
             changed.append(old.zip_with(pl.Series(~gaps), pl.Series(column).cast(old.dtype)))
     return frame.with_columns(changed)

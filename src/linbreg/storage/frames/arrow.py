@@ -7,7 +7,6 @@ import numpy as np
 import pandas as pd
 
 from linbreg.storage.extras import require
-from linbreg.storage.frames.times import zone_named
 
 
 def _pyarrow() -> Any:
@@ -28,9 +27,11 @@ def unpack_arrow(packed: np.ndarray) -> Any:
     return pd.arrays.ArrowExtensionArray(table.column(0))
 
 
-def arrow_type(text: str) -> pd.ArrowDtype:
-    """From its printed name, which is all that the earliest files hold."""
-    return pd.ArrowDtype(_parsed(text, _pyarrow()))
+def arrow_array(items: list[Any], kind: str) -> Any:
+    """From its cells and the printed name of its type, which is what the earliest files hold."""
+    pa = _pyarrow()
+    cells = [None if item is pd.NA else item for item in items]
+    return pd.arrays.ArrowExtensionArray(pa.array(cells, _parsed(kind, pa)))
 
 
 def _parsed(text: str, pa: Any) -> Any:
@@ -46,7 +47,7 @@ def _parsed(text: str, pa: Any) -> Any:
     if match := re.fullmatch(r"map<(\w+(?:\(.*?\)|\[.*?\])?), (.+?)(, keys_sorted)?>", text):
         return pa.map_(_parsed(match[1], pa), _parsed(match[2], pa), bool(match[3]))
     if match := re.fullmatch(r"timestamp\[(\w+), tz=(.+)\]", text):
-        return pa.timestamp(match[1], zone_named(match[2]))
+        return pa.timestamp(match[1], match[2])
     if match := re.fullmatch(r"fixed_size_binary\[(\d+)\]", text):
         return pa.binary(int(match[1]))
     return pa.type_for_alias(text)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from linbreg.storage.frames.arrow import arrow_type, pack_arrow, unpack_arrow
+from linbreg.storage.frames.arrow import arrow_array, pack_arrow, unpack_arrow
 from linbreg.storage.frames.items import cannot_save, pack_item, unpack_item
 from linbreg.storage.frames.times import frequency_named, zone_name, zone_named
 
@@ -101,8 +101,7 @@ def _as_type(items: pd.Series, name: str) -> pd.Series:
     if name == "str" and pd.__version__.startswith("2"):  # Plain text was held as objects then.
         return items
     if name.endswith("[pyarrow]"):
-        kind = arrow_type(name.removesuffix("[pyarrow]"))
-        return pd.Series(pd.array([None if item is pd.NA else item for item in items], kind))
+        return pd.Series(arrow_array(list(items), name.removesuffix("[pyarrow]")))
     if match := re.fullmatch(r"Sparse\[(.+?), (.+)\]", name):
         dense = items.astype(match[1])
         fill = next((item for item in items if repr(item) == match[2]), None)
