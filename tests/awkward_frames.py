@@ -41,7 +41,9 @@ COLUMNS = {
     "map": arrow([[("a", 1.5)], []], pa.map_(pa.string(), pa.float64())),
     "text": arrow(["a", ""], pa.string()),
     "bytes": arrow([b"ab", b"cd"], pa.binary(2)),
-    "stamps": arrow([dt.datetime(2024, 1, 1)] * 2, pa.timestamp("ms", "Europe/Oslo")),
+    "stamps": arrow(
+        [dt.datetime(2024, 1, 1, tzinfo=dt.UTC)] * 2, pa.timestamp("ms", "Europe/Oslo")
+    ),
     "days": arrow([dt.date(2024, 1, 1)] * 2, pa.date32()),
     "zoned": dates(tz=tz.gettz("America/New_York")),
     "bands": pd.interval_range(pd.Timestamp("2024-03-25", tz=tz.gettz("Europe/Oslo")), periods=12),
