@@ -11,8 +11,8 @@ from dateutil import relativedelta, tz
 T = np.arange(1.0, 13)
 
 
-def dates(**arguments):
-    return pd.date_range("2024-03-25", periods=12, **arguments)
+def dates(periods=12, **arguments):
+    return pd.date_range("2024-03-25", periods=periods, unit="us", **arguments)
 
 
 def arrow(items, kind):
@@ -42,11 +42,11 @@ COLUMNS = {
     "text": arrow(["a", ""], pa.string()),
     "bytes": arrow([b"ab", b"cd"], pa.binary(2)),
     "stamps": arrow(
-        [dt.datetime(2024, 1, 1, tzinfo=dt.UTC)] * 2, pa.timestamp("ms", "Europe/Oslo")
+        [dt.datetime(2023, 12, 31, 23, tzinfo=dt.UTC)] * 2, pa.timestamp("ms", "Europe/Oslo")
     ),
     "days": arrow([dt.date(2024, 1, 1)] * 2, pa.date32()),
     "zoned": dates(tz=tz.gettz("America/New_York")),
-    "bands": pd.interval_range(pd.Timestamp("2024-03-25", tz=tz.gettz("Europe/Oslo")), periods=12),
+    "bands": pd.IntervalIndex.from_breaks(dates(13, tz=tz.gettz("Europe/Oslo"))),
     "flags": pd.arrays.SparseArray(T > 2, fill_value=True),
     "python text": pd.array(["a", None, "c"] * 4, "string[python]"),
 }
