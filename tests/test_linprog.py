@@ -208,6 +208,15 @@ def test_netlib(shared_data, name):
     assert model.objective(result.objective) == pytest.approx(float(optima[f"{name}.mps"]), 1e-6)
 
 
+@pytest.mark.parametrize("name", ["bore3d", "vtpbase", "bnl1", "perold"])
+def test_hard_netlib(shared_data, name):
+    model = read_mps(shared_data / "netlib_hard" / f"{name}.mps")
+    result = linbreg.linprog(**model.arguments(), tol=1e-6, max_iter=200)
+    assert result.status == "optimal"
+    assert result.objective == pytest.approx(scipy.optimize.linprog(**model.arguments()).fun, 1e-6)
+    assert_feasible(model.arguments(), result, 1e-6)
+
+
 @pytest.mark.parametrize("name", INFEASIBLE)
 def test_infeasible_netlib(shared_data, name):
     assert_infeasible(read_mps(shared_data / "netlib" / "infeasible" / f"{name}.mps").arguments())

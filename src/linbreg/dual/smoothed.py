@@ -31,6 +31,7 @@ class Point:
     noise: Any  # e; plain 0.0 where σ = 0
     gradient: Array
     recentred: Array | bool = False  # where the centre has moved since the method last saw it
+    provisional: bool = False  # a better point will follow, so the driver does not stop here
 
     def select(self, rows: Array) -> "Point":
         return Point(*(_rows(getattr(self, name), rows) for name in self.__slots__))
@@ -56,12 +57,14 @@ class Dual:
     rough: bool = False  # whether products may be taken in single precision
     nu: Any = 0.0
     noise_centre: Any = 0.0
+    rest: Any = None  # the part of b that sets the scale: all of it, unless given
 
     def __post_init__(self) -> None:
         self.noisy = bool(self.sigma.any())
+        self.rest = self.b if self.rest is None else self.rest
 
     def select(self, rows: Array) -> "Dual":
-        names = ("b", "sigma", "mu", "centre", "nu", "noise_centre")
+        names = ("b", "rest", "sigma", "mu", "centre", "nu", "noise_centre")
         return replace(self, **{name: _rows(getattr(self, name), rows) for name in names})
 
     def adjoint(self, y: Array) -> Array:

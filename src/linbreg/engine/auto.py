@@ -11,15 +11,13 @@ from linbreg.dual.smoothed import Dual, Point
 from linbreg.methods import Method
 from linbreg.methods.extrapolated import extrapolated
 from linbreg.methods.lbfgs import lbfgs
-from linbreg.operators.metric import Whitening
-
-_LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
-_LARGEST_WRITTEN_OUT = 1 << 22  # entries of the largest operator to store as a matrix
+from linbreg.operators.convert import LARGEST_WRITTEN_OUT
+from linbreg.operators.metric import LARGEST_FACTOR, Whitening
 
 
 def can_be_explicit(dual: Dual) -> bool:
     m, n = dual.A.shape
-    return dual.A.may_copy and (dual.A.matrix is not None or m * n <= _LARGEST_WRITTEN_OUT)
+    return dual.A.may_copy and (dual.A.matrix is not None or m * n <= LARGEST_WRITTEN_OUT)
 
 
 def can_whiten(dual: Dual) -> bool:
@@ -28,8 +26,8 @@ def can_whiten(dual: Dual) -> bool:
         return False
     if dual.J.cost is not None:
         return False  # It would fill in a sparse matrix.
-    fits = m <= n or isinstance(dual.A.matrix, np.ndarray) or m * n <= _LARGEST_WRITTEN_OUT
-    return fits and min(m, n) <= _LARGEST_FACTOR
+    fits = m <= n or isinstance(dual.A.matrix, np.ndarray) or m * n <= LARGEST_WRITTEN_OUT
+    return fits and min(m, n) <= LARGEST_FACTOR
 
 
 def steps_before_whitening(dual: Dual) -> float:
@@ -43,7 +41,7 @@ def steps_before_whitening(dual: Dual) -> float:
 def steps_before_newton(dual: Dual) -> float:
     width = 2 if dual.b.dtype.kind == "c" else 1
     small, large = sorted(width * size for size in dual.A.shape)
-    if not (dual.J.has_newton and can_be_explicit(dual)) or small > _LARGEST_FACTOR:
+    if not (dual.J.has_newton and can_be_explicit(dual)) or small > LARGEST_FACTOR:
         return np.inf
     price = 40 * len(dual.b) * (3e-4 + small**2 * large / 3e10)
     first_order = (0.2 * price + _price_of_writing_out(dual)) / _price_of_step(dual)
@@ -53,7 +51,7 @@ def steps_before_newton(dual: Dual) -> float:
 def newton_first(dual: Dual) -> bool:
     """A linear program's solution is never sparse enough for first-order steps to win."""
     explicit = dual.J.cost is not None and dual.A.matrix is not None and dual.A.may_copy
-    return explicit and dual.A.shape[0] <= _LARGEST_FACTOR
+    return explicit and dual.A.shape[0] <= LARGEST_FACTOR
 
 
 def next_method(dual: Dual, point: Point, method: Method, steps: int) -> Method:

@@ -4,6 +4,7 @@ import numpy as np
 
 from linbreg.linalg.batch import Array, dot, length, ratio
 from linbreg.operators.base import Operator
+from linbreg.operators.convert import explicit
 from linbreg.operators.least_squares import weighted_columns
 from linbreg.regularizers.box import Box
 
@@ -15,6 +16,7 @@ def least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort
     if not len(movable):
         return x
     m, n = A.shape[0], len(movable)
+    A = (explicit(A) if min(A.shape) <= 4 * effort else None) or A
     if A.matrix is None or m * n > 200 * effort:
         return _by_gradient(A, b, weights, box, x, 2 * effort)
 
@@ -23,6 +25,10 @@ def least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort
     matrix, lengths = weighted_columns(A, weights, movable)
     x[0, movable] = 0
     rest = ((b - A.forward(x)) * weights)[0]
+    # Rows that depend on others would leave rounding to fit, and x would run to its far bounds.
+    u, s, vt = np.linalg.svd(matrix, full_matrices=False)
+    seen = s >= 1e-12 * s[0]
+    matrix, rest = s[seen, None] * vt[seen], rest @ u[:, seen]
     size = np.linalg.norm(rest) or 1.0
     ends = box.low[movable] * lengths / size, box.high[movable] * lengths / size
     fit = lsq_linear(matrix, rest / size, ends, "bvls", 1e-14, max_iter=10 * n)

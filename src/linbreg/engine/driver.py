@@ -1,13 +1,14 @@
 """The one loop that runs every problem with every method: it watches, stops and reports."""
 
 import math
+from collections.abc import Callable, Iterator
 from contextlib import nullcontext
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.dual.smoothed import Point
-from linbreg.engine.certificate import ERROR, Judge
+from linbreg.dual.smoothed import Dual, Point
+from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.engine.progress import Show, progress_bar
@@ -16,16 +17,26 @@ from linbreg.engine.report import report
 from linbreg.engine.result import Iterate, Result, Status
 from linbreg.engine.search import Search
 from linbreg.engine.start import start
+from linbreg.engine.units import anchored, in_even_units
 from linbreg.engine.watch import Watch
 from linbreg.linalg.batch import Array
 from linbreg.linalg.threads import one_blas_thread
-from linbreg.regularizers.linear_cost import LinearCost
+from linbreg.methods import AS_PRINTED
 
 _DEFAULT_MAX_ITER = 20_000
+_SECOND_LOOK = 200  # iterations between proofs of a best point that has made no claim
 _FALSE_ALARMS = 30  # checks that may fail in double precision before rounding gets the blame
 
 
-def drive(problem: Problem, settings: Settings) -> Result:
+class Aids(NamedTuple):
+    """What a kind of problem may bring in place of the engine's own."""
+
+    judge: Judge
+    watch: type[Watch] = Watch
+    opening: Callable[[Dual], Iterator[Point]] | None = None  # points that `"auto"` tries first
+
+
+def drive(problem: Problem, settings: Settings, aids: Aids | None = None) -> Result:
     if settings.method == "newton" and not (problem.J.has_newton and problem.A.matrix is not None):
         raise ValueError(
             "method='newton' needs A as a dense or sparse matrix, and an l1, group or linear "
@@ -34,31 +45,20 @@ def drive(problem: Problem, settings: Settings) -> Result:
     threads = one_blas_thread if problem.A.own_threads else nullcontext()
     # Overflow is how divergence shows, and the loop looks for it.
     with np.errstate(all="ignore"), threads, progress_bar(settings.progress, settings.tol) as show:
-        result = _Run(problem, settings, show).finish()
-        return _confirm(result, problem, settings) if result.status == Status.UNBOUNDED else result
-
-
-def _confirm(unbounded: Result, problem: Problem, settings: Settings) -> Result:
-    """A ray of falling cost makes a problem unbounded only if some point is feasible."""
-    J = problem.J
-    assert J.cost is not None and J.box is not None
-    free = LinearCost(0 * J.cost, J.box)
-    judge = problem.judge and replace(problem.judge, J=free)
-    quiet = replace(settings, callback=None)
-    found = _Run(replace(problem, J=free, judge=judge, warm=None), quiet, None).finish()
-    if not found.converged:
-        return found
-    return replace(
-        found, status=unbounded.status, message=unbounded.message, objective=-np.inf, gap=None
-    )
+        if aids is None:
+            if not (settings.as_given or settings.method in AS_PRINTED):
+                problem = in_even_units(problem)
+            problem = problem if settings.mu is not None else anchored(problem)
+            aids = Aids(Judge.of(problem, settings))
+        return _Run(problem, settings, aids, show).finish()
 
 
 class _Run:
-    def __init__(self, problem: Problem, settings: Settings, show: Show | None) -> None:
+    def __init__(self, problem: Problem, settings: Settings, aids: Aids, show: Show | None) -> None:
         self.problem, self.settings, self.show = problem, settings, show
-        self.fixed = settings.mu is not None
-        self.record = Record(problem, problem.judge or Judge.of(problem, self.fixed))
-        self.watch = Watch(self.record, settings.tol)
+        self.fixed, self.opening = settings.mu is not None, aids.opening
+        self.record = Record(problem, aids.judge)
+        self.watch = aids.watch(self.record)
         self.history: list[tuple] = []
         self.false_alarms = 0
 
@@ -75,9 +75,9 @@ class _Run:
         return report(record, self.settings, self.history, self.false_alarms >= _FALSE_ALARMS)
 
     def _accept_what_is_solved(self) -> None:
-        """x = 0 where the noise covers b, and a warm start that needs no step."""
+        """The anchor where the noise covers the rest of b, and a warm start that needs no step."""
         record, problem = self.record, self.problem
-        rows = np.flatnonzero(record.judge.residuals(problem.b)[0] == 0)
+        rows = np.flatnonzero(record.judge.residuals(problem.rest)[1] == 0)
         if len(rows) and self.settings.mu is not None:  # The answer at y = 0 need not be x = 0.
             v, mu = problem.A.adjoint(record.y), np.full_like(problem.sigma, self.settings.mu)
             record.x = problem.J.respond(problem.origin(), v, mu)
@@ -92,15 +92,22 @@ class _Run:
     def _iterate(self) -> Status:
         """Step until every problem is closed or a limit is met. Returns how open ones end."""
         record, settings = self.record, self.settings
-        search = Search(*start(self.problem, settings), settings)
+        search = Search(*start(self.problem, settings), settings, self.opening)
+        search.dual.tol *= record.judge.varying.min()
         rows, judge = np.arange(len(record.open)), record.judge
         # The paper's methods return their last iterate, as the paper does.
-        keep_last = self.fixed and settings.method in ("lb", "alb", "bregman")
+        keep_last = self.fixed and settings.method in AS_PRINTED
         while True:
             for point in search:
                 scores = judge.score(point.x, point.y, point.v, point.misfit)
                 record.offer(rows, point, scores, keep_last)
-                claimed = rows[record.open[rows] & (scores[:, ERROR] <= settings.tol)]
+                claimed = rows[:0] if point.provisional else record.claims(rows, scores)
+                if len(self.history) % _SECOND_LOOK == _SECOND_LOOK - 1 and not self.fixed:
+                    # The running score knows nothing of what `repair` can do for y.
+                    fits = record.open & (record.scores[:, RESIDUAL] <= settings.tol)
+                    if len(unseen := np.flatnonzero(fits & ~record.verified)):
+                        self._check(unseen)
+                        claimed = claimed[record.open[claimed]]
                 misled = len(claimed) > 0 and not self._check(claimed)
                 self.watch(rows, point, scores, len(self.history) + 1)
                 stop = self._publish(rows, point)
@@ -108,6 +115,8 @@ class _Run:
                     return Status.OPTIMAL
                 if ending := (Status.STOPPED if stop else self._limit()):
                     return ending
+                if misled:
+                    search.dual.tol = min(search.dual.tol, record.aim[rows].min())
                 if misled and search.dual.rough:
                     search.refine()
                     break
@@ -115,7 +124,9 @@ class _Run:
                 self.false_alarms += misled and settings.tol < floor
                 going = record.open[rows]
                 # Dropping solved rows resets momentum, so it waits for a third of them.
-                if 3 * np.count_nonzero(going) <= 2 * len(going) and not self.fixed:
+                if 3 * np.count_nonzero(going) <= 2 * len(going) and not (
+                    self.fixed or point.provisional
+                ):
                     search.keep(going)
                     rows, judge = rows[going], judge.select(going)
                     break

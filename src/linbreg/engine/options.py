@@ -63,6 +63,11 @@ class Settings:
         if self.callback is not None and not callable(self.callback):
             raise TypeError(f"callback must be a function, not {type(self.callback).__name__}")
 
+    @property
+    def as_given(self) -> bool:
+        """A μ or a step from the user refers to the problem in the user's units."""
+        return self.mu is not None or self.tau is not None
+
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 

@@ -19,7 +19,7 @@ class Polisher:
         """A point with some problems polished, and which those are."""
         if step < self.next_step:
             return None
-        residual = ratio(dual.size(point.gradient), dual.size(dual.b), np.inf)
+        residual = ratio(dual.size(point.gradient), dual.size(dual.rest), np.inf)
         near = np.flatnonzero(dual.J.worth_polishing(point.x, residual, dual.metric.rank))
         if 2 * len(near) < len(dual.b):
             return None

@@ -45,7 +45,7 @@ class Recentring:
         self.share = pace.share * np.sqrt(min(1.0, dual.metric.rank / dual.A.shape[1]))
         self.steps = np.zeros_like(dual.mu)
         self.first_mu, self.v = dual.mu, point.v
-        self.scale = np.maximum(norm(dual.b), dual.sigma)
+        self.scale = np.maximum(norm(dual.rest), dual.sigma)
 
     def __call__(self, point: Point) -> Point:
         dual = self.dual

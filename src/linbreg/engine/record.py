@@ -4,10 +4,13 @@ import numpy as np
 
 from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
+from linbreg.engine.mending import Mending
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Status
 from linbreg.linalg.batch import Array, choose
 from linbreg.linalg.checks import rounded
+
+_RELENT = 1.05  # how fast a lowered aim returns to `tol`, in case the error has met a floor
 
 
 class Record:
@@ -17,6 +20,10 @@ class Record:
         self.problem, self.judge = problem, judge
         count = len(problem.b)
         self.x, self.y = problem.J.inside(problem.origin()), np.zeros_like(problem.b)
+        if problem.anchor is not None:
+            self.x = problem.anchor.x.copy()
+        self.aim = np.full(count, judge.tol)  # the running error at which a proof is worth a try
+        self.mending = Mending(problem)
         self.scores = np.tile([0.0, 1.0, 1.0, np.inf], (count, 1))
         self.latest = self.scores.copy()
         self.open = np.ones(count, bool)
@@ -37,6 +44,12 @@ class Record:
             self.store(rows[better], point.x[better], point.y[better])
             self.scores[rows[better]] = scores[better]
         self.verified[rows[better]] = False
+
+    def claims(self, rows: Array, scores: Array) -> Array:
+        """The open problems whose latest point looks good enough to verify."""
+        if self.aim.min() < self.judge.tol:
+            self.aim = np.minimum(_RELENT * self.aim, self.judge.tol)
+        return rows[self.open[rows] & (scores[:, ERROR] <= self.aim[rows])]
 
     def store(self, rows: Array, x: Array, y: Array) -> None:
         if len(self.open) == 1:
@@ -62,8 +75,17 @@ class Record:
         if not (judge.fixed or is_ray.all()):
             y = choose(is_ray, y, judge.repair(A, x, y))
             self.store(rows, x, y)
-        self.scores[rows] = judge.score(x, y, A.adjoint(y), A.forward(x) - judge.b, proof=True)
-        self.verified[rows] = True
+        misfit = A.forward(x) - judge.b
+        scores = judge.score(x, y, A.adjoint(y), misfit, proof=True)
+        if judge.thorough and not judge.fixed and (scores[:, ERROR] <= judge.tol).any():
+            anchor = self.problem.anchor
+            hidden = self.mending.error(judge, x if anchor is None else x - anchor.x[rows], misfit)
+            scores[:, ERROR] = np.fmax(scores[:, ERROR], hidden[:, 0])
+        # Where the proof finds more than the running score did, ask that much more of the next.
+        seen = self.scores[rows, ERROR]
+        lower = np.clip(np.nan_to_num(seen / scores[:, ERROR], nan=1.0), 1e-4, 1.0)
+        self.aim[rows] = np.minimum(self.aim[rows], judge.tol * lower)
+        self.scores[rows], self.verified[rows] = scores, True
 
     def close(self, rows: Array, status: Status) -> None:
         self.open[rows] = False

@@ -28,7 +28,7 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     figures = f"residual {residual:.1e}" + ("" if math.isnan(gap) else f", gap {gap:.1e}")
     error = record.scores[:, ERROR].max()
     if settings.mu is None and np.fmax(residual, gap) <= settings.tol < error:
-        figures += f", but the multipliers or the smallest equations are off by {error:.1e}"
+        figures += f", but x, the multipliers or the smallest equations are off by {error:.1e}"
     message = _message(status, figures, record, settings, rounding)
     failed = [row for row, ending in enumerate(record.status) if ending != Status.OPTIMAL]
     if failed and len(record.status) > 1:

@@ -1,6 +1,6 @@
 """The stream of iterates: a method, with recentring and polishing around it."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
@@ -15,8 +15,10 @@ from linbreg.methods import BY_NAME, Method
 from linbreg.methods.bregman import bregman
 from linbreg.methods.extrapolated import extrapolated
 from linbreg.methods.newton import newton
-from linbreg.operators.convert import written_out
+from linbreg.operators.convert import explicit
 from linbreg.operators.metric import Whitening, row_metric
+
+Opening = Callable[[Dual], Iterator[Point]]
 
 _ROUGH_FLOOR = 3e-6  # the relative residual that single-precision products can still steer to
 
@@ -24,15 +26,17 @@ _ROUGH_FLOOR = 3e-6  # the relative residual that single-precision products can 
 class Search:
     """Iterating gives points for ever. After `keep` or `refine`, iterate afresh to go on."""
 
-    def __init__(self, dual: Dual, point: Point, settings: Settings) -> None:
-        self.dual, self.point = dual, point
+    def __init__(
+        self, dual: Dual, point: Point, settings: Settings, opening: Opening | None
+    ) -> None:
+        self.dual, self.point, self.tol = dual, point, settings.tol
         name = "alb-restart" if settings.method == "auto" and settings.tau else settings.method
         self.auto = name == "auto"
         self.method: Method = auto.FIRST if self.auto else BY_NAME[name]
         if self.auto and auto.newton_first(dual):
             self.method = newton
         self.steps = self.stage_began = 0
-        self.polisher = Polisher()
+        self.polisher, self.opening = Polisher(), opening if self.auto else None
         self.may_escalate = self.auto and self.method is not newton
         if self.method is newton:
             self._prepare_newton()
@@ -50,6 +54,9 @@ class Search:
             self.point = self.dual.at(self.point.y)
 
     def __iter__(self) -> Iterator[Point]:
+        if opening := self.opening:
+            self.opening = None
+            yield from opening(self.dual)
         while True:
             yield from self._stage()
 
@@ -87,12 +94,11 @@ class Search:
     def _escalate(self, to_newton: bool) -> None:
         dual = self.dual
         if dual.A.matrix is None:
-            explicit = written_out(dual.A)
-            if explicit is None:
+            stored = explicit(dual.A)
+            if stored is None:
                 self.may_escalate = False
                 return
-            explicit.tally = dual.A.tally
-            dual.A, dual.metric = explicit, row_metric(explicit)
+            dual.A, dual.metric = stored, row_metric(stored)
         self.refine()
         if to_newton:
             self.method, self.may_escalate = newton, False
@@ -110,7 +116,7 @@ class Search:
 
     def _whiten(self) -> None:
         dual = self.dual
-        dual.metric = metric = Whitening(dual.A)
+        dual.metric = metric = Whitening(dual.A, self.tol)
         if not dual.fixed:
             scale_to_data(dual)
         # The same Aᴴy from the smallest y: a part that Aᴴ cannot see would only inflate the bound.

@@ -21,11 +21,14 @@ def start(problem: Problem, settings: Settings) -> tuple[Dual, Point]:
     metric = Metric(A, np.ones(1)) if as_given else row_metric(A)
     dual = Dual(problem.J, A, b, problem.sigma, metric, ones, problem.origin(), settings.tol)
     dual.fixed, dual.tau = fixed, settings.tau
+    if problem.anchor is not None and not fixed:
+        dual.centre, dual.rest = problem.anchor.x, problem.anchor.rest
     if settings.mu is not None:
         dual.mu = settings.mu * ones
         y = dual.safe_step(np.zeros_like(b), b)  # The paper's y⁰ = τb.
     else:
         dual.rough = settings.method == "auto" and A.has_rough and fits_single(norm(b) ** 2)
+        dual.rough &= bool(np.all(norm(b) <= 100 * norm(dual.rest)))  # An offset takes the digits.
         y = scale_to_data(dual)
     if settings.method == "bregman":
         y = np.zeros_like(b)
@@ -36,13 +39,13 @@ def start(problem: Problem, settings: Settings) -> tuple[Dual, Point]:
 
 def scale_to_data(dual: Dual) -> Array:
     """Set μ from the least-squares solution, and return a y at which x is about to leave 0."""
-    y = dual.metric.solve(dual.b, np.ones_like(dual.mu), 0.0)
+    y = dual.metric.solve(dual.rest, np.ones_like(dual.mu), 0.0)
     v = dual.adjoint(y)
     size, top = dual.J.first_scales(v, dual.metric.rank)
     dual.mu = _MU * np.where(size > 0, size, 1.0)
     y = y * ratio(1.0, top, 1.0)
     if dual.noisy:
-        dual.noise_centre = dual.b * np.minimum(1.0, ratio(dual.sigma, norm(dual.b)))
+        dual.noise_centre = dual.rest * np.minimum(1.0, ratio(dual.sigma, norm(dual.rest)))
         dual.nu = dual.noise_weight(y)
     return y
 
@@ -50,7 +53,7 @@ def scale_to_data(dual: Dual) -> Array:
 def _warm(dual: Dual, cold_y: Array, x: Array, y: Array) -> Array:
     """Start from an earlier answer where it explains a good part of b. Elsewhere it would slow."""
     misfit = dual.A.forward(x) - dual.b
-    useful = norm(misfit) - dual.sigma <= 0.8 * (norm(dual.b) - dual.sigma)
+    useful = norm(misfit) - dual.sigma <= 0.8 * (norm(dual.rest) - dual.sigma)
     if not dual.fixed:
         dual.centre = choose(useful, x, dual.centre)
         if dual.noisy:

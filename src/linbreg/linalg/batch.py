@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 
 TINY = 1e-300
+ROUNDING = 2e-14  # what a sum may be off by, as a share of the sizes of its terms
 # Below this many elements NumPy is fast enough, and a small solve never pays for loading Numba.
 COMPILE_FROM = 1 << 14
 # BLAS spreads a longer dot product over its threads, and on busy cores waits far longer for them
@@ -49,6 +50,11 @@ def ratio(top: Array | float, bottom: Array, otherwise: Array | float = 0.0) -> 
     if positive.all():
         return top / bottom
     return np.where(positive, top / np.where(positive, bottom, 1.0), otherwise)
+
+
+def beyond(a: Array, rounding: Array | float) -> Array:
+    """a, with zeros where it is no larger than rounding."""
+    return np.where(np.abs(a) <= rounding, 0.0, a)
 
 
 def choose(mask: Array, a: Array, b: Array) -> Array:
@@ -89,6 +95,13 @@ def largest_size(a: Array) -> Array:
     from linbreg.linalg import kernels
 
     return kernels.largest_size(np.ascontiguousarray(a, float))
+
+
+def ordinary_size(values: Array) -> float:
+    """The lower quartile of the finite, nonzero sizes, which a few huge ones cannot move."""
+    sizes = np.abs(values)
+    sizes = np.sort(sizes[(sizes > 0) & (sizes < np.inf)])
+    return float(sizes[(len(sizes) - 1) // 4]) if len(sizes) else 1.0
 
 
 def random_like(a: Array, seed: int = 0) -> Array:

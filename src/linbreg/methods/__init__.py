@@ -17,6 +17,8 @@ from linbreg.methods.newton import newton
 
 Method = Callable[[Dual, Point], Iterates]
 
+AS_PRINTED = ("lb", "alb", "bregman")  # the paper's own, which work in the user's unknowns
+
 BY_NAME: dict[str, Method] = {
     "bregman": bregman,
     "lb": lb,

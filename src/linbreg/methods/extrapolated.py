@@ -74,7 +74,7 @@ class _Restarts:
     def next_mu(self, k: Array, point: Point, centre: Array, balance: Array) -> Array:
         dual = self.dual
         # Above 1 where y is further from feasible than x is. A larger μ evens that out.
-        residual = ratio(dual.size(point.gradient), dual.size(dual.b))
+        residual = ratio(dual.size(point.gradient), dual.size(dual.rest))
         lag = ratio(
             largest_size(point.x - centre), 3 * dual.mu * largest_size(point.v) * residual, 1.0
         )

@@ -15,6 +15,7 @@ from linbreg.operators.sparse import Sparse
 from linbreg.storage.labelled import is_sparse_frame
 
 _COPY_MAPPED_UP_TO = 1 << 22  # entries
+LARGEST_WRITTEN_OUT = 1 << 22  # entries of the largest operator to store as a matrix
 
 
 def as_operator(A: Any) -> Operator:
@@ -49,14 +50,29 @@ def _is_mapped(A: Any) -> bool:
     return isinstance(A, mmap.mmap)
 
 
-def written_out(A: Operator) -> Operator | None:
-    """A matrix-free A as a dense one. None if it is linear over the reals alone."""
-    m = A.shape[0]
-    y = A.probe()
-    matrix = np.vstack([A.adjoint(np.eye(1, m, row, y.dtype)) for row in range(m)]).conj()
-    if (matrix.dtype.kind == "c") != (y.dtype.kind == "c"):
+def explicit(A: Operator) -> Operator | None:
+    """A as a matrix that may be copied and factorised, if it is one or is small enough."""
+    if not A.may_copy or (A.matrix is None and A.shape[0] * A.shape[1] > LARGEST_WRITTEN_OUT):
         return None
+    if A.matrix is not None:
+        return A
+    if "_written_out" not in vars(A):
+        vars(A)["_written_out"] = _written_out(A)
+    return vars(A)["_written_out"]
+
+
+def _written_out(A: Operator) -> Operator | None:
+    """A matrix-free A as a dense one. None if it is linear over the reals alone."""
+    (m, n), y = A.shape, A.probe()
     v = A.adjoint(y)
+    if v.dtype.kind != y.dtype.kind:
+        return None
+    if m <= n:
+        matrix = np.vstack([A.adjoint(np.eye(1, m, row, y.dtype)) for row in range(m)]).conj()
+    else:
+        matrix = np.vstack([A.forward(np.eye(1, n, col, y.dtype)) for col in range(n)]).T
     if not np.allclose(y @ matrix.conj(), v, rtol=0, atol=1e-4 * np.abs(v).max()):
         return None
-    return Dense(matrix, copy=False).check()
+    stored = Dense(matrix, copy=False).check()
+    stored.tally = A.tally
+    return stored

@@ -4,6 +4,7 @@ import numpy as np
 
 from linbreg.linalg.batch import Array
 from linbreg.operators.base import Operator
+from linbreg.operators.convert import explicit
 
 _DIRECT_UP_TO = 1 << 22  # entries
 
@@ -33,9 +34,11 @@ def least_squares(
         return x
 
     small = m * len(index) <= _DIRECT_UP_TO and min(m, len(index)) <= 20 * effort
-    if A.matrix is not None and small:
-        matrix, lengths = weighted_columns(A, weights, index)
-        return spread(np.linalg.lstsq(matrix, b * weights)[0] / lengths), True
+    # Writing an operator out takes a product for each row or each column.
+    stored = A if A.matrix is not None else explicit(A) if min(m, n) <= 4 * effort else None
+    if stored is not None and small:
+        matrix, lengths = weighted_columns(stored, weights, index)
+        return spread(np.linalg.lstsq(matrix, b * weights, 1e-12)[0] / lengths), True
 
     from scipy.sparse.linalg import LinearOperator, lsmr
 

@@ -13,6 +13,7 @@ import scipy.sparse
 from linbreg.linalg.batch import Array, as_real
 from linbreg.operators.base import Operator
 
+LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
 _EVEN = 4.0  # squared row lengths within this factor are treated as equal
 
 
@@ -79,7 +80,7 @@ class Metric:
 class Whitening(Metric):
     """Full weights that make the rows of W·A orthonormal, and drop the dependent ones."""
 
-    def __init__(self, A: Operator) -> None:
+    def __init__(self, A: Operator, tol: float) -> None:
         rows = row_metric(A)
         super().__init__(A, np.ones(1))
         m, n = A.shape
@@ -91,8 +92,10 @@ class Whitening(Metric):
             B = rows.weigh_columns(A.columns(np.arange(n)))
             values, vectors = np.linalg.eigh(_dense(B.conj().T @ B))
             vectors = B @ (vectors / np.sqrt(np.maximum(values, 1e-300)))
-        # Rounding in the Gram matrix hides singular values below about 1e-7 of the largest.
-        seen = values > 1e-14 * values[-1]
+        if values[0] < 1e-12 * values[-1]:  # Rounding in the Gram matrix hides the small ones.
+            vectors, s, _ = np.linalg.svd(_dense(rows.weighted_matrix), full_matrices=False)
+            values = s**2
+        seen = values > faintest(tol) ** 2 * values.max()
         self._matrix = rows.weigh((vectors[:, seen] / np.sqrt(values[seen])).conj().T)
         self.rank = int(seen.sum())
         self._norm_squared = 1.02
@@ -108,6 +111,11 @@ class Whitening(Metric):
 
     def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
         return self.weigh_adjoint(self.weigh(g)) / scale  # Never used with noise, so no ridge.
+
+
+def faintest(tol: float) -> float:
+    """The singular value, as a share of the largest, under which rounding in b decides x."""
+    return float(np.clip(1e-14 / (tol or 1e-14), 1e-10, 1e-7))
 
 
 def _dense(matrix: Any) -> Array:

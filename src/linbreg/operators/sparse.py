@@ -6,7 +6,7 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, not_finite, require_in_range, working_type
+from linbreg.linalg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.operators.base import Operator
 
@@ -24,13 +24,15 @@ class Sparse(Operator):
             self.matrix = self.matrix.copy()
             self.matrix.sum_duplicates()
         self.shape = self.matrix.shape
-        values, rows = self.matrix.data, self.matrix.indices
+        values, rows, starts = self.matrix.data, self.matrix.indices, self.matrix.indptr
         for entry in np.flatnonzero(~np.isfinite(values)):
-            column = np.searchsorted(self.matrix.indptr, entry, "right") - 1
+            column = np.searchsorted(starts, entry, "right") - 1
             raise not_finite(name, (rows[entry], column), values[entry])
         sizes = np.abs(values)
         require_in_range(sizes.max(initial=0.0), name)
-        self.row_squares = double(np.bincount(rows, sizes**2, self.shape[0]))
+        squares = scipy.sparse.csc_array((np.square(sizes, out=sizes), rows, starts), self.shape)
+        self.row_squares = squares @ np.ones(self.shape[1])
+        self.column_squares = np.ones(self.shape[0]) @ squares
         self._strips = _strips(self.matrix.T, min(cores(), len(values) // _A_THREADS_SHARE))
 
     def _forward(self, x: Array) -> Array:

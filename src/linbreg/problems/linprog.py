@@ -1,20 +1,17 @@
 """Linear programs, with SciPy's arguments."""
 
-from dataclasses import dataclass
 from typing import Any, Unpack
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
-from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.linalg.batch import Array, length, norm
+from linbreg.linalg.batch import Array
 from linbreg.linalg.checks import numeric
-from linbreg.linalg.ruiz import ruiz
+from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
 from linbreg.problems.bounds import as_sides, read_bounds
 from linbreg.problems.inputs import as_kind, read_warm
@@ -61,45 +58,19 @@ def linprog(
     matrix = scipy.sparse.vstack([upper, equal, filler], "csr")
     b = np.concatenate([b_upper, b_equal, np.zeros(filler.shape[0])])
 
-    # A given μ or τ refers to the problem in the user's units.
-    as_given = settings.mu is not None or settings.tau is not None
-    by_row, by_column = ruiz(matrix, rounds=0 if as_given else 10)
-    scaled = scipy.sparse.diags_array(by_row) @ matrix @ scipy.sparse.diags_array(by_column)
-    A = Sparse(scipy.sparse.hstack([scaled, scipy.sparse.eye_array(len(b), slacks)]))
-    low = np.concatenate([box.low / by_column, np.zeros(slacks)])
-    high = np.concatenate([box.high / by_column, np.full(slacks, np.inf)])
-    J = LinearCost(np.concatenate([cost * by_column, np.zeros(slacks)]), Box(low, high))
+    A = Sparse(scipy.sparse.hstack([matrix, scipy.sparse.eye_array(len(b), slacks)]))
+    zero = np.zeros(slacks)
+    J = LinearCost(np.r_[cost, zero], Box(np.r_[box.low, zero], np.r_[box.high, zero + np.inf]))
 
     def present(x: Array, y: Array) -> tuple[Array, Array]:
-        return x[0, :n] * by_column, (y[0] * by_row)[:m]
+        return x[0, :n].copy(), y[0, :m].copy()
 
-    problem = Problem(J, A, (b * by_row)[None], np.zeros((1, 1)), present, takes_sigma=False)
-    base = Judge.of(problem, settings.mu is not None)
-    problem.judge = _UnscaledJudge(**vars(base), by_row=by_row, slacks=slacks, b_size=length(b))
+    problem = Problem(J, A, b[None], np.zeros((1, 1)), present, takes_sigma=False)
     if earlier := settings.warm_start:
         read_warm(earlier, (n,), (m,))
         x, y = as_kind(earlier.x, False), np.pad(as_kind(earlier.y, False), (0, len(b) - m))
-        x = np.concatenate([x / by_column, (b_upper - upper @ x) * by_row[:slacks]])
-        problem.warm = J.inside(x[None]), (y / by_row)[None]
-    return announce(drive(problem, settings))
-
-
-@dataclass(frozen=True)
-class _UnscaledJudge(Judge):
-    """Reports the residual of the constraints as the user wrote them, with no slacks."""
-
-    by_row: Array
-    slacks: int
-    b_size: float
-
-    def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
-        scores = super().score(x, y, v, misfit, proof)
-        broken = misfit.copy()
-        slack = x[:, x.shape[1] - self.slacks :]
-        broken[:, : self.slacks] = np.maximum(broken[:, : self.slacks] - slack, 0.0)
-        scores[:, RESIDUAL] = norm(broken / self.by_row)[:, 0] / (self.b_size or 1.0)
-        scores[:, ERROR] = np.maximum(scores[:, ERROR], scores[:, RESIDUAL])
-        return scores
+        problem.warm = J.inside(np.r_[x, b_upper - upper @ x][None]), y[None]
+    return announce(solve_linear(problem, settings, slacks))
 
 
 def _flat(values: Any, name: str) -> Array:

@@ -4,12 +4,13 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from linbreg.engine.certificate import OFFSET_FROM
 from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.linalg.batch import Array
+from linbreg.linalg.batch import Array, beyond, length
 from linbreg.linalg.checks import is_single, numeric, require_finite, require_in_range, single
 from linbreg.operators.bases import Standard, basis_named
 from linbreg.operators.measurement import Measurement
@@ -17,6 +18,7 @@ from linbreg.problems.bounds import read_bounds
 from linbreg.problems.inputs import as_kind, read_sigma, read_warm
 from linbreg.problems.labels import keeps_labels
 from linbreg.problems.split.assemble import split_problem
+from linbreg.regularizers.box import Box
 from linbreg.regularizers.l1 import PlainL1
 
 
@@ -56,7 +58,8 @@ def recover(
     Result
         `x` is the signal. Without bounds it is complex if `measured` is "fourier" or `data` is
         complex. `y` has the same shape and is zero where nothing was measured. `objective` is
-        the ℓ1 norm of the coefficients, or the total variation.
+        the ℓ1 norm of the coefficients, or the total variation. Where a constant is over ten
+        times as large as the rest of the data, it is set aside, and the figures are of the rest.
     """
     settings = read_options(options, tol=1e-3)
     if measured not in ("samples", "fourier"):
@@ -73,23 +76,43 @@ def recover(
     unknowns = Standard(data.shape) if split else basis_named(basis, data.shape)
     A = Measurement(unknowns, known, fourier, real=box is not None or not complex_b)
 
+    b = as_kind(data[known][None], complex_b)
+    offset, b = (0.0, b) if settings.mu else _without_offset(b, known, fourier, A.real)
+
     def present(x: Array, y: Array) -> tuple[Array, Array]:
-        signal, dual = A.signal(x).copy(), np.zeros(data.shape, y.dtype)
+        signal, dual = A.signal(x) + offset, np.zeros(data.shape, y.dtype)
         dual[known] = y[0]
+        signal = signal if box is None else box.clip(signal.ravel()).reshape(data.shape)
         return single(signal) if is_single(data.dtype) else signal, dual
 
-    b = as_kind(data[known][None], complex_b)
     problem = Problem(PlainL1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
     if earlier := settings.warm_start:
         read_warm(earlier, data.shape, data.shape)
-        x = unknowns.analyse(as_kind(earlier.x, not A.real))
+        x = unknowns.analyse(as_kind(earlier.x, not A.real) - offset)
         problem.warm = x[None], as_kind(earlier.y[known][None], complex_b)
     elif known.all() and not (split or problem.sigma.any() or settings.mu):
         x = A.adjoint(b)  # Nothing is missing, so in an orthonormal basis this is the answer.
         problem.warm = x, A.forward(np.sign(x))
-    if split:
-        problem = split_problem(problem, basis, box, fixed=settings.mu is not None)
-    return announce(drive(problem, settings))
+    shifted = box and Box(box.low - offset, box.high - offset)
+    problem, aids = split_problem(problem, basis, shifted, settings) if split else (problem, None)
+    return announce(drive(problem, settings, aids))
+
+
+def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[Any, Array]:
+    """The constant signal that fits best and what it leaves, if it dwarfs that; else 0 and b.
+
+    No basis is sparse enough for a large offset: shrinking it would drag the gaps towards 0.
+    """
+    flat = np.ones(known.shape)
+    if fourier:
+        flat = np.zeros(known.shape)
+        flat[tuple(n // 2 for n in known.shape)] = np.sqrt(known.size)
+    seen = flat[known]
+    offset = (b[0] @ seen) / (seen @ seen or 1.0)
+    offset = offset.real if real else offset
+    rest = beyond(b - offset * seen, 1e-15 * np.abs(b))
+    dwarfs = b.size > 1 and length(offset * seen) > OFFSET_FROM * length(rest)
+    return (offset, rest) if dwarfs else (0.0, b)
 
 
 def _known(data: Array, mask: Any, zero_is_missing: bool) -> Array:

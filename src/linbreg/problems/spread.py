@@ -12,10 +12,13 @@ import numpy as np
 from linbreg.engine.driver import drive
 from linbreg.engine.merge import merged
 from linbreg.engine.options import Settings
+from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result
+from linbreg.lp.solve import solve_linear
 from linbreg.operators.blocked import cluster, compute, is_dask
 from linbreg.problems.equations import assemble
 from linbreg.problems.inputs import read_b, read_sigma, read_warm
+from linbreg.regularizers.linear_cost import LinearCost
 
 _FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken
 
@@ -25,7 +28,7 @@ def solve_columns(J: Any, A: Any, b: Any, sigma: Any, bounds: Any, settings: Set
     spread = is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not is_dask(A)
     if not spread:
         b = compute(b)[0] if is_dask(b) else b
-        return drive(assemble(J, A, b, sigma, bounds, settings), settings)
+        return _solve(assemble(J, A, b, sigma, bounds, settings), settings)
     if settings.callback is not None:
         raise ValueError("callback cannot see the columns of a Dask b: compute b first")
     cuts = np.cumsum([0, *b.chunks[1]])
@@ -79,6 +82,10 @@ def _on_workers(client: Any, jobs: list["_Chunk"], A: Any) -> list[Result]:
     return [results[k] for k in range(len(jobs))]
 
 
+def _solve(problem: Problem, settings: Settings) -> Result:
+    return (solve_linear if isinstance(problem.J, LinearCost) else drive)(problem, settings)
+
+
 class _Chunk:
     """A plain class, since Dask would take a dataclass or a tuple apart."""
 
@@ -91,4 +98,4 @@ class _Chunk:
         left = None if self.deadline is None else max(0.0, self.deadline - time.time())
         now = time.perf_counter()
         settings = replace(self.settings, progress=False, time_limit=left, started=now)
-        return drive(assemble(self.J, A, *self.rest, settings), settings)
+        return _solve(assemble(self.J, A, *self.rest, settings), settings)

@@ -32,6 +32,7 @@ class Regularizer:
     has_newton = False  # whether `curvature` is given
     has_polish = False  # whether `polish` is given
     polished_mu = 1.0  # the factor on μ once the centre is exact and only y is sought
+    separable = False  # whether `rescaled` is given
     cheap_prox = True  # whether the prox costs little beside a product
 
     def value(self, x: Array) -> Array:
@@ -65,6 +66,18 @@ class Regularizer:
     def repair(self, A: Operator, x: Array, y: Array) -> Array:
         """The y to hand to the user: one near this for which the bound is valid."""
         return y
+
+    def rescaled(self, scale: Array, is_complex: bool) -> "Regularizer":
+        """z ↦ J(scale∘z)."""
+        raise NotImplementedError
+
+    def unpenalised(self) -> Array | None:
+        """Which unknowns cost nothing. None if J has no anchor."""
+        return None
+
+    def prices(self, size: int) -> Array:
+        """About what a unit of each unknown costs."""
+        return np.ones(size)
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         """From a least-squares solution v: the size of x's nonzeros, and v's dual norm."""

@@ -20,10 +20,10 @@ class Box:
 
     @property
     def extent(self) -> float:
-        """The size of a typical bound, or 1 if all are zero or infinite."""
+        """The size of the smallest bound, or 1 if all are zero or infinite."""
         ends = np.abs([self.low, self.high])
         ends = ends[np.isfinite(ends) & (ends > 0)]
-        return float(np.median(ends)) if len(ends) else 1.0
+        return float(ends.min()) if len(ends) else 1.0
 
     def clip(self, x: Array) -> Array:
         return np.minimum(np.maximum(x, self.low), self.high)
@@ -43,6 +43,14 @@ class Box:
     def support(self, v: Array) -> Array:
         """The largest ⟨v, x⟩ in the box, for a v that is all `held`."""
         return np.sum(v * np.where(v != 0, self.facing(v), 0.0), axis=-1, keepdims=True)
+
+    def within(self, x: Array, reach: float) -> "Box":
+        """The box without the bounds that are further than this from x."""
+        low = np.where(x - self.low > reach, -np.inf, self.low)
+        return Box(low, np.where(self.high - x > reach, np.inf, self.high))
+
+    def rescaled(self, scale: Array) -> "Box":
+        return Box(self.low / scale, self.high / scale)
 
     def outside_by(self, x: Array) -> Array:
         return np.maximum(np.maximum(self.low - x, x - self.high), 0.0)

@@ -33,6 +33,9 @@ class GroupNorm(Weighted):
     def value(self, x: Array) -> Array:
         return self._norms(self.weights * x).sum(axis=1, keepdims=True)
 
+    def rescaled(self, scale: Array, is_complex: bool) -> "GroupNorm":
+        return GroupNorm(self.labels, self.weights * scale, self.box and self.box.rescaled(scale))
+
     def slope(self, x: Array) -> Array:
         return x * self.weights**2 * ratio(1.0, self._norms(self.weights * x))[..., self.labels]
 

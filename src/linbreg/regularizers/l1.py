@@ -7,11 +7,13 @@ import scipy.sparse
 
 from linbreg.linalg.batch import COMPILE_FROM, Array, as_real, largest_size, ratio, sum_of_sizes
 from linbreg.regularizers.base import Guess, Regularizer, blurred
+from linbreg.regularizers.group import GroupNorm
 from linbreg.regularizers.support_solve import solve_on_support
+from linbreg.regularizers.weighted_l1 import WeightedL1
 
 
 class PlainL1(Regularizer):
-    has_newton = has_polish = True
+    has_newton = has_polish = separable = True
 
     def value(self, x: Array) -> Array:
         return sum_of_sizes(x)
@@ -30,6 +32,11 @@ class PlainL1(Regularizer):
         if is_complex:
             return z * (1 - mu / np.maximum(np.abs(z), mu))
         return z - np.minimum(np.maximum(z, -mu), mu)
+
+    def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
+        if is_complex:
+            return GroupNorm(np.arange(len(scale)), scale, None)
+        return WeightedL1(scale, None)
 
     def curvature(self, z: Array, mu: float, blur: float) -> Any:
         size = np.abs(z)

@@ -21,6 +21,9 @@ class WeightedL1(Weighted):
     def value(self, x: Array) -> Array:
         return np.sum(np.abs(x) * self.weights, axis=1, keepdims=True)
 
+    def rescaled(self, scale: Array, is_complex: bool) -> "WeightedL1":
+        return WeightedL1(self.weights * scale, self.box and self.box.rescaled(scale))
+
     def slope(self, x: Array) -> Array:
         return self.weights * np.sign(x)
 

@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.driver import drive
+from linbreg.engine.certificate import Judge
+from linbreg.engine.driver import Aids, drive
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Result
 from linbreg.problems.completion import Completion
@@ -33,7 +34,10 @@ class Path:
         sigma = level * self._size
         problem = self._completion.problem(np.full((1, 1), sigma), False, warm or self.last)
         # The residual is measured against all the data, so it must be finer than a small σ.
-        self.last = drive(problem, replace(settings, tol=min(settings.tol, 0.2 * level)))
+        settings = replace(settings, tol=min(settings.tol, 0.2 * level))
+        # Held-out cells judge this fit, so its objective need not be proved.
+        judge = replace(Judge.of(problem, settings), thorough=False)
+        self.last = drive(problem, settings, Aids(judge))
         x, y = self.last.x, self.last.y
         # At the solution the misfit is λ·y, and each factor is a ridge regression on the other.
         shrinkage = sigma / (np.linalg.norm(y.data) or 1.0)

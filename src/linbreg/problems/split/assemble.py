@@ -1,8 +1,12 @@
 """Put the split problem together."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from linbreg.engine.certificate import Judge
+from linbreg.engine.driver import Aids
+from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.linalg.batch import Array, as_real, length
 from linbreg.operators.bases import basis_named
@@ -14,7 +18,9 @@ from linbreg.regularizers.box import Box
 from linbreg.regularizers.weighted_l1 import WeightedL1
 
 
-def split_problem(direct: Problem, basis: str, box: Box | None, fixed: bool) -> Problem:
+def split_problem(
+    direct: Problem, basis: str, box: Box | None, settings: Settings
+) -> tuple[Problem, Aids]:
     """`direct` has the signal itself as x, and lends its measurements, data and presentation."""
     assert isinstance(direct.A, Measurement)
     M, grid = RealMeasurement(direct.A), direct.A.grid
@@ -37,7 +43,6 @@ def split_problem(direct: Problem, basis: str, box: Box | None, fixed: bool) -> 
 
     padded = np.pad(b, ((0, 0), (0, prior.links)))
     problem = Problem(J, A, padded, np.zeros((1, 1)), present, direct.single)
-    problem.judge = SplitJudge(**vars(Judge.of(problem, fixed)))
     problem.core = Problem(WeightedL1(np.ones(M.shape[1]), box), M, b, direct.sigma, direct.present)
     y = np.zeros_like(padded)
     if direct.warm is not None:
@@ -45,9 +50,9 @@ def split_problem(direct: Problem, basis: str, box: Box | None, fixed: bool) -> 
     flat = flat if box is None else box.clip(flat)
     if basis == "tv" and length(M.forward(flat[None]) - b) <= sigma:
         guess, y = flat, 0 * y
-    if not fixed:
+    if settings.mu is None:
         problem.warm = J.inside(_lifted(A, guess if box is None else box.clip(guess), b)), y
-    return problem
+    return problem, Aids(replace(SplitJudge(**vars(Judge.of(problem, settings))), thorough=False))
 
 
 def _flattest(M: RealMeasurement, b: Array) -> Array:

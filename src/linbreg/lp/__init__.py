@@ -1,0 +1,1 @@
+"""Internal: what only a linear cost needs."""

@@ -1,0 +1,52 @@
+"""Run the driver on a problem with a linear cost."""
+
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.engine.driver import Aids, drive
+from linbreg.engine.options import Settings
+from linbreg.engine.problem import Problem
+from linbreg.engine.result import Result, Status
+from linbreg.engine.units import anchored, in_even_units, rescaled
+from linbreg.lp.interior import interior_points
+from linbreg.lp.judge import LinearJudge
+from linbreg.lp.rays import RayWatch
+from linbreg.lp.scaling import equilibrate
+from linbreg.operators.convert import explicit
+from linbreg.regularizers.linear_cost import LinearCost
+
+_MOST_ROWS = 50_000  # beyond which a factorisation may not fit in memory
+
+
+def solve_linear(problem: Problem, settings: Settings, slacks: int = 0) -> Result:
+    """The first `slacks` rows are inequalities, whose slacks are the last unknowns."""
+    J, by_row, noisy = problem.J, np.ones(1), problem.sigma.any()
+    assert isinstance(J, LinearCost)
+    stored = None if settings.as_given else explicit(problem.A)
+    if stored is not None:
+        by_row, scale = equilibrate(scipy.sparse.coo_array(stored.matrix), J.cost)
+        by_row = np.ones(1) if noisy else by_row  # Scaling the rows would bend the σ-ball.
+        problem = rescaled(problem, scale, by_row)
+    elif not settings.as_given:
+        problem = in_even_units(problem)
+
+    def run(problem: Problem, settings: Settings) -> Result:
+        judge = LinearJudge.of(problem, settings, by_row=by_row, slacks=slacks)
+        suits = stored is not None and not noisy and stored.shape[0] <= _MOST_ROWS
+        opening = partial(interior_points, judge) if suits else None
+        problem = problem if settings.as_given else anchored(problem)  # only as a place to start
+        return drive(problem, settings, Aids(judge, RayWatch, opening))
+
+    result = run(problem, settings)
+    if result.status != Status.UNBOUNDED:
+        return result
+    # A ray of falling cost makes a problem unbounded only if some point is feasible.
+    assert problem.J.box is not None
+    free = replace(problem, J=LinearCost(0 * J.cost, problem.J.box), warm=None)
+    found = run(free, replace(settings, callback=None, progress=False))
+    if not found.converged:
+        return found
+    return replace(found, status=result.status, message=result.message, objective=-np.inf, gap=None)
