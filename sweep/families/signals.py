@@ -63,7 +63,8 @@ def _recover(
     A = (_written_out(_spectrum, shape) if fourier else np.eye(truth.size))[known.ravel()]
     model, status, notes = _model(rng, SumOfNorms(layers), A, truth)
 
-    flat = A.sum(axis=1).round(9)  # the data of the constant 1, with exact zeros
+    flat = A.sum(axis=1)  # the data of the constant 1
+    flat = np.where(abs(flat) > 1e-9, flat, 0)
     constant = np.vdot(flat, model.b) / (np.vdot(flat, flat).real or 1.0)
     constant = constant if model.complex_unknowns else constant.real
     rest = model.b - constant * flat
