@@ -6,13 +6,13 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from linbreg import regularizers
     from linbreg.engine.result import ConvergenceWarning, Result, Status
-    from linbreg.linalg.lowrank import LowRank
+    from linbreg.estimate.tables.impute import impute
+    from linbreg.estimate.tables.result import Imputation
+    from linbreg.loading import load
+    from linbreg.lowrank.matrix import LowRank
     from linbreg.problems.basis_pursuit import basis_pursuit
     from linbreg.problems.complete import complete
-    from linbreg.problems.imputation import Imputation
-    from linbreg.problems.impute import impute
     from linbreg.problems.linprog import linprog
-    from linbreg.problems.load import load
     from linbreg.problems.recover import recover
     from linbreg.problems.solve import solve
 
@@ -36,15 +36,15 @@ __all__ = [
 # Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
 _HOMES = {
     "ConvergenceWarning": "engine.result",
-    "Imputation": "problems.imputation",
-    "LowRank": "linalg.lowrank",
+    "Imputation": "estimate.tables.result",
+    "LowRank": "lowrank.matrix",
     "complete": "problems.complete",
-    "impute": "problems.impute",
+    "impute": "estimate.tables.impute",
     "Result": "engine.result",
     "Status": "engine.result",
     "basis_pursuit": "problems.basis_pursuit",
     "linprog": "problems.linprog",
-    "load": "problems.load",
+    "load": "loading",
     "solve": "problems.solve",
     "recover": "problems.recover",
 }

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linbreg.engine.result import Result
-from linbreg.linalg.lowrank import LowRank
-from linbreg.problems.imputation import Imputation
+from linbreg.estimate.tables.result import Imputation
+from linbreg.lowrank.matrix import LowRank
 
 __all__ = ["convergence", "solution"]
 

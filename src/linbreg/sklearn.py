@@ -16,12 +16,12 @@ except ImportError as error:
     ) from error
 
 from linbreg.engine.result import ConvergenceWarning, Result
+from linbreg.estimate.noise_level import estimate_sigma
+from linbreg.estimate.tables.impute import impute
+from linbreg.inputs.entries import read_entries
 from linbreg.linalg.batch import Array
 from linbreg.notices import silenced
 from linbreg.problems.basis_pursuit import basis_pursuit
-from linbreg.problems.entries import read_entries
-from linbreg.problems.impute import impute
-from linbreg.problems.noise import estimate_sigma
 
 __all__ = ["BasisPursuit", "LowRankImputer"]
 

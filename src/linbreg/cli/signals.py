@@ -19,7 +19,7 @@ from linbreg.files.tables.grid import counted, listed
 if TYPE_CHECKING:
     from linbreg.files.tables.table import Table
     from linbreg.files.tables.times import TimeColumn
-    from linbreg.problems.timeline import Timeline
+    from linbreg.inputs.timeline import Timeline
 
 # About so many arrays of the data's size are alive in a solve.
 COPIES = 20

@@ -8,10 +8,10 @@ from functools import cached_property
 
 import numpy as np
 
+from linbreg.checks import is_single
 from linbreg.engine.certificate import Judge
 from linbreg.engine.problem import Problem
 from linbreg.linalg.batch import Array, dot, norm, ratio
-from linbreg.linalg.checks import is_single
 from linbreg.operators.convert import explicit
 from linbreg.operators.metric import LARGEST_FACTOR, faintest, row_metric
 

@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from linbreg.checks import rounded
 from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
 from linbreg.engine.mending import Mending
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Status
 from linbreg.linalg.batch import Array, choose
-from linbreg.linalg.checks import rounded
 
 _RELENT = 1.05  # how fast a lowered aim returns to `tol`, in case the error has met a floor
 

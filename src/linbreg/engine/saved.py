@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.lowrank import LowRank
+from linbreg.lowrank.matrix import LowRank
 
 HISTORY = np.dtype(
     [("objective", "f8"), ("residual", "f8"), ("gap", "f8"), ("products", "i8"), ("seconds", "f8")]

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import double, single
 from linbreg.linalg.batch import Array, dot, norm, random_like
-from linbreg.linalg.checks import double, single
 
 
 @dataclass

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.threads import cores
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Dense

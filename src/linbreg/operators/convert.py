@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.checks import numeric
+from linbreg.checks import numeric
 from linbreg.operators.base import Operator
 from linbreg.operators.blocked import Blocked, is_dask
 from linbreg.operators.dense import Dense, suits_blas

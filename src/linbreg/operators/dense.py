@@ -7,8 +7,7 @@ from typing import Self
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import (
+from linbreg.checks import (
     double,
     is_single,
     not_finite,
@@ -16,6 +15,7 @@ from linbreg.linalg.checks import (
     single,
     working_type,
 )
+from linbreg.linalg.batch import Array
 from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import Operator
 

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import working_type
 from linbreg.linalg.batch import Array, dot, norm, random_like
-from linbreg.linalg.checks import working_type
 from linbreg.operators.base import Operator
 
 _NO_ADJOINT = "A has no adjoint: give the operator an rmatvec that computes Aᴴy"

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.linalg.batch import Array, dot
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.pattern import Pattern
 from linbreg.operators.base import Operator
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import double
 from linbreg.linalg.batch import Array, random_like, ratio
-from linbreg.linalg.checks import double
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.dense import Dense

@@ -5,8 +5,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.operators.base import Operator
 

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import double
 from linbreg.linalg.batch import Array, dot
-from linbreg.linalg.checks import double
 from linbreg.linalg.gram import GrowingGram
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric

@@ -1,1 +1,1 @@
-"""Internal: one file a public function. Each checks its input and assembles a Problem."""
+"""Internal: functions that solve the problem as it is stated, and certify the answer."""

@@ -6,9 +6,9 @@ from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
+from linbreg.inputs.labels import keeps_labels
+from linbreg.problems.dask_columns import solve_columns
 from linbreg.problems.equations import assemble
-from linbreg.problems.labels import keeps_labels
-from linbreg.problems.spread import solve_columns
 from linbreg.regularizers import L1, Group
 
 

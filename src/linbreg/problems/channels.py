@@ -14,9 +14,9 @@ import numpy as np
 from linbreg.engine.merge import merged
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import Iterate, Result
+from linbreg.inputs.vectors import read_sigma, read_warm
 from linbreg.linalg.batch import Array
 from linbreg.linalg.threads import Turns
-from linbreg.problems.inputs import read_sigma, read_warm
 from linbreg.problems.recover import recover
 from linbreg.storage.memory import memory_limit
 

@@ -8,9 +8,9 @@ from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.problems.completion import Completion
-from linbreg.problems.entries import Entries, read_entries, warn_of_empty
-from linbreg.problems.inputs import read_sigma
+from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
+from linbreg.inputs.vectors import read_sigma
+from linbreg.problems.sampled_matrix import Completion
 from linbreg.storage.labelled import axes_of
 
 

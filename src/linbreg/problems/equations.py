@@ -4,14 +4,14 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import is_single, single
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
+from linbreg.inputs.bounds import read_bounds
+from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import is_single, single
 from linbreg.operators.convert import as_operator
 from linbreg.operators.repeated import Repeated
-from linbreg.problems.bounds import read_bounds
-from linbreg.problems.inputs import as_kind, read_b, read_sigma, read_warm
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.foreign import Foreign
 from linbreg.regularizers.public import Group, Objective, read_weights

@@ -5,16 +5,16 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import numeric
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
+from linbreg.inputs.bounds import as_sides, read_bounds
+from linbreg.inputs.vectors import as_kind, read_warm
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import numeric
 from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
-from linbreg.problems.bounds import as_sides, read_bounds
-from linbreg.problems.inputs import as_kind, read_warm
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.linear_cost import LinearCost
 from linbreg.regularizers.public import read_vector

@@ -4,19 +4,19 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
+from linbreg.checks import is_single, numeric, require_finite, require_in_range, single
 from linbreg.engine.certificate import OFFSET_FROM
 from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
+from linbreg.inputs.bounds import read_bounds
+from linbreg.inputs.labels import keeps_labels
+from linbreg.inputs.vectors import as_kind, read_sigma, read_warm
 from linbreg.linalg.batch import Array, beyond, length
-from linbreg.linalg.checks import is_single, numeric, require_finite, require_in_range, single
 from linbreg.operators.bases import Standard, basis_named
 from linbreg.operators.measurement import Measurement
-from linbreg.problems.bounds import read_bounds
-from linbreg.problems.inputs import as_kind, read_sigma, read_warm
-from linbreg.problems.labels import keeps_labels
 from linbreg.problems.split.assemble import split_problem
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.l1 import PlainL1

@@ -5,8 +5,8 @@ from typing import Any, Unpack
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
-from linbreg.problems.labels import keeps_labels
-from linbreg.problems.spread import solve_columns
+from linbreg.inputs.labels import keeps_labels
+from linbreg.problems.dask_columns import solve_columns
 
 
 @keeps_labels

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from linbreg.linalg.batch import Array, length
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.partial_svd import PartialSVD
-from linbreg.linalg.pattern import Pattern
-from linbreg.linalg.spectral_norm import spectral_norm
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.partial_svd import PartialSVD
+from linbreg.lowrank.pattern import Pattern
+from linbreg.lowrank.spectral_norm import spectral_norm
 from linbreg.regularizers.base import Guess, Regularizer
 from linbreg.regularizers.rank_solve import solve_at_rank
 

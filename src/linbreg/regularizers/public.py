@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import double, numeric, require_finite
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, numeric, require_finite
 from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.dense_nuclear import DenseNuclear

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from linbreg.linalg.alternating import Alternating
+from linbreg.checks import double, single
 from linbreg.linalg.batch import Array, length, random_like
-from linbreg.linalg.checks import double, single
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.partial_svd import orthonormal
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.alternating import Alternating
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.partial_svd import orthonormal
+from linbreg.lowrank.pattern import Pattern
 from linbreg.regularizers.base import Guess
 
 _FULLEST = 0.75  # degrees of freedom per known entry beyond which a fit says nothing

@@ -11,7 +11,7 @@ from pandas.tseries.api import guess_datetime_format
 
 from linbreg.files.tables import cells
 from linbreg.files.tables.table import Table, choose_columns
-from linbreg.problems.timeline import Timeline, timeline
+from linbreg.inputs.timeline import Timeline, timeline
 
 _UNIT = r"([ _/]?[(\[]?([mµunk]?s|secs?|min|h|d|utc)[)\]]?)?"
 _NAME = re.compile(

@@ -14,10 +14,10 @@ from linbreg.engine.merge import merged
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result
+from linbreg.inputs.vectors import read_b, read_sigma, read_warm
 from linbreg.lp.solve import solve_linear
 from linbreg.operators.blocked import cluster, compute, is_dask
 from linbreg.problems.equations import assemble
-from linbreg.problems.inputs import read_b, read_sigma, read_warm
 from linbreg.regularizers.linear_cost import LinearCost
 
 _FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken

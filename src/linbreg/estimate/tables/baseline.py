@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from linbreg.estimate.tables.model import Model
+from linbreg.inputs.entries import Entries
 from linbreg.linalg.batch import Array, ratio
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.model import Model
 
 _FEW_VALUES = 20  # a column with no more distinct values is a scale with two ends
 

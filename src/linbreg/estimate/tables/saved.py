@@ -3,9 +3,9 @@
 from typing import Any
 
 from linbreg.engine.result import Status
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.forms import Form
-from linbreg.problems.imputing.model import Model
+from linbreg.estimate.tables.forms import Form
+from linbreg.estimate.tables.model import Model
+from linbreg.inputs.entries import Entries
 
 _KNOWN = ("rows", "cols", "values", "shape", "sparse", "single")
 _MODEL = ("mean", "scale", "low", "high", "effect", "left", "right", "ridge", "effect_ridge")

@@ -4,10 +4,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from linbreg.inputs.entries import Entries
 from linbreg.linalg.batch import Array
-from linbreg.linalg.fold_in import fold_in
-from linbreg.linalg.lowrank import entries
-from linbreg.problems.entries import Entries
+from linbreg.lowrank.fold_in import fold_in
+from linbreg.lowrank.matrix import entries
 
 
 @dataclass(frozen=True)

@@ -7,7 +7,7 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from linbreg.linalg.batch import Array
-from linbreg.linalg.lowrank import positions
+from linbreg.lowrank.matrix import positions
 
 
 def find(labels: pd.Index, wanted: Any, name: str, by_place: bool) -> tuple[Array, bool]:

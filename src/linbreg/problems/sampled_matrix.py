@@ -5,16 +5,16 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import single
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result
+from linbreg.inputs.entries import Entries, row_major_order
+from linbreg.inputs.vectors import as_kind, read_warm
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import single
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.lowrank import LowRank
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.matrix import LowRank
+from linbreg.lowrank.pattern import Pattern
 from linbreg.operators.sampling import Sampling
-from linbreg.problems.entries import Entries, row_major_order
-from linbreg.problems.inputs import as_kind, read_warm
 from linbreg.regularizers.factored_nuclear import FactoredNuclear
 
 

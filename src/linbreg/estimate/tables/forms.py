@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import numeric
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import numeric
-from linbreg.linalg.lowrank import positions
+from linbreg.lowrank.matrix import positions
 from linbreg.storage.labelled import axes_of, is_pandas, is_polars, is_xarray, like
 
 
@@ -37,7 +37,7 @@ class Form:
         """Positions among the numbers, from labels or positions in the table."""
         if self.frame is None:
             return positions(rows, self.shape[0], "rows"), positions(cols, self.shape[1], "cols")
-        from linbreg.problems.imputing.lookup import absent, find
+        from linbreg.estimate.tables.lookup import absent, find
 
         index, columns = axes_of(self.frame)
         by_place = is_xarray(self.frame)  # Its own brackets take integers as positions.

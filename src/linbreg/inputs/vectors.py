@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from linbreg.checks import double, numeric, require_finite, require_in_range
 from linbreg.engine.result import Result
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, numeric, require_finite, require_in_range
 
 
 def read_b(b: Any, shape: tuple[int, int]) -> Array:

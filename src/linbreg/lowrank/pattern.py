@@ -7,8 +7,8 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.linalg.batch import COMPILE_FROM, Array
-from linbreg.linalg.lowrank import entries
 from linbreg.linalg.threads import cores, even_parts, on_each
+from linbreg.lowrank.matrix import entries
 
 _THREADS_FROM = 1_000_000  # multiplications; below this, waking a thread costs more than it saves
 
@@ -42,7 +42,7 @@ class Pattern:
 
     def _run(self, name: str, first: Array, second: Array, out: Array, shared: bool) -> Array:
         """Run a kernel over the rows. Threads that would write to the same rows get a copy."""
-        from linbreg.linalg import pattern_kernels
+        from linbreg.lowrank import pattern_kernels
 
         kernel = getattr(pattern_kernels, name)
         first, second = (np.ascontiguousarray(a, out.dtype) for a in (first, second))

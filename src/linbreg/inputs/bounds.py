@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import double, numeric, rounded
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import double, numeric, rounded
 from linbreg.notices import warn
 from linbreg.regularizers.box import Box
 

@@ -3,10 +3,10 @@
 import numpy as np
 
 from linbreg.linalg.batch import Array, length
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.partial_svd import orthonormal
-from linbreg.linalg.pattern import Pattern
-from linbreg.linalg.sides import Side
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.partial_svd import orthonormal
+from linbreg.lowrank.pattern import Pattern
+from linbreg.lowrank.sides import Side
 
 _SWEEPS = 200
 

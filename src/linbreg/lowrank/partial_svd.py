@@ -3,8 +3,8 @@
 import numpy as np
 
 from linbreg.linalg.batch import Array, random_like
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.pattern import Pattern
 
 
 class PartialSVD:

@@ -8,13 +8,13 @@ from typing import Any
 
 import numpy as np
 
+from linbreg.checks import single
 from linbreg.engine.result import Status
+from linbreg.estimate.tables.forms import Form
+from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.saved import pack_imputation
+from linbreg.inputs.entries import Entries
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import single
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.forms import Form
-from linbreg.problems.imputing.model import Model
-from linbreg.problems.imputing.saved import pack_imputation
 from linbreg.storage.archive import write_archive
 
 

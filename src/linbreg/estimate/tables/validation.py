@@ -6,12 +6,12 @@ import numpy as np
 
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Result, Status
+from linbreg.estimate.tables.baseline import column_means
+from linbreg.estimate.tables.levels import LEVELS, Path
+from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.unshrink import Unshrink, candidates, is_exact
+from linbreg.inputs.entries import Entries
 from linbreg.linalg.batch import Array
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.baseline import column_means
-from linbreg.problems.imputing.model import Model
-from linbreg.problems.imputing.path import LEVELS, Path
-from linbreg.problems.imputing.unshrink import Unshrink, candidates, is_exact
 
 _STEPS = 40  # for each fit along the path: enough to rank it among the others
 

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.linalg.batch import Array, as_real, random_like
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.pattern import Pattern
 
 _ALWAYS_EXACT = 200  # columns
 _EXACT_UP_TO = 1000  # columns, where the bound would not be tight

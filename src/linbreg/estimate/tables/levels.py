@@ -8,10 +8,10 @@ from linbreg.engine.certificate import Judge
 from linbreg.engine.driver import Aids, drive
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Result
-from linbreg.problems.completion import Completion
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.baseline import fit_baseline
-from linbreg.problems.imputing.model import Model
+from linbreg.estimate.tables.baseline import fit_baseline
+from linbreg.estimate.tables.model import Model
+from linbreg.inputs.entries import Entries
+from linbreg.problems.sampled_matrix import Completion
 
 # σ as a share of the data left by the baseline. Ratings are best near the top, tables lower down.
 LEVELS = (0.96, 0.91, 0.85, 0.78, 0.7, 0.6, 0.5, 0.4, 0.3, 0.2, 0.12, 0.06, 0.02, 4e-3, 5e-4)

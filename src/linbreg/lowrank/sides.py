@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from linbreg.checks import single
 from linbreg.linalg.batch import Array
-from linbreg.linalg.checks import single
-from linbreg.linalg.pattern import Pattern
+from linbreg.lowrank.pattern import Pattern
 
 
 class Side:
@@ -39,7 +39,7 @@ class Side:
         diagonal = np.einsum("nii->ni", grams)
         diagonal += ridge * self.pattern.size / len(grams) + 1e-5 * diagonal + 1e-6
         if self.pattern.compiled:
-            from linbreg.linalg.pattern_kernels import invert
+            from linbreg.lowrank.pattern_kernels import invert
 
             invert(grams)
             self._inverses = grams

@@ -5,8 +5,8 @@ from pathlib import Path
 
 from linbreg.engine.result import Result, Status
 from linbreg.engine.saved import unpack_result
-from linbreg.problems.imputation import Imputation
-from linbreg.problems.imputing.saved import unpack_imputation
+from linbreg.estimate.tables.result import Imputation
+from linbreg.estimate.tables.saved import unpack_imputation
 from linbreg.storage.archive import read_archive
 
 

@@ -5,18 +5,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
+from linbreg.checks import double
 from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import ConvergenceWarning, Iterate, Status
-from linbreg.linalg.checks import double
+from linbreg.estimate.tables.baseline import are_ratings
+from linbreg.estimate.tables.forms import split_form
+from linbreg.estimate.tables.levels import Path
+from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.result import Imputation
+from linbreg.estimate.tables.validation import Validation
+from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
 from linbreg.notices import warn
-from linbreg.problems.entries import Entries, read_entries, warn_of_empty
-from linbreg.problems.imputation import Imputation
-from linbreg.problems.imputing.baseline import are_ratings
-from linbreg.problems.imputing.forms import split_form
-from linbreg.problems.imputing.model import Model
-from linbreg.problems.imputing.path import Path
-from linbreg.problems.imputing.validation import Validation
 
 
 def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputation:

@@ -6,10 +6,10 @@ from functools import partial
 
 import numpy as np
 
-from linbreg.linalg.factors import Factors
-from linbreg.linalg.fold_in import fold_in
-from linbreg.problems.entries import Entries
-from linbreg.problems.imputing.model import Model
+from linbreg.estimate.tables.model import Model
+from linbreg.inputs.entries import Entries
+from linbreg.lowrank.factors import Factors
+from linbreg.lowrank.fold_in import fold_in
 
 Unshrink = Callable[[Model, Entries], Model]
 

@@ -1,0 +1,1 @@
+"""Internal: read what users pass to the public functions."""

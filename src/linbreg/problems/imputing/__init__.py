@@ -1,1 +1,0 @@
-"""The parts of `impute`: what it fits, how it chooses, and how it hands the table back."""
