@@ -16,7 +16,7 @@ from awkward_frames import COLUMNS, INDEXES, awkward_frame
 import linbreg
 from linbreg import plots
 
-SAMPLES = Path(__file__).parent / "saved"
+SAMPLES = Path(__file__).parents[1] / "saved"
 A, B = [[1, 0, 1], [0, 1, 1]], [1, 1]
 SCALARS = ("status", "message", "objective", "residual", "gap", "iterations", "products", "seconds")
 
