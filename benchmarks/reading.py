@@ -9,7 +9,7 @@ import pandas as pd
 
 from benchmarks.settings import Settings
 from benchmarks.table import Table
-from linbreg.files.tables import Hints
+from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.long import read_long
 
 

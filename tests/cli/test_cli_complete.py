@@ -19,7 +19,7 @@ from openpyxl.styles import Font
 
 import linbreg
 from linbreg.cli import main
-from linbreg.files.tables import read_numbers
+from linbreg.files.tables.table import read_numbers
 
 # @ marks a gap. Column b is twice a, and c three times.
 TABLE = "name,a,b,c\n" + "".join(

@@ -12,7 +12,7 @@ from PIL import Image
 
 import linbreg
 from linbreg.cli import main
-from linbreg.files.tables import Hints
+from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import read_table
 from linbreg.files.tables.times import time_columns
 

@@ -10,7 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
-from linbreg.files.tables import Hints, read_numbers, write_numbers
+from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.table import read_numbers
+from linbreg.files.tables.writing import write_numbers
 from linbreg.files.text import read_lines
 
 nan = np.nan

@@ -3,7 +3,8 @@
 import pandas as pd
 import pytest
 
-from linbreg.files.tables import Hints, long_quick
+from linbreg.files.tables import long_quick
+from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.long import read_carefully, read_long, read_pairs
 
 PLAIN = "NA,007,4.5\nann,7,3\nNA,7,1\n"

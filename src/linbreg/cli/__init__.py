@@ -1,6 +1,7 @@
 """The ``linbreg`` command.
 
-Each command imports NumPy and the solvers in its own body, so that ``--help`` is quick.
+Each command is a file or a folder of its name. It imports NumPy, the solvers and the other files
+of its folder in its own body, so that ``--help`` is quick.
 """
 
 import os
@@ -10,8 +11,9 @@ from typing import Annotated
 
 import typer
 
-from linbreg.cli import complete, demo, lp, paper, process, recover, solve
-from linbreg.cli.report import BAD_INPUT, INTERRUPTED, note
+from linbreg.cli import complete, demo, lp, paper, recover, solve
+from linbreg.cli.shared import process
+from linbreg.cli.shared.report import BAD_INPUT, INTERRUPTED, note
 
 __all__ = ["main"]
 

@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from linbreg.cli import options
-from linbreg.cli.report import note, on_terminal, summarize
+from linbreg.cli.shared import options
+from linbreg.cli.shared.report import note, on_terminal, summarize
 
 
 def demo(folder: options.Folder = options.DEFAULT_FOLDER) -> int:

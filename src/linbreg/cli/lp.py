@@ -6,9 +6,9 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from linbreg.cli import options
-from linbreg.cli.job import Job
-from linbreg.cli.report import note
+from linbreg.cli.shared import options
+from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.report import note
 
 
 def lp(

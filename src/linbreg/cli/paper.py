@@ -7,8 +7,8 @@ from typing import Annotated, TypeVar
 
 from typer import Option
 
-from linbreg.cli import options
-from linbreg.cli.report import note, on_terminal
+from linbreg.cli.shared import options
+from linbreg.cli.shared.report import note, on_terminal
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")

@@ -20,7 +20,7 @@ from linbreg.files.stored import Picture, Stored, require_dense, shape_in_words
 from linbreg.storage.atomic import replacing
 
 if TYPE_CHECKING:
-    from linbreg.files.tables import Hints
+    from linbreg.files.tables.grid import Hints
 
 _MODULES = {
     ".npy": "npy",
@@ -63,7 +63,9 @@ def read_array(spec: str | Path, hints: Hints | None = None) -> Any:
     return read_stored(spec, hints).values
 
 
-def read_stored(spec: str | Path, hints: Hints | None = None, mapped: bool = False) -> Stored:
+def read_stored(
+    spec: str | Path, hints: Hints | None = None, mapped: bool = False, columns: str | None = None
+) -> Stored:
     """As `read_array`, with how it was read. If `mapped`, a .npy file stays on disk."""
     path, name = split_spec(spec)
     kind, suffix = format_of(path), path.suffix.lower()
@@ -85,14 +87,14 @@ def read_stored(spec: str | Path, hints: Hints | None = None, mapped: bool = Fal
         if error.filename:
             raise
         raise ValueError(f"cannot read {path}: it may be damaged ({error})") from error
-    return _read_table(path, hints, name)
+    return _read_table(path, hints, name, columns)
 
 
-def _read_table(path: Path, hints: Hints | None, sheet: str) -> Stored:
-    from linbreg.files.tables import Hints
+def _read_table(path: Path, hints: Hints | None, sheet: str, columns: str | None) -> Stored:
+    from linbreg.files.tables.grid import Hints
     from linbreg.files.tables.table import read_table
 
-    table = read_table(path, hints or Hints(), sheet or None, advice="")
+    table = read_table(path, hints or Hints(), sheet or None, columns)
     how = table.description + f"; left out: {table.passed}" * bool(table.others)
     return Stored(table.values, how, table=table)
 
@@ -105,7 +107,7 @@ def _described(stored: Stored) -> Stored:
         about = shape_in_words(values.shape[: 2 if stored.picture.colour else None]) + " pixels"
     else:
         about = f"{shape_in_words(values.shape)} {values.dtype}"
-        about += f", sparse with {values.nnz} entries" if scipy.sparse.issparse(values) else ""
+        about += "" if isinstance(values, np.ndarray) else f", sparse with {values.nnz} entries"
     return replace(stored, values=values, how=f"{stored.how}; {about}")
 
 

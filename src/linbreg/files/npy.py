@@ -2,7 +2,7 @@
 
 from pathlib import Path
 from types import SimpleNamespace
-from typing import Any, BinaryIO
+from typing import BinaryIO
 
 import numpy as np
 from numpy.lib import format as npy
@@ -26,17 +26,6 @@ def read(path: Path, mapped: bool = False) -> Stored:
     require_dense(shape, dtype.itemsize)
     with decoding():
         return Stored(np.load(path, allow_pickle=False), "NumPy")
-
-
-class Mapped:
-    """A .npy file that other processes can slice, each through its own mapping."""
-
-    def __init__(self, path: Path) -> None:
-        array = np.load(path, mmap_mode="r")
-        self.path, self.shape, self.dtype, self.ndim = path, array.shape, array.dtype, array.ndim
-
-    def __getitem__(self, index: Any) -> np.ndarray:
-        return np.array(np.load(self.path, mmap_mode="r")[index])
 
 
 def require_numbers(dtype: np.dtype, what: str) -> None:

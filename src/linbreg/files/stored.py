@@ -1,17 +1,24 @@
 """What every reader of arrays returns, and the checks that they share."""
 
+from __future__ import annotations
+
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from itertools import islice
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 import scipy.sparse
 
 from linbreg.storage.memory import require_room
 
+if TYPE_CHECKING:
+    from linbreg.files.tables.table import Table
+
+
+Matrix: TypeAlias = "np.ndarray | scipy.sparse.sparray"
 MOST_LISTED = 40
 # However few its entries, a solve keeps about this many vectors along each side of a matrix.
 _VECTORS = 20
@@ -33,16 +40,25 @@ class Picture:
 class Stored:
     """An array or a sparse matrix, and a few words on where it came from."""
 
-    values: Any
+    values: Matrix
     how: str
     picture: Picture | None = None
-    table: Any = None  # the whole `tables.table.Table`, if the values are the numbers of one
+    table: Table | None = None  # if the values are the numbers of one
 
     def dense(self, what: str) -> np.ndarray:
-        if not scipy.sparse.issparse(self.values):
+        if isinstance(self.values, np.ndarray):
             return self.values
         require_dense(self.values.shape, self.values.dtype.itemsize, what)
         return self.values.toarray()
+
+    def first_place(self, flags: np.ndarray) -> str:
+        """Where the first flagged value is: in a table by its line, and elsewhere from 1."""
+        if self.table is not None:
+            return self.table.first_place(flags)
+        index = [str(k + 1) for k in np.unravel_index(flags.argmax(), flags.shape)]
+        return (
+            "row {}, column {}".format(*index) if len(index) == 2 else "place " + ", ".join(index)
+        )
 
 
 def shape_in_words(shape: Sequence[int]) -> str:
@@ -97,3 +113,8 @@ def decoding() -> Iterator[None]:
     except Exception as error:
         cause = " ".join(str(error).split())[:200] or type(error).__name__
         raise ValueError(f"the file is damaged or cut short ({cause})") from error
+
+
+def as_vector(array: np.ndarray) -> np.ndarray:
+    """One row or one column is a vector, since text and MATLAB have no other way to hold one."""
+    return array.ravel() if array.ndim == 2 and 1 in array.shape else array

@@ -11,6 +11,7 @@ import numpy as np
 from linbreg.files.tables.grid import Stored
 
 _GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", "?", "\\n"}
+_INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _PLAIN = re.compile(r"[0-9eE.+-]*")
 
 
@@ -166,3 +167,10 @@ def spell(value: float | complex, decimal: str = ".", like: str = "") -> str:
         return f"{'-' * (value < 0)}{before}{spell(size, decimal)}{after}"
     text = f"{value.real!r}{value.imag:+}j" if isinstance(value, complex) else repr(value)
     return text.replace(".", decimal)
+
+
+def as_seen(label: str) -> str:
+    """The same for labels that differ only in their spaces or their Unicode form."""
+    if not label.isascii():
+        label = _INVISIBLE.sub("", unicodedata.normalize("NFKC", label))
+    return " ".join(label.split())

@@ -48,6 +48,11 @@ class Table:
     def texts(self, column: int) -> list[str]:
         return ["".join(self.grid.rows[i][column : column + 1]) for i in self.layout.body]
 
+    def first_place(self, flags: np.ndarray) -> str:
+        """The line and column of the first of `values` that is flagged."""
+        i, j = np.argwhere(flags)[0]
+        return self.grid.where(self.layout.body[i], self.columns[j])
+
     @property
     def passed(self) -> str:
         return listed([f"{self.name(c)} ({why})" for c, why in self.others.items()])
@@ -81,7 +86,7 @@ def read_table(
     hints: Hints,
     sheet: str | None = None,
     chosen: str | None = None,
-    advice: str = ". If the column is text, leave it out of --columns",
+    advice: str = "",
 ) -> Table:
     """`chosen` is the text of --columns, and `advice` ends the error for a stray word."""
     with reading(path):

@@ -7,7 +7,7 @@ import math
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from linbreg.notices import redirected, silenced
 
@@ -67,7 +67,7 @@ def summarize(outcome: Result | Imputation, *, as_json: bool = False) -> int:
     return OPTIMAL if outcome.converged else NOT_OPTIMAL
 
 
-def _for_json(value: Any) -> Any:
+def _for_json(value: object) -> object:
     """JSON has no NaN or infinity; null stands for them."""
     value = value.item() if hasattr(value, "item") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -3,8 +3,8 @@
 import re
 from collections import Counter
 
+from linbreg.files.tables.cells import as_seen
 from linbreg.files.tables.grid import listed
-from linbreg.files.tables.labels import as_seen
 from linbreg.files.tables.table import Table
 
 # Text that stands for a value: 5 kg, <0.5, USD 5, TRUE.

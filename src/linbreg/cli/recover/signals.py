@@ -1,19 +1,16 @@
-"""How ``linbreg recover`` divides its input into signals, and puts their answers back.
-
-Imported only when the command runs, so that ``--help`` does not wait for NumPy.
-"""
+"""How ``linbreg recover`` divides its input into signals, and puts their answers back."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from linbreg.cli.arrays import Notes
-from linbreg.files.gaps import as_vector
-from linbreg.files.stored import Picture, require_dense
+from linbreg import Result
+from linbreg.cli.shared.notes import Notes
+from linbreg.files.stored import Picture, as_vector, require_dense
 from linbreg.files.tables.grid import counted, listed
 
 if TYPE_CHECKING:
@@ -143,3 +140,11 @@ def _axis(table: Table, found: TimeColumn, notes: Notes) -> Timeline | None:
             f"{where(lost[0])}. Such rows stay as they are"
         )
     return line
+
+
+def on_grid(earlier: Result, parts: Signals, data: np.ndarray) -> Result:
+    """A solve of every column of the table, row by row, as a start for its signals alone."""
+    if earlier.x.shape not in (data.shape, data.squeeze().shape):
+        return earlier  # The solver says why it does not fit.
+    x, y = (np.nan_to_num(parts.split(each.reshape(data.shape))) for each in (earlier.x, earlier.y))
+    return replace(earlier, x=x, y=y)

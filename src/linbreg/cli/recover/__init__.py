@@ -1,15 +1,15 @@
 """``linbreg recover``: a signal, image or volume from part of its samples."""
 
-from dataclasses import replace
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
-from linbreg.cli import options
-from linbreg.cli.arrays import Notes
-from linbreg.cli.job import Job
+from linbreg.cli.shared import options
+from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.notes import Notes
 
 _MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
 
@@ -99,10 +99,10 @@ def recover(
 
     import linbreg
     from linbreg import files
-    from linbreg.cli import signals
-    from linbreg.files.gaps import as_vector, first_place, with_gaps, write_like_table
-    from linbreg.files.stored import require_dense
-    from linbreg.files.tables import Hints
+    from linbreg.cli.recover import signals
+    from linbreg.cli.recover.gaps import missing_in_words, with_gaps, write_like_table
+    from linbreg.files.stored import as_vector, require_dense
+    from linbreg.files.tables.grid import Hints
     from linbreg.problems.channels import recover_channels
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
@@ -116,15 +116,13 @@ def recover(
         raise ValueError("--time is for samples in text or a workbook")
     if columns is not None and files.format_of(inputs[0]) != "tables":
         raise ValueError(f"--columns is for text and workbooks, but {inputs[0]} is not one")
-    stored = (
-        notes.read(source, hints) if columns is None else notes.read_columns(source, hints, columns)
-    )
+    stored = notes.read(source, hints, columns=columns)
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
     require_dense(stored.values.shape, signals.COPIES * itemsize, "recovering an array")
     flags = None if mask is None else notes.read(mask, hints)
     data, picture = with_gaps(stored, flags, fourier, invert_mask)
     if (infinite := np.isinf(data)).any():
-        raise ValueError(f"{source}: {first_place(stored, infinite)} is infinite; NaN marks a gap")
+        raise ValueError(f"{source}: {stored.first_place(infinite)} is infinite; NaN marks a gap")
     colour = bool(picture and picture.colour)
     if fourier and colour:
         raise ValueError("--measured fourier needs Fourier samples, not a colour image")
@@ -142,17 +140,17 @@ def recover(
     signal = parts.split(data)
     gaps = np.isnan(signal).any(axis=-1) if colour else np.isnan(signal)
     hint = _MASK_HINT if mask is not None and not (invert_mask or fourier) else ""
-    notes.add(_missing(gaps, "pixels" if picture else "values", hint))
+    notes.add(missing_in_words(gaps, "pixels" if picture else "values", hint))
     if picture and basis == "dct" and gaps.any():
         notes.add("If scratches still show, --basis tv hides them better, but takes longer")
-    solve: Any = recover_channels if parts.several else linbreg.recover
+    solve: Callable[..., linbreg.Result] = recover_channels if parts.several else linbreg.recover
     if fourier:  # A zero under the user's mask is then not taken for a gap.
         solve = partial(solve, mask=True)
     notes.before_solving()
     with job.solving() as settings:
         earlier = settings["warm_start"]
         if table and isinstance(earlier, linbreg.Result) and earlier.x.shape != signal.shape:
-            settings["warm_start"] = _on_grid(earlier, parts, data)
+            settings["warm_start"] = signals.on_grid(earlier, parts, data)
         result = solve(
             signal, measured=measured, basis=basis, bounds=bounds, sigma=sigma, **settings
         )
@@ -169,26 +167,3 @@ def recover(
     else:
         notes.wrote(output, files.write_array(output, answer.reshape(shape), picture))
     return job.finish(result)
-
-
-def _on_grid(earlier: Any, parts: Any, data: Any) -> Any:
-    """A solve of every column of the table, row by row, as a start for its signals alone."""
-    import numpy as np
-
-    if earlier.x.shape not in (data.shape, data.squeeze().shape):
-        return earlier  # The solver says why it does not fit.
-    x, y = (np.nan_to_num(parts.split(each.reshape(data.shape))) for each in (earlier.x, earlier.y))
-    return replace(earlier, x=x, y=y)
-
-
-def _missing(gaps: Any, what: str, hint: str) -> str:
-    if gaps.all():
-        raise ValueError(
-            f"all the {what} are missing: empty, transparent, or black in the mask{hint}"
-        )
-    if not gaps.any():
-        return "linbreg: warning: nothing is missing; --mask says which part is damaged"
-    share = gaps.mean()
-    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({share:.1%})" + hint * int(
-        share > 0.5
-    )

@@ -3,47 +3,13 @@
 import math
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import scipy.sparse
 
 from linbreg.files.pixels import full_level
-from linbreg.files.stored import Picture, Stored, shape_in_words
-
-
-def as_vector(array: np.ndarray) -> np.ndarray:
-    """One row or one column is a vector, since text and MATLAB have no other way to hold one."""
-    return array.ravel() if array.ndim == 2 and 1 in array.shape else array
-
-
-def without_blank_lines(stored: Stored) -> Stored:
-    """In one column a blank line reads as a gap. Where there can be none, it is only spacing."""
-    if (table := stored.table) is None:
-        return stored
-    kept = [i for i, row in enumerate(table.layout.body) if any(table.grid.rows[row])]
-    if not (blank := len(table.values) - len(kept)):
-        return stored
-    layout = replace(table.layout, body=[table.layout.body[i] for i in kept])
-    table = replace(table, layout=layout, values=table.values[kept])
-    return Stored(table.values, f"{stored.how}, less {blank} blank", table=table)
-
-
-def first_place(stored: Stored, flags: np.ndarray) -> str:
-    """Where the first flagged value is: in a table by its line, and elsewhere counted from 1."""
-    index = [int(k) for k in np.unravel_index(flags.argmax(), flags.shape)]
-    if (table := stored.table) is not None:
-        return table.grid.where(table.layout.body[index[0]], table.columns[index[1]])
-    words = "row {}, column {}" if len(index) == 2 else "place " + ", ".join(["{}"] * len(index))
-    return words.format(*(k + 1 for k in index))
-
-
-def require_all(spec: str, stored: Stored) -> None:
-    """The library would, but with no file's name and counting from 0."""
-    in_memory = type(stored.values) is np.ndarray  # A mapped file is checked as it is solved.
-    if in_memory and (bad := ~np.isfinite(stored.values)).any():
-        what = "a gap or NaN" if np.isnan(stored.values[bad][0]) else "infinite"
-        raise ValueError(f"{spec}: {first_place(stored, bad)} is {what}; it must be a number")
+from linbreg.files.stored import Picture, Stored, as_vector, shape_in_words
+from linbreg.files.tables.filling import fillable, write_filled
+from linbreg.files.tables.table import Table
 
 
 def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.ndarray:
@@ -87,7 +53,7 @@ def with_gaps(
             known = np.expand_dims(read_mask(mask, one, invert), channel)
         else:
             known = read_mask(mask, shape, invert)
-    elif scipy.sparse.issparse(data.values):
+    elif not isinstance(data.values, np.ndarray):
         known[...] = False
         known[data.values.tocoo().coords] = True
     if picture and picture.alpha is not None:
@@ -102,10 +68,21 @@ def with_gaps(
     return np.where(known, values, np.nan), picture
 
 
-def write_like_table(path: Path, table: Any, answer: np.ndarray) -> None:
+def write_like_table(path: Path, table: Table, answer: np.ndarray) -> None:
     """The table that was read, with its header and text, and each number that has changed."""
-    from linbreg.files.tables.filling import fillable, write_filled
-
     table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
     gaps = fillable(table, spacing=False)  # An empty row is a lost sample of every signal.
     write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)
+
+
+def missing_in_words(gaps: np.ndarray, what: str, hint: str) -> str:
+    if gaps.all():
+        raise ValueError(
+            f"all the {what} are missing: empty, transparent, or black in the mask{hint}"
+        )
+    if not gaps.any():
+        return "linbreg: warning: nothing is missing; --mask says which part is damaged"
+    share = gaps.mean()
+    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({share:.1%})" + hint * int(
+        share > 0.5
+    )

@@ -6,9 +6,13 @@ from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-from linbreg.cli.report import note, on_terminal, plain_warnings, summarize
+from linbreg.cli.shared.report import note, on_terminal, plain_warnings, summarize
+
+if TYPE_CHECKING:
+    from linbreg import Imputation, Result
+
 
 SAVE_SUFFIXES = (".npz", ".linbreg")
 
@@ -55,8 +59,8 @@ class Job:
         with plain_warnings():
             yield {**options, "warm_start": earlier, "progress": on_terminal()}
 
-    def finish(self, outcome: Any) -> int:
-        """For a Result or an Imputation, once the answer is written. Returns the exit status."""
+    def finish(self, outcome: Result | Imputation) -> int:
+        """Once the answer is written. Returns the exit status."""
         from linbreg import files
 
         if self.save is not None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
-from linbreg.cli import options
-from linbreg.cli.job import Job
+from linbreg.cli.shared import options
+from linbreg.cli.shared.job import Job
 
 
 def complete(
@@ -17,10 +17,7 @@ def complete(
     output: Annotated[
         Path, Option("--output", "-o", metavar="OUT", help="Where to write, in any such format.")
     ],
-    columns: Annotated[
-        str | None,
-        Option(metavar="LIST", help="Use only these: names, numbers from 1, ranges FIRST:LAST."),
-    ] = None,
+    columns: options.Columns = None,
     exact: Annotated[
         bool, Option("--exact", help="The least nuclear norm, for noiseless data in one unit.")
     ] = False,
@@ -61,9 +58,10 @@ def complete(
       linbreg complete data.mat:M -o whole.mat --exact
     """
     from linbreg import files
-    from linbreg.cli.filling import fill_array, fill_long, fill_table
-    from linbreg.cli.fitting import Request
-    from linbreg.files.tables import Hints
+    from linbreg.cli.complete.lines import fill_long
+    from linbreg.cli.complete.request import Request
+    from linbreg.cli.complete.whole import fill_array, fill_table
+    from linbreg.files.tables.grid import Hints
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
     hints = Hints(delimiter, decimal, encoding, header)

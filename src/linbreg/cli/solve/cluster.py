@@ -1,25 +1,35 @@
 """``--scheduler``: hand a solve to a Dask cluster."""
 
+from __future__ import annotations
+
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
-from linbreg.cli.report import note
+import numpy as np
+
+from linbreg.cli.shared.report import note
+from linbreg.files.stored import Matrix
+from linbreg.storage.extras import require
+
+if TYPE_CHECKING:
+    import dask.array
+    from distributed import Client
+
 
 _SHARE_UP_TO = 1 << 28  # bytes of an A of which every worker may get a copy
 
 
 @contextmanager
-def on_cluster(address: str | None, A: Any, b: Any) -> Iterator[tuple[Any, Any]]:
+def on_cluster(
+    address: str | None, A: Matrix, b: np.ndarray
+) -> Iterator[tuple[Matrix | dask.array.Array, np.ndarray | dask.array.Array]]:
     """Yields A and b in the forms that put the work on the workers; as they are with no address."""
     if address is None:
         yield A, b
         return
-    import numpy as np
-
-    from linbreg.storage.extras import require
-
     distributed = require("distributed", "--scheduler", "dask")
     import dask.array
 
@@ -51,15 +61,22 @@ def on_cluster(address: str | None, A: Any, b: Any) -> Iterator[tuple[Any, Any]]
             raise ValueError("a sparse A with one b is solved faster here: leave out --scheduler")
 
 
-def _source(client: Any, A: Any) -> Any:
+def _source(client: Client, A: np.ndarray) -> np.ndarray | _Mapped:
     """Workers read a mapped file themselves, so that it never passes through this process."""
-    import os
-
-    from linbreg.files.npy import Mapped
-
-    if getattr(A, "filename", None) is None:
+    if not isinstance(A, np.memmap) or A.filename is None:
         return A
     path = Path(A.filename).resolve()
     if not all(client.run(os.path.isfile, str(path)).values()):
         raise ValueError(f"the workers cannot see {path}: put it on a file system that they share")
-    return Mapped(path)
+    return _Mapped(path)
+
+
+class _Mapped:
+    """A .npy file that other processes can slice, each through its own mapping."""
+
+    def __init__(self, path: Path) -> None:
+        array = np.load(path, mmap_mode="r")
+        self.path, self.shape, self.dtype, self.ndim = path, array.shape, array.dtype, array.ndim
+
+    def __getitem__(self, index: tuple[slice, ...]) -> np.ndarray:
+        return np.array(np.load(self.path, mmap_mode="r")[index])

@@ -1,0 +1,101 @@
+"""``linbreg complete`` on a whole matrix, in a table or an array file: read, fit, write back."""
+
+import numpy as np
+
+from linbreg import Imputation, Result, files
+from linbreg.cli.complete.predictions import predict_in_matrix
+from linbreg.cli.complete.request import Request, fit
+from linbreg.cli.shared.notes import Notes
+from linbreg.cli.shared.report import note
+from linbreg.files.stored import require_dense, shape_in_words
+from linbreg.files.tables.filling import fillable, write_filled
+from linbreg.files.tables.grid import counted, listed
+from linbreg.files.tables.table import read_table
+from linbreg.files.tables.times import numeric_times
+
+_IF_TEXT = ". If the column is text, leave it out of --columns"
+
+
+def fill_table(request: Request) -> Result | Imputation:
+    import pandas as pd
+
+    path, sheet = files.split_spec(request.source)
+    table = read_table(path, request.hints, sheet or None, request.columns, _IF_TEXT)
+    note(f"Read {path}: {table.description}")
+    if table.others:
+        note(f"Passed through: {table.passed}")
+    if (infinite := np.isinf(table.values)).any():  # The library would not say the line.
+        place = table.first_place(infinite)
+        raise ValueError(
+            f"{request.source}: {place} is infinite. Correct it, or write NA for a gap"
+        )
+    if np.isnan(table.values).all():
+        raise ValueError(f"{request.source} has no known number. See --columns and --delimiter")
+    labels = table.row_labels(), [table.name(c) for c in table.columns]
+    if request.predict is not None:
+        return predict_in_matrix(request, table.values, labels, table.decimal)
+    files.check_fit(request.output, (len(table.grid.rows), len(table.layout.names)))
+
+    gaps, known = fillable(table), ~np.isnan(table.values)
+    times = numeric_times(table) if request.columns is None else []
+    if times:
+        note(f"Time, which is not estimated: {listed([labels[1][j] for j in times])}")
+        gaps[:, times], known[:, times] = False, True
+    used = np.delete(gaps | known, times, axis=1).any(axis=1)
+    frame = pd.DataFrame(_with_trends(table.values, times, request.exact), *labels)[used]
+    outcome = fit(request, frame)
+    filled = table.values.copy()
+    filled[used] = outcome.x.toarray() if isinstance(outcome, Result) else outcome.filled.to_numpy()
+    filled = np.where(gaps, filled, table.values)
+
+    counts = (gaps & ~np.isnan(filled)).sum(axis=0)
+    each = [f"{name} ({count})" for name, count in zip(labels[1], counts, strict=True) if count]
+    note(f"Filled {counted(counts.sum(), 'gap')}" + f": {listed(each)}" * bool(each))
+    if left := int((~gaps & ~known).sum()):
+        note(f"Left {counted(left, 'gap')} in empty rows, formulas or merged cells")
+    if request.writes_table:
+        write_filled(request.output, table, filled, request.exact)
+    else:
+        files.write_array(request.output, filled)
+    note(f"Wrote {request.output}")
+    return outcome
+
+
+def _with_trends(values: np.ndarray, times: list[int], exact: bool) -> np.ndarray:
+    """Times help as a trend, but in their own unit they would swamp the error, or an exact fit."""
+    if not times:
+        return values
+    others, clocks = np.delete(values, times, axis=1), values[:, times]
+    spreads = [np.nanstd(column) for column in others.T if not np.isnan(column).all()]
+    scale = 0.0 if exact else min(filter(None, spreads), default=1.0)
+    values = values.copy()
+    values[:, times] = scale * (clocks - np.nanmean(clocks, axis=0)) / np.nanstd(clocks, axis=0)
+    return values
+
+
+def fill_array(request: Request) -> Result | Imputation:
+    notes = Notes()
+    matrix = notes.read(request.source, request.hints).values
+    notes.release()
+    if matrix.ndim != 2:
+        raise ValueError(
+            f"{request.source} must hold a matrix, but it has {shape_in_words(matrix.shape)} "
+            "values. For a signal or an image, use linbreg recover"
+        )
+    if request.predict is not None:
+        rows, columns = ([str(n + 1) for n in range(size)] for size in matrix.shape)
+        return predict_in_matrix(request, matrix, (rows, columns), ".")
+    require_dense(matrix.shape, what="without --predict PAIRS, the filled matrix")
+    files.check_fit(request.output, matrix.shape)
+    outcome = fit(request, matrix)
+    if isinstance(outcome, Imputation):
+        filled = outcome.filled
+    elif not isinstance(matrix, np.ndarray):
+        filled, known = outcome.x.toarray(), matrix.tocoo()
+        real = ~np.isnan(known.data)
+        filled[known.row[real], known.col[real]] = known.data[real]
+    else:
+        filled = np.where(np.isnan(matrix), outcome.x.toarray(), matrix)
+    files.write_array(request.output, filled)
+    note(f"Wrote {request.output}")
+    return outcome

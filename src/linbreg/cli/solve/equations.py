@@ -1,0 +1,140 @@
+"""Read A and b for ``linbreg solve``, and say why they do not make a system if they do not."""
+
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
+
+from linbreg import files
+from linbreg.cli.shared.notes import Notes
+from linbreg.cli.solve.pairing import order_of, require_every_column, row_labels
+from linbreg.files.stored import Matrix, Stored, as_vector, shape_in_words
+from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.table import Table
+
+
+class System(NamedTuple):
+    A: Matrix
+    b: np.ndarray
+    tables: tuple[Table | None, Table | None]  # of A and b, where they are tables
+    notes: Notes
+
+
+def read_system(matrix: str, measurements: str, hints: Hints) -> System:
+    """--header may be meant for one file alone. It is taken so only if both cannot have it."""
+    try:
+        return _read(matrix, hints, measurements, hints)
+    except ValueError:
+        if hints.header is not None:
+            unsaid = replace(hints, header=None)
+            for of_matrix, of_measurements in ((hints, unsaid), (unsaid, hints)):
+                with suppress(ValueError):
+                    return _read(matrix, of_matrix, measurements, of_measurements)
+        raise
+
+
+def _read(matrix: str, of_matrix: Hints, measurements: str, of_measurements: Hints) -> System:
+    notes = Notes()
+    left = _without_blank_lines(notes.read(matrix, of_matrix, mapped=True))
+    right = _without_blank_lines(notes.read(measurements, of_measurements))
+    _require_finite(matrix, left)
+    _require_finite(measurements, right)
+    tables = left.table, right.table
+    for table, other in (tables, tables[::-1]):
+        if table is not None:
+            require_every_column(table, other)
+    try:
+        order = (
+            _order(left.table, right.table, notes) if left.table and right.table else slice(None)
+        )
+        A, b = _equations(left.values, right.dense("b"))
+    except ValueError as error:
+        raise ValueError(_swallowed_row(left, right) + str(error)) from None
+    return System(A, b[order], tables, notes)
+
+
+def _order(A: Table, b: Table, notes: Notes) -> list[int] | slice:
+    """The rows of b, as A has them."""
+    if labels := row_labels(A, b):
+        notes.add("Matched the rows of b to those of A by their labels")
+        return order_of(*labels)
+    name = A.layout.names[A.columns[0]]
+    if name and name == b.layout.names[b.columns[0]] and len(b.columns) > 1:
+        notes.add(
+            f"linbreg: warning: The column {name!r} of both A and b is read as data. "
+            "If it labels the rows, name it id."
+        )
+    return slice(None)
+
+
+def _swallowed_row(left: Stored, right: Stored) -> str:
+    """Name the header of a table that is one row short, since it may be a mistyped value."""
+    for short, full in ((right, left), (left, right)):
+        table = short.table
+        if table is None or (top := table.layout.header) is None:
+            continue
+        if full.values.shape[:1] == (len(table.values) + 1,):
+            column = table.columns[0]
+            return (
+                f"{table.grid.path}: {table.grid.where(top, column)}: "
+                f"{table.layout.names[column][:40]!r} is not a number, and was taken for a header. "
+                "Correct it if it is a value; as it is, "
+            )
+    return ""
+
+
+def _equations(A: Matrix, b: np.ndarray) -> tuple[Matrix, np.ndarray]:
+    """A row is a vector, unless A has one row: then each value is a problem of its own."""
+    if A.ndim != 2:
+        raise ValueError(f"A must be a matrix, but it has {shape_in_words(A.shape)} values")
+    b = as_vector(b).reshape(-1) if b.size == A.shape[0] and as_vector(b).ndim < 2 else b
+    if b.ndim not in (1, 2) or len(b) != A.shape[0]:
+        advice = ""
+        if 1 in (abs(b.size - A.shape[0]), abs(max(b.shape, default=0) - A.shape[0])):
+            advice += ". In a table, --header drops the first row and --no-header keeps it"
+        if b.size == A.shape[1] or b.shape[1:] == A.shape[:1]:
+            advice += ". Is one of them transposed?"
+        raise ValueError(
+            f"A is {shape_in_words(A.shape)}, so b needs {A.shape[0]} values, or columns of so "
+            f"many, but it has {shape_in_words(b.shape)}{advice}"
+        )
+    return A, b
+
+
+def headings(
+    output: Path, shape: tuple[int, ...], A: Table | None, b: Table | None
+) -> tuple[list[str], list[str]]:
+    """The header of a named x, and the label of each of its rows."""
+    if A is None or A.layout.header is None:
+        raise ValueError("--names needs A to be a table with a header")
+    if files.format_of(output) != "tables":
+        raise ValueError(f"cannot write {output}: only text and .xlsx can hold --names")
+    problems = ["value"]
+    if shape[1:]:
+        problems = [f"value {n + 1}" for n in range(shape[1])]
+        if b is not None:
+            problems = [b.layout.names[c] or n for c, n in zip(b.columns, problems, strict=True)]
+    files.check_fit(output, (shape[0] + 1, len(problems) + 1))
+    return ["variable", *problems], [A.name(c) for c in A.columns]
+
+
+def _without_blank_lines(stored: Stored) -> Stored:
+    """In one column a blank line reads as a gap. Where there can be none, it is only spacing."""
+    if (table := stored.table) is None:
+        return stored
+    kept = [i for i, row in enumerate(table.layout.body) if any(table.grid.rows[row])]
+    if not (blank := len(table.values) - len(kept)):
+        return stored
+    layout = replace(table.layout, body=[table.layout.body[i] for i in kept])
+    table = replace(table, layout=layout, values=table.values[kept])
+    return Stored(table.values, f"{stored.how}, less {blank} blank", table=table)
+
+
+def _require_finite(spec: str, stored: Stored) -> None:
+    """The library would, but with no file's name and counting from 0."""
+    in_memory = type(stored.values) is np.ndarray  # A mapped file is checked as it is solved.
+    if in_memory and (bad := ~np.isfinite(stored.values)).any():
+        what = "a gap or NaN" if np.isnan(stored.values[bad][0]) else "infinite"
+        raise ValueError(f"{spec}: {stored.first_place(bad)} is {what}; it must be a number")
