@@ -19,7 +19,7 @@ from openpyxl.styles import Font
 
 import linbreg
 from linbreg.cli import main
-from linbreg.files.tables.table import read_numbers
+from linbreg.files.formats import read_array
 
 # @ marks a gap. Column b is twice a, and c three times.
 TABLE = "name,a,b,c\n" + "".join(
@@ -223,7 +223,7 @@ def test_money_and_percentages_are_filled_in_their_own_unit(run):
     run("t.csv -o out.csv", t=text)
     filled = Path("out.csv").read_text("utf-8")
     assert re.search(r"n4,\$[\d.]+,8%.*n9,[^%]*,[\d.]+%,.*24%,-[\d.]+ €", filled, re.S)
-    found = read_numbers(Path("out.csv"))[0]
+    found = read_array(Path("out.csv"))
     assert_allclose(found[[3, 8, 11], [0, 1, 2]], [4000, 0.18, -12], rtol=0.1)
 
 
@@ -259,7 +259,7 @@ def test_only_formulas_over_filled_cells_lose_their_stored_values(run, sums):
     assert [cell.value for cell in values["Bob's"][1]] == [None] * 5 + [7, 7]
     assert openpyxl.load_workbook("out.xlsx")["Sheet"]["D4"].value == "=SUM(B4:C4)"
     assert "1 formula to be recalculated" in run("out.xlsx:Sheet -o again.xlsx").err
-    assert np.isnan(read_numbers(Path("again.xlsx"), sheet="Sheet")[0]).sum() == 1
+    assert np.isnan(read_array("again.xlsx:Sheet")).sum() == 1
 
 
 def test_placeholder_zeros_are_refused_and_calculated_ones_are_read(run, sums):
@@ -267,9 +267,9 @@ def test_placeholder_zeros_are_refused_and_calculated_ones_are_read(run, sums):
     for flags in ("", "--long --columns name,b,sum"):
         assert re.search("cell D2.*never calculated", run(f"in.xlsx -o o.xlsx {flags}", 2).err)
     run("in.xlsx -o o.xlsx --columns a,b")
-    assert np.isnan(read_numbers(Path("o.xlsx"))[0][:, 2]).all()
+    assert np.isnan(read_array(Path("o.xlsx"))[:, 2]).all()
     save_with_values(sums, 0)
-    assert_array_equal(read_numbers(Path("in.xlsx"))[0][:, 2], 0)
+    assert_array_equal(read_array(Path("in.xlsx"))[:, 2], 0)
 
 
 def test_no_text_becomes_a_formula(run):

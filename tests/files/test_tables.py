@@ -10,10 +10,9 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import array_shapes, arrays
 from numpy.testing import assert_array_equal
 
+from linbreg.files.encodings import read_lines
+from linbreg.files.formats import read_array, write_array
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.table import read_numbers
-from linbreg.files.tables.writing import write_numbers
-from linbreg.files.text import read_lines
 
 nan = np.nan
 CLEAN = "town,a,b,c\nMálaga,1.5,,3\nKöln,1234.5,5,6\nOslo,-7,8.25,9\n"
@@ -62,7 +61,7 @@ def read(tmp_path):
     def read(content, **hints):
         path = tmp_path / "table.csv"
         path.write_bytes(content.encode() if isinstance(content, str) else content)
-        return read_numbers(path, Hints(**hints))[0]
+        return read_array(path, Hints(**hints))
 
     return read
 
@@ -160,15 +159,15 @@ def test_a_bad_flag_is_named(read, hint):
 )
 def test_what_is_written_reads_back_exactly(tmp_path_factory, array, suffix):
     path = tmp_path_factory.mktemp("written") / f"x{suffix}"
-    write_numbers(path, array)
-    assert_array_equal(read_numbers(path)[0], array.reshape(len(array), -1))
+    write_array(path, array)
+    assert_array_equal(read_array(path), array.reshape(len(array), -1))
 
 
 def test_a_gzip_is_refused_by_its_unpacked_size(tmp_path, monkeypatch):
     monkeypatch.setenv("LINBREG_MEMORY_LIMIT", "4e6")
     path = tmp_path / "big.gz"
     path.write_bytes(gzip.compress(b"1,2\n" * 2_000_000) + gzip.compress(b"1,2\n"))
-    for read in (read_numbers, lambda path: list(read_lines(path))):
+    for read in (read_array, lambda path: list(read_lines(path))):
         with pytest.raises(ValueError, match=r"unpacking.*the limit is 3\.8"):
             read(path)
 
@@ -183,7 +182,7 @@ def test_a_gzip_is_refused_by_its_unpacked_size(tmp_path, monkeypatch):
 )
 def test_real_tables_agree_with_pandas(shared_data, name, options):
     expected = pd.read_csv(shared_data / name, **options)
-    assert_array_equal(read_numbers(shared_data / name)[0], expected)
+    assert_array_equal(read_array(shared_data / name), expected)
 
 
 @pytest.mark.parametrize(
@@ -196,7 +195,7 @@ def test_real_tables_agree_with_pandas(shared_data, name, options):
 def test_what_a_spreadsheet_shows_for_a_number_is_not_taken_for_text(text, cause, tmp_path):
     (tmp_path / "shown.csv").write_text(text)
     with pytest.raises(ValueError, match=cause):
-        read_numbers(tmp_path / "shown.csv")
+        read_array(tmp_path / "shown.csv")
 
 
 @pytest.mark.parametrize(

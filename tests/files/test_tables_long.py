@@ -3,9 +3,8 @@
 import pandas as pd
 import pytest
 
-from linbreg.files.tables import long_quick
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.long import read_carefully, read_long, read_pairs
+from linbreg.files.tables.long import quick, read_carefully, read_long
 
 PLAIN = "NA,007,4.5\nann,7,3\nNA,7,1\n"
 ENTRIES = [("NA", "007", 4.5), ("ann", "7", 3), ("NA", "7", 1)]
@@ -46,9 +45,9 @@ def test_both_readers_keep_labels_as_typed(saved, text):
 
 
 def test_blocks_share_their_labels(saved, monkeypatch):
-    monkeypatch.setattr(long_quick, "_BLOCK", 500)
+    monkeypatch.setattr(quick, "_BLOCK", 500)
     long = read_long(saved(MANY), Hints())
-    assert long_quick.read_quickly(long.head, None) is not None
+    assert quick.read_quickly(long.head, None) is not None
     assert entries(long) == [(f"u{n % 7}", str(n), n % 5) for n in range(400)]
 
 
@@ -82,7 +81,9 @@ def test_a_mistake_is_found_wherever_it_is(saved, text, cause):
     ],
 )
 def test_a_first_pair_is_not_taken_for_a_header(saved, text, expected):
-    assert entries(read_pairs(saved(text), Hints(decimal="."), None, ["who", "what"])) == expected
+    assert (
+        entries(read_long(saved(text), Hints(decimal="."), pair_names=["who", "what"])) == expected
+    )
 
 
 def test_filmtrust_agrees_with_pandas(shared_data):

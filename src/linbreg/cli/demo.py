@@ -1,7 +1,5 @@
 """``linbreg demo``: the main jobs on real data."""
 
-from pathlib import Path
-
 from linbreg.cli.shared import options
 from linbreg.cli.shared.report import note, on_terminal, summarize
 
@@ -18,33 +16,19 @@ def demo(folder: options.Folder = options.DEFAULT_FOLDER) -> int:
       linbreg demo -o pictures
     """
     from linbreg import files
+    from linbreg.demo import photo, terrain
 
-    photo_picture = files.output_in(folder, "demo.png")
-    terrain_picture = files.output_in(folder, "completion.png")
-    return max(_photo(photo_picture), _terrain(terrain_picture))
-
-
-def _photo(picture: Path) -> int:
-    from linbreg import files
-    from linbreg.demo import photo
-
-    note("Rebuilding a photo from a quarter of its Fourier samples, by three methods...")
-    outcome = photo.run(progress=on_terminal())
-    files.write_figure(picture, photo.draw(outcome))
-    status = summarize(outcome.result)
-    print(photo.describe(outcome), flush=True)
-    note(f"Wrote {picture}")
-    return status
-
-
-def _terrain(picture: Path) -> int:
-    from linbreg import files
-    from linbreg.demo import terrain
-
-    note(f"Completing an elevation map from {terrain.FRACTION:.0%} of its entries...")
-    outcome = terrain.run(progress=on_terminal())
-    files.write_figure(picture, terrain.draw(outcome))
-    status = summarize(outcome.result)
-    print(terrain.describe(outcome), flush=True)
-    note(f"Wrote {picture}")
-    return status
+    pictures = [files.output_in(folder, name) for name in ("demo.png", "completion.png")]
+    parts = {
+        photo: "Rebuilding a photo from a quarter of its Fourier samples, by three methods...",
+        terrain: f"Completing an elevation map from {terrain.FRACTION:.0%} of its entries...",
+    }
+    statuses = []
+    for (part, about), picture in zip(parts.items(), pictures, strict=True):
+        note(about)
+        outcome = part.run(progress=on_terminal())
+        files.write_figure(picture, part.draw(outcome))
+        statuses.append(summarize(outcome.result))
+        print(part.describe(outcome), flush=True)
+        note(f"Wrote {picture}")
+    return max(statuses)

@@ -44,9 +44,10 @@ def lp(
     """
     import linbreg
     from linbreg import files
+    from linbreg.files.mps.solution import write_solution
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    job.check(output, files.NAMED_VALUE_SUFFIXES, [source])
+    job.check(output, [".csv"], [source])
     model = files.read_mps(source)
     with job.solving() as settings:
         result = linbreg.linprog(**model.arguments(), **settings)
@@ -55,7 +56,7 @@ def lp(
     result = replace(result, objective=model.objective(result.objective), history=history)
 
     if output is not None:
-        files.write_named_values(output, model.names, result.x)
+        write_solution(output, model.names, result.x)
         note(f"Wrote {output}")
     if result.status != "infeasible":
         sense = "maximised" if model.maximise else "minimised"

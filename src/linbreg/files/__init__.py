@@ -1,7 +1,6 @@
 """Files in and out, for the command line. Not a public interface."""
 
-from linbreg.files.arrays import (
-    ARRAY_SUFFIXES,
+from linbreg.files.formats import (
     check_fit,
     format_of,
     output_suffixes,
@@ -10,15 +9,11 @@ from linbreg.files.arrays import (
     split_spec,
     write_array,
 )
-from linbreg.files.figures import FIGURE_SUFFIXES, write_figure
 from linbreg.files.mps import read_mps
-from linbreg.files.named_values import NAMED_VALUE_SUFFIXES, write_named_values
-from linbreg.files.output import check_output, output_in
+from linbreg.files.output import FIGURE_SUFFIXES, check_output, output_in, write_figure
 
 __all__ = [
-    "ARRAY_SUFFIXES",
     "FIGURE_SUFFIXES",
-    "NAMED_VALUE_SUFFIXES",
     "check_fit",
     "check_output",
     "format_of",
@@ -30,5 +25,4 @@ __all__ = [
     "split_spec",
     "write_array",
     "write_figure",
-    "write_named_values",
 ]

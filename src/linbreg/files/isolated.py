@@ -9,17 +9,19 @@ import os
 import signal
 import sys
 from collections.abc import Callable
+from multiprocessing.connection import Connection
 from pathlib import Path
-from typing import Any
 
+from linbreg.files.refusals import damaged
 from linbreg.files.stored import Stored
 from linbreg.storage.memory import memory_limit
 
 
-def isolated(read: Callable[..., Stored], *arguments: Any) -> Stored:
+def isolated(read: Callable[..., Stored], *arguments: object) -> Stored:
     """Return `read(*arguments)`. Whatever goes wrong in it becomes a ValueError."""
     # Forking saves loading SciPy again, but only Linux does it safely.
-    context: Any = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    linux = sys.platform == "linux"
+    context = multiprocessing.get_context("fork") if linux else multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_serve, args=(sender, memory_limit(), read, arguments))
     child.start()
@@ -37,7 +39,7 @@ def isolated(read: Callable[..., Stored], *arguments: Any) -> Stored:
     return answer
 
 
-def _serve(sender: Any, limit: int, read: Callable[..., Stored], arguments: tuple) -> None:
+def _serve(sender: Connection, limit: int, read: Callable[..., Stored], arguments: tuple) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # C libraries complain there.
@@ -49,7 +51,7 @@ def _serve(sender: Any, limit: int, read: Callable[..., Stored], arguments: tupl
     except ValueError as error:
         sender.send(str(error))
     except Exception as error:
-        sender.send(f"the file is damaged or cut short ({' '.join(str(error).split())[:200]})")
+        sender.send(str(damaged(error)))
 
 
 def _confine(limit: int) -> None:

@@ -6,17 +6,18 @@ SciPy's reader is not used: it takes ``1,5`` for 1 and ``5x`` for 5, and refuses
 from collections.abc import Iterator
 from itertools import chain
 from pathlib import Path
-from typing import Any, BinaryIO
 
 import numpy as np
 import scipy.io
 import scipy.sparse
 
-from linbreg.files.stored import Stored, require_dense, require_sparse
-from linbreg.files.text import read_lines
+from linbreg.files.encodings import read_lines
+from linbreg.files.output import require_flat, writing
+from linbreg.files.refusals import require_dense, require_sparse
+from linbreg.files.stored import Matrix, Picture, Source, Stored
 
 _NUMBERS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
-_MIRRORS: dict[str, Any] = {
+_MIRRORS: dict[str, np.ufunc | None] = {
     "general": None,
     "symmetric": np.positive,
     "skew-symmetric": np.negative,
@@ -49,8 +50,8 @@ class _Body:
         return ValueError(f"line {self.number}: expected {expected}, not {self.line[:60]!r}")
 
 
-def read(path: Path) -> Stored:
-    lines = read_lines(path)
+def read(source: Source) -> Stored:
+    lines = read_lines(source.path)
     layout, field, symmetry = _banner(next(lines, ""))
     body, sparse, mirror = _Body(lines), layout == "coordinate", _MIRRORS[symmetry]
     sizes = next(body.take(1), "").split()
@@ -108,7 +109,9 @@ def _table(body: _Body, count: int, width: int) -> np.ndarray:
     return table
 
 
-def _coordinate(places: np.ndarray, values: np.ndarray, shape: tuple[int, int], mirror: Any) -> Any:
+def _coordinate(
+    places: np.ndarray, values: np.ndarray, shape: tuple[int, int], mirror: np.ufunc | None
+) -> Matrix:
     """Repeated entries stay apart, for the caller to sum or refuse."""
     valid = ((places >= 1) & (places <= shape) & (places == np.floor(places))).all(axis=1)
     if not valid.all():
@@ -130,6 +133,11 @@ def _coordinate(places: np.ndarray, values: np.ndarray, shape: tuple[int, int], 
     return scipy.sparse.coo_array((values, (rows, columns)), shape)
 
 
-def write(stream: BinaryIO, array: np.ndarray) -> None:
+def check(path: Path, shape: tuple[int, ...], picture: Picture | None, itemsize: int) -> None:
+    require_flat(shape)
+
+
+def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
     exact = array.astype(np.result_type(array, float))
-    scipy.io.mmwrite(stream, exact.reshape(len(array), -1), symmetry="general")
+    with writing(path) as stream:
+        scipy.io.mmwrite(stream, exact.reshape(len(array), -1), symmetry="general")

@@ -1,11 +1,23 @@
-"""Check an output path before the work, so that no solve is lost to it."""
+"""Check an output path before the work, so that no solve is lost to it, and then write it."""
 
+from __future__ import annotations
+
+import gzip
 import os
 import tempfile
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import TYPE_CHECKING, BinaryIO, cast
 
-from linbreg.storage.atomic import behind_links
+from linbreg.files.words import shape_in_words
+from linbreg.storage.atomic import behind_links, replacing
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -46,3 +58,27 @@ def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path]) -> 
     except OSError as error:
         return f"its folder takes no new file ({error.strerror})"
     return None
+
+
+@contextmanager
+def writing(path: Path) -> Iterator[BinaryIO]:
+    """An atomic stream of bytes, gzipped if the name says so."""
+    with replacing(path) as stream:
+        if path.suffix.lower() == ".gz":
+            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+                yield cast(BinaryIO, packed)
+        else:
+            yield stream
+
+
+def write_figure(path: Path, figure: Figure) -> None:
+    """Write `figure` to `path` atomically, in the format that its suffix names."""
+    with replacing(path) as stream:
+        figure.savefig(stream, format=path.suffix[1:].lower(), bbox_inches="tight")
+
+
+def require_flat(shape: tuple[int, ...]) -> None:
+    if len(shape) not in (1, 2):
+        raise ValueError(
+            f"a table cannot hold {shape_in_words(shape)} values; write .npy, .mat or .tif"
+        )

@@ -2,13 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from linbreg.engine.result import ConvergenceWarning, Iterate, Result
 from linbreg.notices import silenced
 
+_X = TypeVar("_X")  # a vector, or a matrix of low rank
 METHODS = ("lb", "alb", "auto")
 
 
@@ -31,7 +32,7 @@ class Run:
 
 
 def run_methods(
-    solve: Callable[..., Result], error_of: Callable[[Any], float], *, mu: float, tau: float
+    solve: Callable[..., Result], error_of: Callable[[_X], float], *, mu: float, tau: float
 ) -> dict[str, Run]:
     """Call `solve` with the paper's parameters for LB and ALB, and with none for auto."""
     return {
@@ -42,7 +43,9 @@ def run_methods(
     }
 
 
-def _trace(solve: Callable[..., Result], error_of: Callable[[Any], float], **options: Any) -> Run:
+def _trace(
+    solve: Callable[..., Result], error_of: Callable[[_X], float], **options: str | float
+) -> Run:
     residuals, errors = [], []
 
     def record(iterate: Iterate) -> None:

@@ -4,6 +4,7 @@ docs/saved-files.md describes it.
 """
 
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -11,17 +12,17 @@ import numpy as np
 
 from linbreg.storage.atomic import replacing
 from linbreg.storage.labelled import is_polars, is_xarray
-from linbreg.storage.npz import list_npz, read_npz
+from linbreg.storage.zipped_arrays import list_npz, read_npz
 
 VERSION = 1
 _HEADER = "linbreg"
 
 
-def write_archive(path: Path, kind: str, content: dict[str, Any]) -> None:
+def write_archive(path: Path, kind: str, content: Mapping[str, object]) -> None:
     """`content` is a tree of dicts, lists, arrays with or without labels, and what JSON holds."""
     arrays: dict[str, Any] = {}
 
-    def pack(node: Any, name: str) -> Any:
+    def pack(node: object, name: str) -> object:
         if is_polars(node) or is_xarray(node):
             from linbreg.storage.frames import pack_frame
 
@@ -55,7 +56,7 @@ def read_archive(path: Path) -> tuple[str, Any]:
         )
     arrays = read_npz(path)
 
-    def unpack(node: Any) -> Any:
+    def unpack(node: object) -> Any:
         if isinstance(node, list):
             return [unpack(child) for child in node]
         if not isinstance(node, dict):

@@ -7,11 +7,11 @@ from typing import Any
 import numpy as np
 
 
-def _is(value: Any, module: str, *names: str) -> bool:
+def _is(value: object, module: str, *names: str) -> bool:
     return any(isinstance(value, getattr(sys.modules.get(module), name, ())) for name in names)
 
 
-def is_pandas(value: Any) -> bool:
+def is_pandas(value: object) -> bool:
     """Whether this is a DataFrame of pandas, or of a library that copies its interface."""
     return not is_xarray(value) and hasattr(value, "iloc") and hasattr(value, "columns")
 
@@ -24,11 +24,11 @@ def is_sparse_frame(value: Any) -> bool:
     return all(isinstance(fill, Number) and fill == 0 for fill in fills)
 
 
-def is_polars(value: Any) -> bool:
+def is_polars(value: object) -> bool:
     return _is(value, "polars", "DataFrame", "Series")
 
 
-def is_xarray(value: Any) -> bool:
+def is_xarray(value: object) -> bool:
     return _is(value, "xarray", "DataArray")
 
 

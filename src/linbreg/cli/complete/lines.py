@@ -7,8 +7,8 @@ from linbreg import Imputation, Result, files
 from linbreg.cli.complete.predictions import estimate, predict, wanted_pairs, warn_of_lookalikes
 from linbreg.cli.complete.request import Request, fit, shown
 from linbreg.cli.shared.report import note
-from linbreg.files.tables.grid import counted
 from linbreg.files.tables.long import Long, read_long, write_long
+from linbreg.files.words import counted
 
 
 def fill_long(request: Request) -> Result | Imputation:

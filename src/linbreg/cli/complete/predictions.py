@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -12,9 +13,10 @@ from linbreg.cli.complete.request import Request, fit, shown
 from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.cells import as_seen
-from linbreg.files.tables.delimited import TextGrid
-from linbreg.files.tables.grid import Hints, counted, listed
-from linbreg.files.tables.long import Long, read_pairs, write_predictions
+from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.long import Long, read_long, write_predictions
+from linbreg.files.tables.text import TextGrid
+from linbreg.files.words import counted, listed
 
 _AXES = ("row", "column")
 Labels = tuple[list[str], list[str]]  # of the rows and of the columns
@@ -26,19 +28,16 @@ def wanted_pairs(request: Request, names: list[str]) -> Long | None:
     path, sheet = files.split_spec(request.predict)
     # The flags describe IN. Pairs hold no values, so no comma in them is a decimal mark.
     hints = Hints(decimal=".")
+    read = partial(read_long, path, sheet=sheet or None, pair_names=names)
     try:
-        pairs = read_pairs(path, hints, sheet or None, names)
+        pairs = read(hints)
     except ValueError:
         if request.hints.delimiter is None:
             raise
-        hints = replace(hints, delimiter=request.hints.delimiter)
-        pairs = read_pairs(path, hints, sheet or None, names)
-    if (
-        isinstance(grid := pairs.head.grid, TextGrid)
-        and grid.encoding.guessed
-        and request.hints.encoding
-    ):
-        pairs = read_pairs(path, replace(hints, encoding=request.hints.encoding), None, names)
+        pairs = read(hints := replace(hints, delimiter=request.hints.delimiter))
+    grid = pairs.head.grid
+    if isinstance(grid, TextGrid) and grid.encoding.guessed and request.hints.encoding:
+        pairs = read(replace(hints, encoding=request.hints.encoding))
     note(f"Read {path}: {pairs.description}")
     return pairs
 

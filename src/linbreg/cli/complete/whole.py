@@ -7,11 +7,11 @@ from linbreg.cli.complete.predictions import predict_in_matrix
 from linbreg.cli.complete.request import Request, fit
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import note
-from linbreg.files.stored import require_dense, shape_in_words
-from linbreg.files.tables.filling import fillable, write_filled
-from linbreg.files.tables.grid import counted, listed
+from linbreg.files.refusals import reading, require_dense
+from linbreg.files.tables.rewriting import fillable, write_filled
 from linbreg.files.tables.table import read_table
-from linbreg.files.tables.times import numeric_times
+from linbreg.files.tables.time_columns import numeric_times
+from linbreg.files.words import counted, listed, shape_in_words
 
 _IF_TEXT = ". If the column is text, leave it out of --columns"
 
@@ -20,7 +20,8 @@ def fill_table(request: Request) -> Result | Imputation:
     import pandas as pd
 
     path, sheet = files.split_spec(request.source)
-    table = read_table(path, request.hints, sheet or None, request.columns, _IF_TEXT)
+    with reading(path):
+        table = read_table(path, request.hints, sheet or None, request.columns, _IF_TEXT)
     note(f"Read {path}: {table.description}")
     if table.others:
         note(f"Passed through: {table.passed}")

@@ -101,7 +101,8 @@ def recover(
     from linbreg import files
     from linbreg.cli.recover import signals
     from linbreg.cli.recover.gaps import missing_in_words, with_gaps, write_like_table
-    from linbreg.files.stored import as_vector, require_dense
+    from linbreg.files.refusals import require_dense
+    from linbreg.files.stored import as_vector
     from linbreg.files.tables.grid import Hints
     from linbreg.problems.channels import recover_channels
 
@@ -133,7 +134,7 @@ def recover(
         parts = signals.of_array(data.shape, picture)
     picture = None if fourier else picture  # The answer is not on the scale of its samples.
     # The answer has the data's shape, less an axis that only its format gave to a vector.
-    numpy_in, numpy_out = (files.format_of(path) in ("npy", "npz") for path in (inputs[0], output))
+    numpy_in, numpy_out = (files.format_of(path) == "numpy" for path in (inputs[0], output))
     shape = as_vector(data).shape if numpy_out and not numpy_in and not picture else data.shape
     files.check_fit(output, shape, picture, itemsize)
 

@@ -6,15 +6,16 @@ from pathlib import Path
 
 import numpy as np
 
-from linbreg.files.pixels import full_level
-from linbreg.files.stored import Picture, Stored, as_vector, shape_in_words
-from linbreg.files.tables.filling import fillable, write_filled
+from linbreg.files.images.pixels import full_level
+from linbreg.files.stored import Picture, Stored, as_dense, as_vector
+from linbreg.files.tables.rewriting import fillable, write_filled
 from linbreg.files.tables.table import Table
+from linbreg.files.words import shape_in_words
 
 
 def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.ndarray:
     """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
-    flags = mask.dense("the mask")
+    flags = as_dense(mask.values, "the mask")
     if mask.picture:
         if invert:
             flags = (flags.max() or 1) - flags
@@ -42,7 +43,7 @@ def with_gaps(
     data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool = False
 ) -> tuple[np.ndarray, Picture | None]:
     """The values with NaN for each gap, and the picture as it will be once they are filled."""
-    values, picture = data.dense("the data"), data.picture
+    values, picture = as_dense(data.values, "the data"), data.picture
     colour = bool(picture and picture.colour)
     shape = values.shape[:-1] if colour else values.shape
     known: np.ndarray = np.ones(shape, bool)

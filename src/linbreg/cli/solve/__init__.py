@@ -57,7 +57,7 @@ def solve(
     from linbreg import files
     from linbreg.cli.solve.cluster import on_cluster
     from linbreg.cli.solve.equations import headings, read_system
-    from linbreg.files.stored import require_dense
+    from linbreg.files.refusals import require_dense
     from linbreg.files.tables.grid import Hints
     from linbreg.files.tables.writing import write_labelled
 

@@ -10,9 +10,10 @@ import numpy as np
 from linbreg import files
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.solve.pairing import order_of, require_every_column, row_labels
-from linbreg.files.stored import Matrix, Stored, as_vector, shape_in_words
+from linbreg.files.stored import Matrix, Stored, as_dense, as_vector
 from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import Table
+from linbreg.files.words import shape_in_words
 
 
 class System(NamedTuple):
@@ -49,7 +50,7 @@ def _read(matrix: str, of_matrix: Hints, measurements: str, of_measurements: Hin
         order = (
             _order(left.table, right.table, notes) if left.table and right.table else slice(None)
         )
-        A, b = _equations(left.values, right.dense("b"))
+        A, b = _equations(left.values, as_dense(right.values, "b"))
     except ValueError as error:
         raise ValueError(_swallowed_row(left, right) + str(error)) from None
     return System(A, b[order], tables, notes)

@@ -3,9 +3,9 @@
 import re
 from collections import Counter
 
-from linbreg.files.tables.cells import as_seen
-from linbreg.files.tables.grid import listed
+from linbreg.files.tables.cells import as_seen, counts_rows
 from linbreg.files.tables.table import Table
+from linbreg.files.words import listed
 
 # Text that stands for a value: 5 kg, <0.5, USD 5, TRUE.
 _VALUE = re.compile(
@@ -46,8 +46,8 @@ def row_labels(A: Table, b: Table) -> tuple[list[str], list[str]] | None:
     alike = [(c, d) for c in ours for d in theirs if A.name(c).lower() == b.name(d).lower()]
     ours, theirs = map(list, zip(*alike or [(ours[0], theirs[0])], strict=True))
     left, right = _joined(A, ours), _joined(b, theirs)
-    # Row numbers, which pandas and R add unasked, say nothing against other labels.
-    numbered = _counts(left) + _counts(right)
+    # Row numbers say nothing against other labels.
+    numbered = counts_rows(left) + counts_rows(right)
     if numbered == 2 or (numbered and not set(left) & set(right)):
         return None
     return left, right
@@ -82,7 +82,7 @@ def _label_columns(table: Table, other: Table) -> list[int]:
             if len(set(cells)) == len(cells) and any(known & set(cells) for known in theirs):
                 found.append(c)
     # Row numbers are the last resort.
-    return [c for c in found if not _counts(_seen(table.texts(c)))] or found
+    return [c for c in found if not counts_rows(_seen(table.texts(c)))] or found
 
 
 def _seen(cells: list[str]) -> list[str]:
@@ -91,7 +91,3 @@ def _seen(cells: list[str]) -> list[str]:
 
 def _joined(table: Table, columns: list[int]) -> list[str]:
     return [", ".join(row) for row in zip(*(_seen(table.texts(c)) for c in columns), strict=True)]
-
-
-def _counts(labels: list[str]) -> bool:
-    return any(labels == [str(n + start) for n in range(len(labels))] for start in (0, 1))

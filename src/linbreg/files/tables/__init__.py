@@ -1,11 +1,37 @@
-"""Tables as people save them: delimited text and workbooks.
+"""Tables as people save them. As a format of arrays, only their numbers are read and written.
 
-A file becomes a `Grid` of cells (`delimited`, `workbook`). `layout` finds the title, the header
-and the body in it, and `table` the columns of numbers.
+A file becomes a `Grid` of cells (text.py, workbook/). layout/ finds its header, its body and its
+columns of numbers, which make a `Table`. long/ reads files with one entry a line instead.
 """
 
-from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.table import read_numbers
-from linbreg.files.tables.writing import SUFFIXES, write_numbers
+from pathlib import Path
 
-__all__ = ["SUFFIXES", "Hints", "read_numbers", "write_numbers"]
+import numpy as np
+
+from linbreg.files.output import require_flat
+from linbreg.files.stored import Picture, Source, Stored
+from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.table import read_table
+from linbreg.files.tables.workbook.fresh import require_sheet
+from linbreg.files.tables.workbook.sheet import is_workbook
+from linbreg.files.tables.writing import write_rows
+
+
+def read(source: Source) -> Stored:
+    table = read_table(source.path, source.hints or Hints(), source.name or None, source.columns)
+    passed = bool(table.others) and source.columns is None
+    return Stored(
+        table.values, table.description + f"; left out: {table.passed}" * passed, table=table
+    )
+
+
+def check(path: Path, shape: tuple[int, ...], picture: Picture | None, itemsize: int) -> None:
+    require_flat(shape)
+    if is_workbook(path):
+        require_sheet((*shape, 1))
+
+
+def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+    """A vector as one column, or a matrix, with every digit."""
+    matrix = (array.astype(np.uint8) if array.dtype == bool else array).reshape(len(array), -1)
+    write_rows(path, (row.tolist() for row in matrix), matrix.shape)

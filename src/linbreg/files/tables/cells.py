@@ -8,7 +8,7 @@ from decimal import Decimal
 
 import numpy as np
 
-from linbreg.files.tables.grid import Stored
+from linbreg.files.tables.grid import SheetNumber
 
 _GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", "?", "\\n"}
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
@@ -39,7 +39,7 @@ def number(cell: str, decimal: str) -> float | complex | None:
     """The value, NaN for a gap, or None for a word."""
     if is_gap(cell):
         return math.nan
-    if isinstance(cell, Stored):
+    if isinstance(cell, SheetNumber):
         return float(cell)
     if not cell.isascii():
         if any(unicodedata.category(letter) == "No" for letter in cell):
@@ -79,7 +79,7 @@ def unit(cell: str) -> str:
     return (before + after).strip()
 
 
-def require_one_unit(cells: Sequence[str], decimal: str, where: Callable[[str], str]) -> None:
+def _require_one_unit(cells: Sequence[str], decimal: str, where: Callable[[str], str]) -> None:
     """Dollars are not euros, and a 7 among percentages may mean 7% or 700%."""
     signed = re.search(f"%|{_CURRENCY}", "".join(cells))  # much quicker than asking each cell
     first = next(filter(unit, cells), None) if signed else None
@@ -88,7 +88,7 @@ def require_one_unit(cells: Sequence[str], decimal: str, where: Callable[[str], 
     wanted = unit(first)
     for cell in cells:
         found = unit(cell)
-        bare = not found and wanted == "%" and not isinstance(cell, Stored)
+        bare = not found and wanted == "%" and not isinstance(cell, SheetNumber)
         if found not in ("", wanted) or (bare and abs(number(cell, decimal) or 0) > 1):
             raise ValueError(
                 f"{where(cell)}: {cell!r} is not in the unit of {first!r} in the same column. "
@@ -123,7 +123,7 @@ def decimal_mark(
     def holding(signs: str) -> Iterable[str]:
         for sign in signs:
             for cells in columns:
-                yield from (c for c in cells if sign in c and not isinstance(c, Stored))
+                yield from (c for c in cells if sign in c and not isinstance(c, SheetNumber))
 
     if delimiter != ";" and not any(holding(",")):
         return "."
@@ -144,7 +144,19 @@ def decimal_mark(
     return max(votes, key=lambda mark: votes[mark])
 
 
-def not_a_number(place: str, cell: str, decimal: str, advice: str = "") -> ValueError:
+def column_of(
+    cells: Sequence[str], decimal: str, where: Callable[[str], str], advice: str = ""
+) -> np.ndarray:
+    """The numbers of a column. `where` finds a cell that is refused, and `advice` ends that."""
+    parsed = [number(cell, decimal) for cell in cells]
+    if None in parsed:
+        cell = cells[parsed.index(None)]
+        raise _not_a_number(where(cell), cell, decimal, advice)
+    _require_one_unit(cells, decimal, where)
+    return np.array(parsed)
+
+
+def _not_a_number(place: str, cell: str, decimal: str, advice: str) -> ValueError:
     if is_number(cell):
         return ValueError(
             f"{place}: {cell!r} is not a number with the decimal mark {decimal!r}. "
@@ -174,3 +186,8 @@ def as_seen(label: str) -> str:
     if not label.isascii():
         label = _INVISIBLE.sub("", unicodedata.normalize("NFKC", label))
     return " ".join(label.split())
+
+
+def counts_rows(cells: list[str]) -> bool:
+    """Whether they are row numbers, which pandas and R add unasked."""
+    return any(cells == [str(n + start) for n in range(len(cells))] for start in (0, 1))

@@ -1,12 +1,15 @@
 """The cells of a file before they have a meaning, and what the user said about them."""
 
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
 DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ": "space"}
 BYTES_A_CELL = 100  # a Python string, its place in a row and in a column, and its value
+
+# By a row's position (see `Grid.position`), then by column.
+Changes = dict[int, dict[int, float | complex]]
+Row = Sequence[str | float | complex]  # of a table that is being written
 
 
 @dataclass(frozen=True)
@@ -29,7 +32,7 @@ class Hints:
             object.__setattr__(self, "delimiter", mark)
 
 
-class Stored(str):
+class SheetNumber(str):
     """A number that a workbook holds as a number, so that no decimal mark applies to it."""
 
     __slots__ = ()
@@ -58,21 +61,3 @@ class Grid:
         from openpyxl.utils import get_column_letter
 
         return f"row {line}" if column is None else f"cell {get_column_letter(column + 1)}{line}"
-
-
-@contextmanager
-def reading(path: Path) -> Iterator[None]:
-    """Put the file's name before the cause of a refusal."""
-    try:
-        yield
-    except ValueError as error:
-        raise ValueError(f"cannot read {path}: {error}") from error
-
-
-def listed(names: Sequence[object], most: int = 8) -> str:
-    more = f" and {len(names) - most} more" if len(names) > most else ""
-    return ", ".join(map(str, names[:most])) + more
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,19 +1,25 @@
 """Frames and labelled arrays as plain arrays and JSON, with their types, and with no pickle."""
 
+from __future__ import annotations
+
 import io
 from contextlib import suppress
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
 from linbreg.storage.extras import require
 from linbreg.storage.frames.columns import pack_labels, pack_values, unpack_labels, unpack_values
-from linbreg.storage.frames.items import cannot_save, pack_item, unpack_item
+from linbreg.storage.frames.items import Packed, cannot_save, pack_item, unpack_item
 from linbreg.storage.labelled import is_polars, is_xarray
 
+if TYPE_CHECKING:
+    import polars as pl
+    from xarray import DataArray
 
-def pack_frame(frame: Any) -> dict[str, Any]:
+
+def pack_frame(frame: Any) -> Packed:
     """Raises TypeError for anything that `unpack_frame` could not read back."""
     pack = _pack_polars if is_polars(frame) else _pack_xarray if is_xarray(frame) else _pack_pandas
     packed = pack(frame)
@@ -24,7 +30,7 @@ def pack_frame(frame: Any) -> dict[str, Any]:
     return packed
 
 
-def unpack_frame(packed: dict[str, Any]) -> Any:
+def unpack_frame(packed: Packed) -> Any:
     if "polars" in packed:
         polars = require("polars", "a polars table", extra=None)
         frame = polars.read_ipc(io.BytesIO(packed["polars"].tobytes()))
@@ -37,7 +43,7 @@ def unpack_frame(packed: dict[str, Any]) -> Any:
     return frame
 
 
-def _pack_pandas(frame: pd.DataFrame) -> dict[str, Any]:
+def _pack_pandas(frame: pd.DataFrame) -> Packed:
     return {
         "index": pack_labels(frame.index),
         "columns": pack_labels(frame.columns),
@@ -46,16 +52,18 @@ def _pack_pandas(frame: pd.DataFrame) -> dict[str, Any]:
     }
 
 
-def _pack_polars(table: Any) -> dict[str, Any]:
-    series = not hasattr(table, "columns")
-    frame = table.to_frame() if series else table
+def _pack_polars(table: pl.DataFrame | pl.Series) -> Packed:
+    import polars as pl
+
+    series = isinstance(table, pl.Series)
+    frame = table.to_frame() if isinstance(table, pl.Series) else table
     if any(str(dtype) == "Object" for dtype in frame.dtypes):
         raise cannot_save("a column of Python objects")
     return {"polars": np.frombuffer(frame.write_ipc(None).getvalue(), np.uint8), "series": series}
 
 
-def _pack_xarray(array: Any) -> dict[str, Any]:
-    def variable(source: Any) -> dict[str, Any]:
+def _pack_xarray(array: DataArray) -> Packed:
+    def variable(source: DataArray) -> Packed:
         about = {"name": pack_item(source.name), "dims": pack_item(source.dims)}
         return about | {"attrs": _pack_attributes(source)}
 
@@ -70,7 +78,7 @@ def _pack_xarray(array: Any) -> dict[str, Any]:
     return variable(array) | {"values": pack_item(array.to_numpy()), "coords": coords}
 
 
-def _unpack_xarray(packed: dict[str, Any]) -> Any:
+def _unpack_xarray(packed: Packed) -> DataArray:
     xarray = require("xarray", "a DataArray", extra=None)
     array = xarray.DataArray(
         unpack_item(packed["values"]),
@@ -88,7 +96,7 @@ def _unpack_xarray(packed: dict[str, Any]) -> Any:
     return array
 
 
-def _pack_attributes(source: Any) -> list[Any]:
+def _pack_attributes(source: pd.DataFrame | DataArray) -> list[object]:
     """Attributes are notes about the data, and may be anything: those that need pickle are left."""
     pairs = []
     for pair in source.attrs.items():
@@ -97,5 +105,5 @@ def _pack_attributes(source: Any) -> list[Any]:
     return pairs
 
 
-def _unpack_attributes(packed: dict[str, Any]) -> dict[Any, Any]:
+def _unpack_attributes(packed: Packed) -> dict:
     return dict(map(unpack_item, packed.get("attrs", ())))

@@ -1,19 +1,26 @@
 """pandas columns that Arrow holds. They are saved in Arrow's own format, which keeps any type."""
 
+from __future__ import annotations
+
 import re
-from typing import Any
+from types import ModuleType
+from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
+from pandas.arrays import ArrowExtensionArray
 
 from linbreg.storage.extras import require
 
+if TYPE_CHECKING:
+    from pyarrow import DataType
 
-def _pyarrow() -> Any:
+
+def _pyarrow() -> ModuleType:
     return require("pyarrow", "a column of an Arrow type", extra=None)
 
 
-def pack_arrow(array: Any) -> np.ndarray:
+def pack_arrow(array: ArrowExtensionArray) -> np.ndarray:
     pa = _pyarrow()
     table, sink = pa.table({"values": pa.array(array)}), pa.BufferOutputStream()
     with pa.ipc.new_stream(sink, table.schema) as writer:
@@ -21,20 +28,20 @@ def pack_arrow(array: Any) -> np.ndarray:
     return np.frombuffer(sink.getvalue(), np.uint8)
 
 
-def unpack_arrow(packed: np.ndarray) -> Any:
+def unpack_arrow(packed: np.ndarray) -> ArrowExtensionArray:
     table = _pyarrow().ipc.open_stream(packed.tobytes()).read_all()
     table.validate(full=True)
-    return pd.arrays.ArrowExtensionArray(table.column(0))
+    return ArrowExtensionArray(table.column(0))
 
 
-def arrow_array(items: list[Any], kind: str) -> Any:
+def arrow_array(items: list[object], kind: str) -> ArrowExtensionArray:
     """From its cells and the printed name of its type, which is what the earliest files hold."""
     pa = _pyarrow()
     cells = [None if item is pd.NA else item for item in items]
-    return pd.arrays.ArrowExtensionArray(pa.array(cells, _parsed(kind, pa)))
+    return ArrowExtensionArray(pa.array(cells, _parsed(kind, pa)))
 
 
-def _parsed(text: str, pa: Any) -> Any:
+def _parsed(text: str, pa: ModuleType) -> DataType:
     if match := re.fullmatch(r"(decimal\d+)\((\d+), (-?\d+)\)", text):
         return getattr(pa, match[1])(int(match[2]), int(match[3]))
     if match := re.fullmatch(r"dictionary<values=(.+), indices=(\w+), ordered=(\d)>", text):

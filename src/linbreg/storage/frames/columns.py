@@ -2,19 +2,18 @@
 
 import re
 from contextlib import suppress
-from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from linbreg.storage.frames.arrow import arrow_array, pack_arrow, unpack_arrow
-from linbreg.storage.frames.items import cannot_save, pack_item, unpack_item
-from linbreg.storage.frames.times import frequency_named, zone_name, zone_named
+from linbreg.storage.frames.items import Packed, cannot_save, pack_item, unpack_item
+from linbreg.storage.frames.zones import frequency_named, zone_name, zone_named
 
 _REGULAR = (pd.DatetimeIndex, pd.TimedeltaIndex)
 
 
-def pack_labels(labels: pd.Index) -> dict[str, Any]:
+def pack_labels(labels: pd.Index) -> Packed:
     names = [pack_item(name) for name in labels.names]
     if isinstance(labels, pd.RangeIndex):
         return {"names": names, "range": [labels.start, labels.stop, labels.step]}
@@ -26,7 +25,7 @@ def pack_labels(labels: pd.Index) -> dict[str, Any]:
     }
 
 
-def unpack_labels(packed: dict[str, Any]) -> pd.Index:
+def unpack_labels(packed: Packed) -> pd.Index:
     names = [unpack_item(name) for name in packed["names"]]
     if "range" in packed:
         return pd.RangeIndex(*packed["range"], name=names[0])
@@ -45,7 +44,7 @@ def _as_index(values: pd.Series) -> pd.Index:
     return pd.Index(values, dtype=values.dtype, tupleize_cols=False).set_names([None])
 
 
-def pack_values(values: Any) -> dict[str, Any]:
+def pack_values(values: pd.Series | pd.Index) -> Packed:
     """Of a column, or of one level of labels."""
     dtype, array = values.dtype, values.array
     if isinstance(dtype, pd.CategoricalDtype):
@@ -70,7 +69,7 @@ def pack_values(values: Any) -> dict[str, Any]:
     return packed | ({"storage": dtype.storage} if str(dtype) == "string" else {})
 
 
-def unpack_values(packed: dict[str, Any]) -> pd.Series:
+def unpack_values(packed: Packed) -> pd.Series:
     if "codes" in packed:
         categories = _as_index(unpack_values(packed["categories"]))
         return pd.Series(pd.Categorical.from_codes(packed["codes"], categories, packed["ordered"]))

@@ -1,7 +1,7 @@
 """One cell, label or attribute, as JSON."""
 
 import datetime as dt
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from decimal import Decimal
 from typing import Any
 
@@ -9,11 +9,13 @@ import numpy as np
 import pandas as pd
 from dateutil.relativedelta import weekday
 
-from linbreg.storage.frames.times import zone_name, zone_named
+from linbreg.storage.frames.zones import zone_name, zone_named
+
+Packed = dict[str, Any]  # a tree of plain arrays and of what JSON holds
 
 _SINGLES = {"NA": pd.NA, "NaT": pd.NaT}
 # A subclass comes before its base.
-_AS_TEXT: dict[str, tuple[type, Any, Any]] = {
+_AS_TEXT: dict[str, tuple[type, Callable[..., str], Callable]] = {
     "timestamp": (pd.Timestamp, pd.Timestamp.isoformat, pd.Timestamp),
     "datetime": (dt.datetime, dt.datetime.isoformat, dt.datetime.fromisoformat),
     "date": (dt.date, dt.date.isoformat, dt.date.fromisoformat),
@@ -31,28 +33,30 @@ _AS_TEXT: dict[str, tuple[type, Any, Any]] = {
 }
 
 
-def _offset_parts(offset: Any) -> tuple[Any, ...]:
+def _offset_parts(offset: pd.offsets.BaseOffset) -> tuple[str, int, bool, dict[str, object]]:
     # A subclass that pandas does not know is saved as its nearest base that it does.
     name = next(c.__name__ for c in type(offset).__mro__ if hasattr(pd.offsets, c.__name__))
     return name, offset.n, offset.normalize, offset.kwds
 
 
-def _offset(name: str, n: int, normalize: bool, keywords: dict[str, Any]) -> Any:
+def _offset(
+    name: str, n: int, normalize: bool, keywords: dict[str, object]
+) -> pd.offsets.BaseOffset:
     kind = getattr(pd.offsets, name, None)
     if not (isinstance(kind, type) and issubclass(kind, pd.offsets.BaseOffset)):
         raise ValueError(f"pandas has no offset named {name}")
     return kind(n, normalize=normalize, **keywords)
 
 
-def _interval(left: Any, right: Any, closed: Any) -> pd.Interval:
+def _interval(left: pd.Timestamp | float, right: pd.Timestamp | float, closed: str) -> pd.Interval:
     # In the earliest files each end has only its offset, and summer time makes them differ.
-    return pd.Interval(
-        left, right.tz_convert(left.tz) if getattr(left, "tz", None) else right, closed
-    )
+    if isinstance(left, pd.Timestamp) and isinstance(right, pd.Timestamp) and left.tz:
+        right = right.tz_convert(left.tz)
+    return pd.Interval(left, right, closed)
 
 
 # How each is taken apart, and put together again.
-_AS_PARTS: dict[str, tuple[type, Callable[[Any], Any], Callable[..., Any]]] = {
+_AS_PARTS: dict[str, tuple[type, Callable[..., Iterable[object]], Callable[..., object]]] = {
     "interval": (pd.Interval, lambda i: (i.left, i.right, i.closed), _interval),
     "tuple": (tuple, iter, lambda *parts: parts),
     "list": (list, iter, lambda *parts: list(parts)),
@@ -75,7 +79,7 @@ def cannot_save(what: str) -> TypeError:
     )
 
 
-def pack_item(item: Any) -> Any:
+def pack_item(item: object) -> object:
     if isinstance(item, np.number | np.bool_ | np.str_):
         item = item.item()
     if item is None or isinstance(item, str | int | float):

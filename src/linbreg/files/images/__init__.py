@@ -1,0 +1,1 @@
+"""Image formats, and the pixels that they share."""

@@ -1,0 +1,1 @@
+"""NumPy's files, which are never unpickled."""

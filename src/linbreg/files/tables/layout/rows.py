@@ -1,0 +1,165 @@
+"""Which rows of a grid are its title, its header and its body."""
+
+import re
+from collections import Counter
+from dataclasses import dataclass
+
+from linbreg.files.tables.cells import is_gap, is_number, is_word
+from linbreg.files.tables.grid import Grid
+from linbreg.files.tables.layout.header import holds_years, is_header, is_name
+from linbreg.files.words import counted
+
+_SAMPLE = 200
+_TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.I)
+
+
+@dataclass(frozen=True)
+class Layout:
+    header: int | None
+    names: list[str]  # one for each column; empty where it has none
+    body: list[int]
+    description: str
+    margin: int  # the empty columns to the left of a table in a sheet
+
+
+def find_layout(grid: Grid, header: bool | None) -> Layout:
+    rows = grid.rows
+    used, length = rows_in_use(grid, "table")
+    used = [i for i in used if len(rows[i]) == length or not is_comment(rows[i])]
+    width = max(_trimmed(rows[i]) for i in used if len(rows[i]) == length)
+    sample = [rows[i] for i in used[1 : _SAMPLE + 1] or used if len(rows[i]) >= width]
+    numeric = [c for c in range(width) if _mostly_numbers([row[c] for row in sample[-100:]])]
+    wide = length > 1 if grid.delimiter else any(sum(map(bool, rows[i])) > 1 for i in used)
+
+    first = 0
+    while first < len(used) - 1 and _is_title(grid, used[first], width, numeric, wide):
+        first += 1
+    top, last = used[first], len(used)
+    while last > first + 1 and wide and _is_footnote(rows[used[last - 1]], width, numeric):
+        last -= 1
+    below = [rows[i] for i in used[first + 1 : last][:_SAMPLE] if len(rows[i]) >= width]
+    named = is_header(grid, top, below, numeric) if header is None else header
+    names = list(rows[top]) if named else []
+    if named and len(names) == width - 1 and all(row[width - 1 :] for row in below):
+        names.insert(0, "")  # R leaves out the name of its row names.
+    width = max(width, _trimmed(names))
+    start = first + named
+    if named and start < last - 1 and _is_units(rows[used[start]], numeric):
+        start += 1
+    if start >= last:
+        raise ValueError(f"there is no row below the header, {grid.where(top)}; see --no-header")
+
+    body = _with_empty_rows(grid, used[start:last], wide, used[start - 1] + 1 if start else 0)
+    for i in body:
+        if rows[i] and not _trimmed(rows[i]) <= width <= len(rows[i]) and any(rows[i]):
+            raise ragged(grid.where(i), len(rows[i]), width)
+    notes = [f"header in {grid.where(top)}" if named else "no header"]
+    for count, what in (
+        (first, "title"),
+        (start - first - named, "units"),
+        (sum(map(any, rows[top:])) - len(used[first:]), "comment"),
+        (len(used) - last, "foot"),
+    ):
+        if count:
+            notes.append(counted(count, f"{what} line"))
+    if not named and (empty := sum(not any(rows[i]) for i in body)):
+        notes.append(f"{counted(empty, 'empty row')} read as gaps")
+    if not named and grid.delimiter and length > width:
+        notes.append("empty cells at the end of every line ignored")
+    names = (names + [""] * width)[:width]
+    margin = 0
+    while grid.delimiter is None and not any(rows[i][margin] for i in used):
+        margin += 1
+    return Layout(top if named else None, names, body, ", ".join(notes), margin)
+
+
+def ragged(place: str, length: int, width: int) -> ValueError:
+    return ValueError(
+        f"{place} has {counted(length, 'cell')}, but the table has {width}. "
+        "Write NA for each gap and quote text that holds the separator, or see --delimiter"
+    )
+
+
+def rows_in_use(grid: Grid, what: str) -> tuple[list[int], int]:
+    """Those that are not blank or comments, and the commonest length of those with a number."""
+    used = [i for i, row in enumerate(grid.rows) if any(row) and not row[0].startswith("# ")]
+    if not used:
+        raise ValueError(f"it holds no {what}")
+    sample = [grid.rows[i] for i in used[: 5 * _SAMPLE]]
+    lengths = Counter(len(row) for row in sample if any(map(is_number, row)))
+    every = Counter(map(len, sample))
+    return used, max(every, key=lambda n: (lengths[n] > 0, every[n]))
+
+
+def _trimmed(row: list[str]) -> int:
+    return next((n for n in range(len(row), 0, -1) if row[n - 1]), 0)
+
+
+def is_comment(row: list[str]) -> bool:
+    return row[0].startswith(("#", "%")) and not is_gap(row[0])
+
+
+def _mostly_numbers(cells: list[str]) -> bool:
+    known = [cell for cell in cells if not is_gap(cell)]
+    return 2 * sum(map(is_number, known)) >= len(known) > 0
+
+
+def is_total(row: list[str]) -> bool:
+    return bool(_TOTAL.fullmatch(next(filter(None, row), "")))
+
+
+def is_lone_text(row: list[str]) -> bool:
+    filled = [cell for cell in row if cell]
+    return len(filled) == 1 and is_word(filled[0]) and not re.fullmatch(r"[\d.,+-]+\w?", filled[0])
+
+
+def _is_title(grid: Grid, index: int, width: int, numeric: list[int], wide: bool) -> bool:
+    row = grid.rows[index]
+    following = next((other for other in grid.rows[index + 1 : index + 50] if any(other)), [""])
+    words_follow = any(is_word(following[c]) for c in numeric if c < len(following))
+    if not _trimmed(row) <= width <= len(row):
+        if not any(map(is_word, row)) or (len(row) > 1 and is_number(row[-1]) and not words_follow):
+            return False  # a ragged row of the table, to be refused
+        # Names that are one too few are R's, and too many are for rows that were cut.
+        names = len(row) > 1 and (
+            len(row) == width - 1 or (grid.delimiter != " " and len(row) > width)
+        )
+        return words_follow or not names or not all(row[1:]) or holds_years(following)
+    if not any(map(is_number, row)) and is_word(following[0]) and holds_years(following, 3):
+        after = next(
+            (r for r in grid.rows[index + 2 : index + 50] if any(r) and r != following), []
+        )
+        if not any(re.fullmatch(r"[12]\d{3}", cell) for cell in after):
+            return True  # a row of headings above the years
+    if not wide or grid.delimiter == " ":
+        return words_follow and not any(map(is_number, following)) and all(map(is_word, row[:1]))
+    if words_follow and 2 * sum(map(bool, row)) <= sum(map(bool, following)):
+        return not any(map(is_number, following)) and is_word(next(filter(None, row)))
+    return is_lone_text(row) and not (width == 2 and row[1])
+
+
+def _is_footnote(row: list[str], width: int, numeric: list[int]) -> bool:
+    if is_total(row):
+        return True
+    return is_lone_text(row) and bool(row[0]) and (len(row) < width or 0 in numeric)
+
+
+def _is_units(row: list[str], numeric: list[int]) -> bool:
+    cells = [row[c] for c in numeric if c < len(row) and row[c]]
+    return len(cells) > 1 and all(map(is_name, cells))
+
+
+def _with_empty_rows(grid: Grid, body: list[int], wide: bool, top: int) -> list[int]:
+    """Add the rows that are all gaps. A blank line counts only in one column or a bare sheet.
+
+    `top` is the row after the title and the header.
+    """
+    rows, kept, bare = grid.rows, set(body), top == 0
+    sheet = grid.delimiter is None
+    whole, blanks = (bare or not wide) and not sheet, not wide or (bare and sheet)
+    inside = range(body[0], body[-1] + 1)
+    return [
+        i
+        for i in (range(top, len(rows)) if whole else inside)
+        if i in kept or (not any(rows[i]) and (rows[i] or (blanks and i in inside)))
+    ]

@@ -1,0 +1,195 @@
+"""Text with a delimiter, split so that every byte can be put back.
+
+The csv module does not tell where a cell lies in its line, which filling in place needs.
+"""
+
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from functools import cache
+from itertools import islice
+from pathlib import Path
+
+from linbreg.files.encodings import Encoding
+from linbreg.files.tables.cells import is_number, is_word
+from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
+from linbreg.storage.memory import require_room
+
+_LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
+_DECLARED = re.compile(r'"?sep=([^\r\n])"?[\r\n]')
+_QUOTED = r'"(?:[^"]|"")*+"'
+BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
+_SAMPLE = 200  # the rows that choose the delimiter
+
+
+@dataclass
+class TextGrid(Grid):
+    delimiter: str
+    text: str
+    starts: list[int]  # of each row in the text
+    encoding: Encoding
+
+    def position(self, row: int) -> int:
+        return self.starts[row]
+
+    def patched(self, changes: Mapping[int, Mapping[int, str]]) -> bytes:
+        """The file with new text in the cells changes[position][column], and all else as it was."""
+        pieces, done = [], 0
+        for position in sorted(changes):
+            spans = _spans(self.text, position, self.delimiter)
+            for column, new in sorted(changes[position].items()):
+                start, end = spans[column]
+                old = self.text[start:end]
+                if old.strip(BLANKS).startswith('"') or (self.delimiter and self.delimiter in new):
+                    new = f'"{new}"'
+                start += len(old) - len(old.lstrip(" "))
+                end = max(start, end - len(old) + len(old.rstrip(" ")))
+                pieces += [self.text[done:start], new]
+                done = end
+        return self.encoding.encode("".join([*pieces, self.text[done:]]))
+
+
+def split_text(
+    path: Path, text: str, encoding: Encoding, hints: Hints, most: int | None = None
+) -> TextGrid:
+    """The grid of all the rows, or of the first `most`."""
+    delimiter = hints.delimiter or _find_delimiter(text, hints.decimal)
+    if most is None:
+        count = text.count("\n") + text.count("\r") + (text.count(delimiter) if delimiter else 0)
+        require_room(len(text) + BYTES_A_CELL * min(count, len(text)), "its cells")
+    rows, lines, starts = [], [], []
+    for start, line, cells in islice(records(text, delimiter), most):
+        rows.append(cells)
+        lines.append(line)
+        starts.append(start)
+    kind = f"{DELIMITER_NAMES.get(delimiter, delimiter)}-separated" if delimiter else "text"
+    return TextGrid(path, rows, lines, f"{kind}, {encoding}", delimiter, text, starts, encoding)
+
+
+def records(
+    text: str, delimiter: str, start: int = 0, line: int = 1
+) -> Iterator[tuple[int, int, list[str]]]:
+    """Each row's offset, line number and cells. A comment is one cell."""
+    while start < len(text):
+        match = _rest_of_line(text, start)
+        content, breaks = match[1], 0
+        if not content.strip(BLANKS.replace("\t", "") if delimiter == "\t" else BLANKS):
+            cells = []
+        elif content.startswith("# ") or (start == 0 and _DECLARED.match(text)):
+            cells = ["# " + content.removeprefix("# ")]
+        elif '"' in content or (delimiter == " " and not content.isascii()):
+            spans = _spans(text, start, delimiter)
+            cells = [_unquoted(text[a:b]) for a, b in spans]
+            breaks = len(re.findall(r"\r\n?|\n", text[start : spans[-1][1]]))
+            match = _rest_of_line(text, spans[-1][1])
+        elif delimiter == " ":
+            cells = content.split()
+        else:
+            parts = content.split(delimiter) if delimiter else [content]
+            cells = [part.strip(BLANKS) for part in parts]
+        yield start, line, cells
+        start, line = match.end(), line + 1 + breaks
+
+
+def _rest_of_line(text: str, start: int) -> re.Match[str]:
+    match = _LINE.match(text, start)
+    assert match
+    return match
+
+
+@cache
+def _cell_pattern(delimiter: str) -> re.Pattern[str]:
+    if delimiter == " ":
+        return re.compile(rf"[ \t]*({_QUOTED}(?!\S)|[^ \t\r\n]+)([ \t]+(?=[^ \t\r\n]))?")
+    ends = re.escape(delimiter) + r"\r\n"
+    more = re.escape(delimiter) or "(?!)"
+    return re.compile(rf"( *{_QUOTED} *(?![^{ends}])|[^{ends}]*)({more})?")
+
+
+def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
+    spans = []
+    while match := _cell_pattern(delimiter).match(text, start):
+        spans.append(match.span(1))
+        start = match.end()
+        if not match[2]:
+            break
+    return spans or [(start, start)]
+
+
+def _unquoted(raw: str) -> str:
+    cell = raw.strip(BLANKS)
+    if len(cell) > 1 and cell[0] == cell[-1] == '"':
+        return cell[1:-1].replace('""', '"').strip(BLANKS)
+    return cell
+
+
+def _find_delimiter(text: str, decimal: str | None) -> str:
+    """The sign that gives rows of one length, and cuts the fewest numbers apart."""
+    if declared := _DECLARED.match(text):
+        return declared[1]
+    start = text[:1_000_000]
+    signs = [s for s in [*DELIMITER_NAMES, ""] if s in start and (s != decimal or '"' in start)]
+    shares = {sign: _shares(_sample(text, sign)) for sign in signs}
+    if " " in shares and _is_one_column(_sample(text, " ")):
+        del shares[" "]
+    if " " in shares:
+        # Spaces are also found in labels such as "Site 1", so they yield to a sign that works.
+        # A comma may be a decimal mark, so it has to do better than they do.
+        even = shares[" "][0]
+        for sign, (rival, clean) in list(shares.items()):
+            if sign != " " and clean and rival > 0.5 and rival >= even + 1e-9 * (sign == ","):
+                shares.pop(" ", None)
+    best = max(shares, key=lambda sign: _score(sign, *shares[sign]))
+    if best == "," and decimal is None:
+        _refuse_decimal_commas(_sample(text, ","))
+    return best
+
+
+def _sample(text: str, delimiter: str) -> list[list[str]]:
+    rows: list[list[str]] = []
+    for start, _, cells in records(text, delimiter):
+        if cells and not cells[0].startswith("# "):
+            rows.append(cells)
+        if len(rows) == _SAMPLE or (start > 20_000 and len(rows) > 20):
+            break
+    return rows
+
+
+def _is_one_column(rows: list[list[str]]) -> bool:
+    """Whether most rows are one number, and spaces only part words, as in "about 30"."""
+    alone = sum(len(row) == 1 and is_number(row[0]) for row in rows)
+    return 2 * alone > len(rows) and all(any(map(is_word, row)) for row in rows if row[1:])
+
+
+def _shares(rows: list[list[str]]) -> tuple[float, float]:
+    """Of the rows, those of the usual length. Of the digits, those in cells that are numbers."""
+    cells = [cell for row in rows for cell in row[:50]]
+    digits = [sum(map(str.isdigit, cell)) for cell in cells]
+    whole = sum(n for n, cell in zip(digits, cells, strict=True) if n and is_number(cell))
+    clean = whole / (sum(digits) or 1)
+    widths = Counter(len(row) for row in rows if len(row) > 1)
+    even = max(widths.values(), default=0) / (len(rows) or 1)
+    return even, clean
+
+
+def _score(delimiter: str, even: float, clean: float) -> float:
+    if not delimiter:
+        return 0.5 + clean * 0.9
+    if delimiter == " " and clean < 0.9:  # Spaces are also found inside words and dates.
+        return (even + clean) * 0.6
+    return even + clean
+
+
+def _refuse_decimal_commas(rows: list[list[str]]) -> None:
+    """Two columns of whole numbers may be one column with decimal commas."""
+    titled = len(rows[0]) == 1 and not is_number(rows[0][0])
+    pairs = [row for row in rows if len(row) > 1]
+    if not all(re.fullmatch(r"-?\d+,\d+([eE][+-]?\d+)?", ",".join(row)) for row in pairs):
+        return
+    odd = any(a == "-0" or re.match(r"0\d|\d{7}", b) for a, b in (row[:2] for row in pairs))
+    if titled or odd or len(pairs) < len(rows):
+        raise ValueError(
+            f"{','.join(pairs[0])!r} may be two cells or one number. "
+            "Say which, with --delimiter , or --decimal ,"
+        )
