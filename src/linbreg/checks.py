@@ -1,12 +1,12 @@
 """Turn what users pass into numeric arrays, or say what is wrong with it."""
 
-from dataclasses import is_dataclass, replace
 from numbers import Number
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, double
 
 # Squares and products of numbers beyond this, or below its inverse, leave float64's range.
 LARGEST = 1e100
@@ -53,25 +53,6 @@ def working_type(dtype: Any) -> np.dtype:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def is_single(dtype: Any) -> bool:
-    return dtype in (np.float32, np.complex64)
-
-
-def double(array: Array) -> Array:
-    return array.astype(np.result_type(array.dtype, np.float64), copy=False)
-
-
-def single(array: Array) -> Array:
-    return array.astype(np.complex64 if array.dtype.kind == "c" else np.float32, copy=False)
-
-
-def rounded(x: Any) -> Any:
-    """An array, or each array of a factored matrix, as it is after a trip through float32."""
-    if is_dataclass(x) and not isinstance(x, type):
-        return replace(x, **{name: rounded(part) for name, part in vars(x).items()})
-    return double(single(x))
-
-
 def not_finite(name: str, position: Any, value: Any) -> ValueError:
     where = ", ".join(str(int(i)) for i in position)
     return ValueError(f"{name}[{where}] is {value}: {name} must be finite, with no NaN or inf")
@@ -90,3 +71,21 @@ def require_in_range(size: float, name: str) -> None:
             f"the size of {name} is outside {1 / LARGEST:g} to {LARGEST:g}, where its squares "
             "fit in float64: change its units"
         )
+
+
+def read_vector(values: ArrayLike, size: int, name: str) -> Array:
+    vector = double(numeric(values, name))
+    if vector.dtype.kind == "c":
+        raise ValueError(f"{name} must be real")
+    if vector.shape not in ((), (size,)):
+        raise ValueError(f"{name} must have shape ({size},) to match x, not {vector.shape}")
+    vector = np.broadcast_to(vector, size).copy()
+    require_finite(vector, name)
+    return vector
+
+
+def read_weights(weights: ArrayLike | None, size: int) -> Array:
+    vector = read_vector(1.0 if weights is None else weights, size, "weights")
+    for j in np.flatnonzero(vector < 0):
+        raise ValueError(f"weights[{j}] is {vector[j]}: a weight must not be negative")
+    return vector

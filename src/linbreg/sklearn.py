@@ -19,7 +19,7 @@ from linbreg.engine.result import ConvergenceWarning, Result
 from linbreg.estimate.noise_level import estimate_sigma
 from linbreg.estimate.tables.impute import impute
 from linbreg.inputs.entries import read_entries
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.notices import silenced
 from linbreg.problems.basis_pursuit import basis_pursuit
 

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.sparse.linalg import aslinearoperator
 
 from linbreg.engine.result import ConvergenceWarning, Iterate, Result, Status
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.notices import silenced
 from linbreg.problems.basis_pursuit import basis_pursuit
 

@@ -58,7 +58,7 @@ def _recover(
     known = rng.random(shape) < rng.uniform(0.3, 0.9)
     # In Fourier data only the centre sees a constant.
     known[tuple(n // 2 for n in shape)] |= moved or chance(rng, 0.7)
-    if known.sum() < 3:
+    if known.sum() < 4:
         raise Unfit
     A = (_written_out(_spectrum, shape) if fourier else np.eye(truth.size))[known.ravel()]
     model, status, notes = _model(rng, SumOfNorms(layers), A, truth)

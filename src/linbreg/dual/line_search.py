@@ -1,11 +1,10 @@
 """A line search on G that needs no product for each trial."""
 
-from typing import Any
-
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
-from linbreg.linalg.batch import Array, dot, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, ratio
 
 _TRIALS = 40
 _LONGEST = 1e8  # G has no minimum along some lines when the problem is infeasible
@@ -17,13 +16,12 @@ def line_search(dual: Dual, point: Point, d: Array, flat: float) -> tuple[Point,
     Aᴴ(y + t·d) = Aᴴy + t·Aᴴd, so a trial costs one prox. Only slopes are compared: values of G
     differ by the square of the residual, and rounding would hide that long before the end.
     """
-    w = dual.adjoint(d)
+    w = dual.quick.adjoint(d)
     first = dot(point.gradient, d)
     offset = first - dual.A.pair(d, w, point.x) - (dot(d, point.noise) if dual.noisy else 0.0)
     searching = first < 0
     t = searching.astype(float)
-    low: Any = 0.0
-    high: Any = np.inf
+    low, high = np.zeros_like(t), np.full_like(t, np.inf)
     low_slope = high_slope = first
     for trial in range(_TRIALS):
         v = point.v + t * w

@@ -9,15 +9,19 @@ term σ‖y‖ has a kink.
 """
 
 from collections.abc import Generator
-from dataclasses import dataclass, replace
-from typing import Any
+from dataclasses import dataclass, field, replace
+from typing import TypeVar, cast
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, choose, norm, ratio
+from linbreg.linalg.arrays import Array, Unknown
+from linbreg.linalg.batch import choose, distance, norm, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 from linbreg.regularizers.base import Regularizer
+
+Part = TypeVar("Part")
+NONE = np.zeros(())  # a zero that stands in for a whole batch of them
 
 
 @dataclass(slots=True)
@@ -26,12 +30,27 @@ class Point:
 
     y: Array
     v: Array  # Aᴴy
-    x: Array
+    x: Unknown
     misfit: Array  # Ax − b
-    noise: Any  # e; plain 0.0 where σ = 0
+    noise: Array  # e; `NONE` where σ = 0
     gradient: Array
     recentred: Array | bool = False  # where the centre has moved since the method last saw it
     provisional: bool = False  # a better point will follow, so the driver does not stop here
+    scores: Array | None = None  # the search's own estimate, where the judge's would be dear
+
+    @classmethod
+    def of(cls, x: Unknown, y: Array, v: Array, misfit: Array) -> "Point":
+        """A point that was not found by descending G."""
+        return cls(y, v, x, misfit, NONE, misfit)
+
+    @classmethod
+    def stacked(cls, points: list["Point"]) -> "Point":
+        """Scored points of single problems, as one of their batch."""
+        if len(points) == 1:
+            return points[0]
+        names = ("x", "y", "v", "misfit", "scores")
+        *parts, scores = (np.vstack([getattr(point, name) for point in points]) for name in names)
+        return replace(cls.of(*parts), scores=scores)
 
     def select(self, rows: Array) -> "Point":
         return Point(*(_rows(getattr(self, name), rows) for name in self.__slots__))
@@ -46,36 +65,32 @@ class Dual:
 
     J: Regularizer
     A: Operator
+    quick: Operator  # what takes the products: A, or its rough twin
     b: Array
+    rest: Array  # the part of b that sets the scale
     sigma: Array
     metric: Metric
     mu: Array
-    centre: Array
+    centre: Unknown
     tol: float
     fixed: bool = False  # the paper's problem: μ is given and the centre stays at 0
     tau: float | None = None
-    rough: bool = False  # whether products may be taken in single precision
-    nu: Any = 0.0
-    noise_centre: Any = 0.0
-    rest: Any = None  # the part of b that sets the scale: all of it, unless given
+    nu: Array = field(default_factory=lambda: NONE)
+    noise_centre: Array = field(default_factory=lambda: NONE)
 
     def __post_init__(self) -> None:
         self.noisy = bool(self.sigma.any())
-        self.rest = self.b if self.rest is None else self.rest
 
     def select(self, rows: Array) -> "Dual":
         names = ("b", "rest", "sigma", "mu", "centre", "nu", "noise_centre")
         return replace(self, **{name: _rows(getattr(self, name), rows) for name in names})
 
-    def adjoint(self, y: Array) -> Array:
-        return self.A.adjoint(y, self.rough)
-
     def primal(self, v: Array) -> Array:
         return self.J.respond(self.centre, v, self.mu)
 
-    def noise(self, y: Array) -> Any:
+    def noise(self, y: Array) -> Array:
         if not self.noisy:
-            return 0.0
+            return NONE
         if self.fixed:  # The limit of large ν, which is the gradient of σ‖y‖.
             return y * ratio(self.sigma, norm(y))
         free = self.noise_centre + self.nu * y
@@ -83,9 +98,9 @@ class Dual:
 
     def at(self, y: Array, v: Array | None = None, x: Array | None = None) -> Point:
         """Evaluate ∇G at y. Passing v = Aᴴy or x = x(y) saves computing it."""
-        v = self.adjoint(y) if v is None else v
+        v = self.quick.adjoint(y) if v is None else v
         x = self.primal(v) if x is None else x
-        misfit, noise = self.A.forward(x, self.rough) - self.b, self.noise(y)
+        misfit, noise = self.quick.forward(x) - self.b, self.noise(y)
         return Point(y, v, x, misfit, noise, misfit + noise if self.noisy else misfit)
 
     def safe_step(self, y: Array, g: Array) -> Array:
@@ -99,7 +114,7 @@ class Dual:
         """A step of about the right length, for methods that correct it by a line search."""
         return self.metric.solve(g, self.mu, self.noise_curvature(y))
 
-    def noise_curvature(self, y: Array) -> Any:
+    def noise_curvature(self, y: Array) -> Array:
         return ratio(self.sigma, norm(y)) if self.fixed and self.noisy else self.nu
 
     def size(self, g: Array) -> Array:
@@ -108,9 +123,9 @@ class Dual:
             return norm(g / np.sqrt(self.metric.squares + self.nu / self.mu))
         return norm(self.metric.weigh(g))
 
-    def distance(self, x: Array, noise: Any, from_x: Array, from_noise: Any) -> Array:
+    def distance(self, x: Array, noise: Array, from_x: Array, from_noise: Array) -> Array:
         """How far (x, e) is from another pair, in the units of x."""
-        apart = self.J.distance(x, from_x)
+        apart = distance(x, from_x)
         if not self.noisy:
             return apart
         return np.hypot(apart, norm(noise - from_noise) * np.sqrt(ratio(self.mu, self.nu)))
@@ -129,5 +144,5 @@ class Dual:
         return np.minimum(ratio(3 * self.sigma, norm(y), np.inf), ceiling)
 
 
-def _rows(value: Any, rows: Array) -> Any:
-    return value[rows] if isinstance(value, np.ndarray) else value
+def _rows(value: Part, rows: Array) -> Part:
+    return cast(Part, value[rows]) if isinstance(value, np.ndarray) and value.ndim else value

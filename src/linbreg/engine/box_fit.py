@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, dot, length, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, length, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.least_squares import weighted_columns

@@ -18,9 +18,11 @@ from typing import Self
 
 import numpy as np
 
+from linbreg.dual.smoothed import Point
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
-from linbreg.linalg.batch import ROUNDING, TINY, Array, beyond, dot, norm, ratio
+from linbreg.linalg.arrays import Array, Unknown
+from linbreg.linalg.batch import ROUNDING, TINY, beyond, dot, norm, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import row_metric
 from linbreg.regularizers.base import Regularizer
@@ -50,7 +52,7 @@ class Judge:
     thorough: bool = True  # whether a proof includes the shortfall and the mending
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings) -> "Judge":
+    def of(cls, problem: Problem, settings: Settings) -> Self:
         b, weights, anchor = problem.b, row_metric(problem.A).weights, problem.anchor
         weights = weights if problem.sigma.any() else _with_empty_rows(weights, problem)
         rounding = _SINGLE_ROUNDING if problem.single else ROUNDING
@@ -69,7 +71,7 @@ class Judge:
         finest = min(1.0, max(1e-10, 20 * rounding) / (settings.tol or TINY))
         varying = np.maximum(_varying_share(problem.rest), finest)
         fixed = settings.mu is not None
-        return Judge(
+        return cls(
             *(problem.J, b, problem.sigma, size, weights, stake, weighted, least, blur, varying),
             *(settings.tol, rounding, fixed),
         )
@@ -102,21 +104,45 @@ class Judge:
             strict = np.maximum(strict, weighted)
         return residual, np.minimum(strict, 1 / TINY)
 
-    def repair(self, A: Operator, x: Array, y: Array) -> Array:
+    def repair(self, A: Operator, x: Unknown, y: Array) -> Array:
         return self.J.repair(A, x, y)
+
+    def no_multipliers(self) -> Array:
+        """y = 0. A subclass may put further multipliers after those of the equations."""
+        return np.zeros_like(self.b)
+
+    def of_equations(self, multipliers: Array) -> Array:
+        y = multipliers[:, : self.b.shape[1]]
+        return y if self.b.dtype.kind == "c" else y.real
+
+    def glance(self, point: Point) -> Array:
+        """The running score of a point."""
+        if point.scores is not None:
+            return point.scores
+        return self.score(point.x, point.y, point.v, point.misfit)
 
     def gain(self, y: Array) -> Array:
         return dot(self.b, y) - self.sigma * norm(y) if self.sigma.any() else dot(self.b, y)
 
-    def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
+    def score(self, x: Unknown, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
         """Objective, residual, gap, and the error that must fall to `tol`.
 
         Unless a `proof` is wanted, the tests that are dear and seldom decide are left out.
         """
-        objective = self.J.value(x)
-        residual, strict = self.residuals(misfit)
         bound, doubt = self.J.bound(x, v, self.gain(y), proof)
-        scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), self.J.gap_floor)
+        return self.verdict(self.J.value(x), bound, doubt, y, misfit, proof)
+
+    def verdict(
+        self,
+        objective: Array,
+        bound: Array,
+        doubt: Array | float,
+        y: Array,
+        misfit: Array,
+        proof: bool,
+    ) -> Array:
+        residual, strict = self.residuals(misfit)
+        scale = np.maximum(np.maximum(np.abs(objective), np.abs(bound)), TINY)
         apart = np.abs(objective - bound)
         if self.fixed:
             error = self.smoothed_error(y, misfit)

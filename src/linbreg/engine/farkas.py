@@ -3,7 +3,8 @@
 import numpy as np
 
 from linbreg.engine.certificate import Judge
-from linbreg.linalg.batch import ROUNDING, Array, beyond, dot, length, norm, ordinary_size
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ROUNDING, beyond, dot, length, norm, ordinary_size
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares
 from linbreg.regularizers.box import Box

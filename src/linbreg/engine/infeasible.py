@@ -9,7 +9,8 @@ from linbreg.engine.box_fit import least_squares_in_box
 from linbreg.engine.certificate import Judge
 from linbreg.engine.farkas import sharpened
 from linbreg.engine.problem import Anchor
-from linbreg.linalg.batch import ROUNDING, Array, dot, length, norm
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ROUNDING, dot, length, norm
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares
 from linbreg.regularizers.box import Box

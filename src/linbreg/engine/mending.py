@@ -8,12 +8,13 @@ from functools import cached_property
 
 import numpy as np
 
-from linbreg.checks import is_single
 from linbreg.engine.certificate import Judge
 from linbreg.engine.problem import Problem
-from linbreg.linalg.batch import Array, dot, norm, ratio
+from linbreg.linalg.arrays import Array, is_single
+from linbreg.linalg.batch import dot, norm, ratio
 from linbreg.operators.convert import explicit
 from linbreg.operators.metric import LARGEST_FACTOR, faintest, row_metric
+from linbreg.regularizers.base import Priced
 
 _ONLY_ROUNDING, _ONLY_SINGLE_ROUNDING = 1e-11, 1e-6  # residuals that nothing can be read from
 _QUICK_FACTOR = 2e7  # multiplications
@@ -35,7 +36,7 @@ class Mending:
         if not wanted.any() or ((self.A.matrix is None or len(misfit) > 1) and self.A.tight):
             return np.zeros_like(judge.sigma)
         m, n = self.A.shape
-        prices = self.J.prices(n)
+        prices = self.J.prices(n) if isinstance(self.J, Priced) else np.ones(n)
         prices = np.maximum(prices, 1e-6 * prices.min(where=prices > 0, initial=prices.max() or 1))
         exact = not judge.sigma.any() and min(m, n) <= LARGEST_FACTOR
         if not (exact and m * n * min(m, n) <= _QUICK_FACTOR and explicit(self.A)):

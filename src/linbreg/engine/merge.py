@@ -7,7 +7,7 @@ import numpy as np
 
 from linbreg.engine.report import WORST_FIRST
 from linbreg.engine.result import Result
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 
 def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
@@ -24,6 +24,7 @@ def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
         worst,
         x=join([part.x for part in parts]),
         y=join([part.y for part in parts]),
+        q=None if worst.q is None else join([part.q for part in parts if part.q is not None]),
         objective=sum(part.objective for part in parts),
         residual=max(part.residual for part in parts),
         gap=max((part.gap for part in parts if part.gap is not None), default=None),
@@ -32,3 +33,9 @@ def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
         seconds=max(part.seconds for part in parts),
         history=history,
     )
+
+
+def part_of(whole: Result, index: int | slice) -> Result:
+    """Some of the problems along the last axis, as a warm start for them."""
+    q = None if whole.q is None else whole.q[..., index]
+    return replace(whole, x=whole.x[..., index], y=whole.y[..., index], q=q)

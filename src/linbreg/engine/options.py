@@ -10,6 +10,7 @@ from typing import Any, Literal, TypedDict
 
 from linbreg.engine.result import Iterate, Result
 from linbreg.methods import BY_NAME
+from linbreg.methods.base import Method
 
 MethodName = Literal["auto", "bregman", "lb", "alb", "alb-restart", "bb", "lbfgs", "newton"]
 
@@ -68,6 +69,15 @@ class Settings:
         """A μ or a step from the user refers to the problem in the user's units."""
         return self.mu is not None or self.tau is not None
 
+    @property
+    def named_method(self) -> Method | None:
+        """None for the ladder of `"auto"`, which has no use for a given step."""
+        return BY_NAME.get("alb-restart" if self.method == "auto" and self.tau else self.method)
+
+    @property
+    def as_printed(self) -> bool:
+        return self.method in BY_NAME and BY_NAME[self.method].as_printed
+
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
@@ -82,7 +92,7 @@ def read_options(options: Mapping[str, Any], **defaults: Any) -> Settings:
     return Settings(**{**defaults, **options})
 
 
-def require_number(name: str, value: Any, zero: bool = False) -> None:
+def require_number(name: str, value: object, zero: bool = False) -> None:
     """A finite number above 0, or from 0 if `zero`."""
     if not isinstance(value, Real) or isinstance(value, bool):
         raise TypeError(f"{name} must be a number, not {value!r}")

@@ -3,7 +3,8 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Point
-from linbreg.linalg.batch import Array, choose, dot, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import choose, dot, ratio
 from linbreg.regularizers.base import Guess
 
 
@@ -17,10 +18,11 @@ class Polisher:
 
     def __call__(self, dual: Dual, point: Point, step: int) -> tuple[Point, Array] | None:
         """A point with some problems polished, and which those are."""
-        if step < self.next_step:
+        finish = dual.J.finish
+        if finish is None or step < self.next_step:
             return None
         residual = ratio(dual.size(point.gradient), dual.size(dual.rest), np.inf)
-        near = np.flatnonzero(dual.J.worth_polishing(point.x, residual, dual.metric.rank))
+        near = np.flatnonzero(finish.worth_trying(point.x, residual, dual.metric.rank))
         if 2 * len(near) < len(dual.b):
             return None
         before = dual.A.tally.products
@@ -32,9 +34,7 @@ class Polisher:
             self.turn += 1
             one = point if len(done) == 1 else point.select(np.array([i]))
             b = dual.b[i : i + 1]
-            found = dual.J.polish(
-                Guess(dual.A, dual.metric, b, one.x, one.y, one.v, dual.tol, dual.rough)
-            )
+            found = finish(Guess(dual.A, dual.quick, dual.metric, b, one.x, one.y, one.v, dual.tol))
             if found is None:
                 continue
             if len(done) == 1:
@@ -54,7 +54,8 @@ class Polisher:
         if not fresh.any():
             return None
         self.adopted = np.where(fresh, value, self.adopted)
-        dual.move_centre(fresh, polished, dual.mu * dual.J.polished_mu)
+        assert dual.J.finish is not None
+        dual.move_centre(fresh, polished, dual.mu * dual.J.finish.mu_factor)
         bounds = [
             dual.J.bound(p.x, p.v, dot(dual.b, p.y), proof=False)[0] for p in (polished, point)
         ]

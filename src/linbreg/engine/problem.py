@@ -1,12 +1,22 @@
 """The one form in which every problem reaches the driver."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, Matrix, Unknown
+from linbreg.lowrank.matrix import LowRank
 from linbreg.operators.base import Operator
 from linbreg.regularizers.base import Regularizer
+
+
+class Answer(NamedTuple):
+    """A point in the caller's form, under the names that it has in a `Result`."""
+
+    x: Array | LowRank
+    y: Matrix
+    q: Array | None = None
+    outliers: Matrix | None = None
 
 
 class Anchor(NamedTuple):
@@ -15,6 +25,9 @@ class Anchor(NamedTuple):
     x: Array
     rest: Array  # b − Ax₀
     terms: Array  # |b| + |A||x₀|, which rounding is a share of
+
+    def select(self, rows: Array) -> "Anchor":
+        return Anchor(*(part[rows] for part in self))
 
 
 @dataclass
@@ -25,12 +38,12 @@ class Problem:
     A: Operator
     b: Array  # (k, m)
     sigma: Array  # (k, 1)
-    present: Callable[[Array, Array], tuple[Any, Any]]  # x and y in the caller's form
+    present: Callable[[Unknown, Array], Answer]
     single: bool = False  # x is returned in single precision, and so is judged in it
-    warm: tuple[Any, Array] | None = None  # an earlier x and y, in the solver's form
+    warm: tuple[Unknown, Array] | None = None  # an earlier x and y, in the solver's form
     takes_sigma: bool = True  # whether the user could have allowed for noise
+    always_feasible: bool = False  # whether some x is known to fit any b
     anchor: Anchor | None = None  # None where it is 0
-    core: "Problem | None" = None  # its first rows and unknowns, if they alone decide feasibility
 
     @property
     def complex_x(self) -> bool:
@@ -41,6 +54,11 @@ class Problem:
         """What of b is left to explain."""
         return self.b if self.anchor is None else self.anchor.rest
 
-    def origin(self) -> Array:
+    def origin(self) -> Unknown:
         """x = 0 for every problem."""
-        return self.J.origin((len(self.b), self.A.shape[1]), complex if self.complex_x else float)
+        return self.A.origin(len(self.b), self.complex_x)
+
+    def select(self, rows: Array) -> "Problem":
+        warm = self.warm and (self.warm[0][rows], self.warm[1][rows])
+        anchor = self.anchor and self.anchor.select(rows)
+        return replace(self, b=self.b[rows], sigma=self.sigma[rows], warm=warm, anchor=anchor)

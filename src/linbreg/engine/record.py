@@ -2,14 +2,15 @@
 
 import numpy as np
 
-from linbreg.checks import rounded
 from linbreg.dual.smoothed import Point
 from linbreg.engine.certificate import ERROR, GAP, OBJECTIVE, RESIDUAL, Judge
 from linbreg.engine.mending import Mending
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Status
-from linbreg.linalg.batch import Array, choose
+from linbreg.linalg.arrays import Array, Unknown, double, rounded
+from linbreg.linalg.batch import choose
 
+_SECOND_LOOK = 200  # points between proofs of a best one that has made no claim
 _RELENT = 1.05  # how fast a lowered aim returns to `tol`, in case the error has met a floor
 
 
@@ -19,11 +20,11 @@ class Record:
     def __init__(self, problem: Problem, judge: Judge) -> None:
         self.problem, self.judge = problem, judge
         count = len(problem.b)
-        self.x, self.y = problem.J.inside(problem.origin()), np.zeros_like(problem.b)
+        self.x, self.y = problem.J.inside(problem.origin()), judge.no_multipliers()
         if problem.anchor is not None:
             self.x = problem.anchor.x.copy()
         self.aim = np.full(count, judge.tol)  # the running error at which a proof is worth a try
-        self.mending = Mending(problem)
+        self.mending, self._points = Mending(problem), 0
         self.scores = np.tile([0.0, 1.0, 1.0, np.inf], (count, 1))
         self.latest = self.scores.copy()
         self.open = np.ones(count, bool)
@@ -49,15 +50,28 @@ class Record:
         """The open problems whose latest point looks good enough to verify."""
         if self.aim.min() < self.judge.tol:
             self.aim = np.minimum(_RELENT * self.aim, self.judge.tol)
-        return rows[self.open[rows] & (scores[:, ERROR] <= self.aim[rows])]
+        good = scores[:, ERROR] <= self.aim[rows]
+        self._points += 1
+        if self._points % _SECOND_LOOK == 0 and not self.judge.fixed:
+            # The running score knows nothing of what `repair` can do for y.
+            good |= (self.scores[rows, RESIDUAL] <= self.judge.tol) & ~self.verified[rows]
+        return rows[self.open[rows] & good]
 
-    def store(self, rows: Array, x: Array, y: Array) -> None:
+    def check(self, rows: Array) -> bool:
+        """Verify these problems' best points and close those that hold. True if all do."""
+        self.verify(rows)
+        proved = rows[self.scores[rows, ERROR] <= self.judge.tol]
+        self.close(proved, Status.OPTIMAL)
+        self.latest[proved] = self.scores[proved]
+        return len(proved) == len(rows)
+
+    def store(self, rows: Array, x: Unknown, y: Array) -> None:
         if len(self.open) == 1:
             self.x, self.y = x, y  # The method may still hold the old ones.
         else:
             self.x[rows], self.y[rows] = x, y
 
-    def merged(self, rows: Array, point: Point) -> tuple[Array, Array]:
+    def merged(self, rows: Array, point: Point) -> tuple[Unknown, Array]:
         """x and y of the whole batch: this point's, and the kept ones of those no longer run."""
         if len(rows) == len(self.open):
             return point.x, point.y
@@ -69,14 +83,14 @@ class Record:
         """Score the kept points afresh: in double precision, and as the caller will get them."""
         A, judge = self.problem.A, self.judge.select(rows)
         x, y = (self.x, self.y) if len(rows) == len(self.open) else (self.x[rows], self.y[rows])
-        if self.problem.single:
-            x = rounded(x)
+        x, y = rounded(x) if self.problem.single else x, double(y)
+        x = double(x) if isinstance(x, np.ndarray) else x
         is_ray = np.array([[self.status[row] == Status.INFEASIBLE] for row in rows])
         if not (judge.fixed or is_ray.all()):
             y = choose(is_ray, y, judge.repair(A, x, y))
             self.store(rows, x, y)
         misfit = A.forward(x) - judge.b
-        scores = judge.score(x, y, A.adjoint(y), misfit, proof=True)
+        scores = judge.score(x, y, A.adjoint(judge.of_equations(y)), misfit, proof=True)
         if judge.thorough and not judge.fixed and (scores[:, ERROR] <= judge.tol).any():
             anchor = self.problem.anchor
             hidden = self.mending.error(judge, x if anchor is None else x - anchor.x[rows], misfit)

@@ -34,10 +34,8 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     if failed and len(record.status) > 1:
         named = ", ".join(map(str, failed[:8])) + (", …" if len(failed) > 8 else "")
         message += f" Not solved: {len(failed)} of {len(record.status)} columns of b ({named})."
-    x, y = record.problem.present(record.x, record.y)
     return Result(
-        x=x,
-        y=y,
+        **record.problem.present(record.x, record.y)._asdict(),
         status=status,
         message=message,
         objective=objective,

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.engine.saved import pack_result
+from linbreg.linalg.arrays import Array, Matrix
 from linbreg.storage.archive import write_archive
 
 
@@ -52,6 +53,10 @@ class Result:
     history
         A record array with a row for each iteration, and the fields `objective`, `residual`,
         `gap`, `products` and `seconds`.
+    q
+        For a prior J(Lx), the multipliers of Lx, which complete the proof. Otherwise None.
+    outliers
+        From `robust_pca`, the gross errors as a sparse matrix. Otherwise None.
     """
 
     x: Any
@@ -65,6 +70,8 @@ class Result:
     products: int
     seconds: float
     history: np.recarray
+    q: Array | None = None
+    outliers: Matrix | None = None
 
     @property
     def converged(self) -> bool:

@@ -28,7 +28,8 @@ def pack_result(result: Any) -> dict[str, Any]:
         x, y = {"u": x.u, "s": x.s, "vt": x.vt}, y.tocoo()
         y = {"rows": y.row, "cols": y.col, "values": y.data}
     history = {name: np.array(result.history[name]) for name in HISTORY.names or ()}
-    return {"x": x, "y": y, "history": history} | {name: getattr(result, name) for name in _SCALARS}
+    content = {"x": x, "y": y, "history": history} | ({} if result.q is None else {"q": result.q})
+    return content | {name: getattr(result, name) for name in _SCALARS}
 
 
 def unpack_result(content: dict[str, Any]) -> dict[str, Any]:
@@ -37,4 +38,6 @@ def unpack_result(content: dict[str, Any]) -> dict[str, Any]:
         x = LowRank(x["u"], x["s"], x["vt"])
         y = scipy.sparse.csr_array((y["values"], (y["rows"], y["cols"])), x.shape)
     history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
-    return {"x": x, "y": y, "history": history} | {name: content[name] for name in _SCALARS}
+    return {"x": x, "y": y, "q": content.get("q"), "history": history} | {
+        name: content[name] for name in _SCALARS
+    }

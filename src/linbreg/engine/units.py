@@ -6,10 +6,12 @@ import numpy as np
 
 from linbreg.engine.box_fit import least_squares_in_box
 from linbreg.engine.problem import Anchor, Problem
-from linbreg.linalg.batch import ROUNDING, Array, beyond, random_like
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ROUNDING, beyond, random_like
 from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import row_metric
 from linbreg.operators.scaled import column_scale, scaled
+from linbreg.regularizers.base import Priced
 from linbreg.regularizers.box import Box
 
 _EFFORT = 500
@@ -17,7 +19,7 @@ _EFFORT = 500
 
 def in_even_units(problem: Problem) -> Problem:
     """The same problem in the unknowns x/scale, for which A's columns are about equally long."""
-    if not problem.J.separable:
+    if not isinstance(problem.J, Priced):
         return problem
     scale = column_scale(
         problem.A, problem.J.prices(problem.A.shape[1]), weigh_rows=not problem.sigma.any()
@@ -27,6 +29,7 @@ def in_even_units(problem: Problem) -> Problem:
 
 def rescaled(problem: Problem, scale: Array, by_row: Array | float = 1.0) -> Problem:
     """The factors are powers of two, so bounds and single precision survive the way back."""
+    assert isinstance(problem.J, Priced)
     warm = problem.warm and (problem.warm[0] / scale, problem.warm[1] / by_row)
     return replace(
         problem,
@@ -41,15 +44,19 @@ def rescaled(problem: Problem, scale: Array, by_row: Array | float = 1.0) -> Pro
 def anchored(problem: Problem) -> Problem:
     """Add x₀: bounds force what they must, and unpenalised unknowns explain what they can."""
     J, A, b = problem.J, problem.A, problem.b
-    unpenalised = J.unpenalised()
-    if unpenalised is None:
+    if not isinstance(J, Priced):
         return problem
-    x = J.inside(problem.origin())
+    x, unpenalised = J.inside(problem.origin()), J.prices(A.shape[1]) == 0
     if not (x.any() or unpenalised.any()):
         return problem
     if unpenalised.any():
         weights = np.ones(1) if problem.sigma.any() else row_metric(A).weights
         x = np.vstack([_explained(problem, row, weights, unpenalised) for row in b])
+    return anchored_at(problem, x)
+
+
+def anchored_at(problem: Problem, x: Array) -> Problem:
+    A, b = problem.A, problem.b
     if A.matrix is None:  # Random signs keep the terms of a row from cancelling.
         terms = 3 * sum(np.abs(A.forward(x * random_like(x, seed))) for seed in range(3))
     else:

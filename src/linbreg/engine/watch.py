@@ -3,13 +3,11 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Point
-from linbreg.engine.certificate import ERROR, RESIDUAL, Judge
+from linbreg.engine.certificate import ERROR, RESIDUAL
 from linbreg.engine.infeasible import Refutation, refute
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Anchor
 from linbreg.engine.record import Record
 from linbreg.engine.result import Status
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 _BLOWN_UP = 1e12
 
@@ -20,11 +18,8 @@ class Watch:
     def __init__(self, record: Record) -> None:
         self.record, self.tol = record, record.judge.tol
         count = len(record.open)
-        self.core = record.problem.core or record.problem
-        self.judge = record.judge
-        if record.problem.core:
-            self.judge = Judge.of(self.core, Settings(tol=self.tol))
-        self.maybe_infeasible = np.full(count, not self.core.A.fits_any_b or bool(self.core.J.box))
+        self.problem, self.judge = record.problem, record.judge
+        self.maybe_infeasible = np.full(count, not self.problem.always_feasible)
         self.lowest = np.full(count, np.inf)
         self.lowest_before = np.full(count, np.inf)
         self.ceiling = np.full(count, np.nan)
@@ -62,8 +57,8 @@ class Watch:
 
     def _examine(self, rows: Array, iteration: int) -> None:
         for count, row in enumerate(rows[:, None]):
-            anchor = self.core.anchor and Anchor(*(part[row] for part in self.core.anchor))
-            verdict = refute(self.core.A, self.judge.select(row), anchor, iteration)
+            anchor = self.problem.anchor and self.problem.anchor.select(row)
+            verdict = refute(self.problem.A, self.judge.select(row), anchor, iteration)
             if isinstance(verdict, Refutation):
                 self.close_infeasible(row, verdict)
                 continue

@@ -4,7 +4,8 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, length
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import length
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import as_operator
 from linbreg.operators.least_squares import least_squares, weighted_columns

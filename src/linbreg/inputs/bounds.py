@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.checks import double, numeric, rounded
-from linbreg.linalg.batch import Array
+from linbreg.checks import numeric
+from linbreg.linalg.arrays import Array, double, rounded
 from linbreg.notices import warn
 from linbreg.regularizers.box import Box
 

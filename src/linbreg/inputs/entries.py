@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import double, is_single, not_finite, numeric, require_in_range
-from linbreg.linalg.batch import Array
+from linbreg.checks import not_finite, numeric, require_in_range
+from linbreg.linalg.arrays import Array, double, is_single
 from linbreg.notices import warn
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 _HOUR, _DAY = 3600.0, 86400.0
 _MONTH = 365.2425 * _DAY / 12  # Real months differ from it by less than a clock may jitter.

@@ -5,9 +5,9 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import double, numeric, require_finite, require_in_range
+from linbreg.checks import numeric, require_finite, require_in_range
 from linbreg.engine.result import Result
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, double
 
 
 def read_b(b: Any, shape: tuple[int, int]) -> Array:
@@ -49,3 +49,8 @@ def as_kind(array: Array, is_complex: bool) -> Array:
     return np.array(
         array if is_complex else array.real, complex if is_complex else float, order="C"
     )
+
+
+def warm_q(result: Result, shape: tuple[int, ...]) -> Array:
+    """The multipliers of Lx. A result from another prior lends only its x and y."""
+    return result.q if result.q is not None and result.q.shape == shape else np.zeros(shape)

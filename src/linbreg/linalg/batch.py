@@ -4,12 +4,9 @@ Inside the solver each row of a ``(k, n)`` array belongs to one of k independent
 number per problem is a ``(k, 1)`` column, so that steps broadcast.
 """
 
-from typing import Any, TypeAlias
-
 import numpy as np
-from numpy.typing import NDArray
 
-Array: TypeAlias = NDArray[Any]
+from linbreg.linalg.arrays import Array, Unknown, as_real
 
 TINY = 1e-300
 ROUNDING = 2e-14  # what a sum may be off by, as a share of the sizes of its terms
@@ -20,12 +17,7 @@ COMPILE_FROM = 1 << 14
 _BLAS_UP_TO = 10_000
 
 
-def as_real(a: Array) -> Array:
-    """View complex numbers as pairs of reals along the last axis."""
-    return np.ascontiguousarray(a).view(a.real.dtype) if a.dtype.kind == "c" else a
-
-
-def dot(a: Array, b: Array) -> Array:
+def dot(a: Unknown, b: Unknown) -> Array:
     """Re⟨a, b⟩ for each problem."""
     if not isinstance(a, np.ndarray):
         return a.dot(b)  # a matrix held as factors
@@ -57,7 +49,7 @@ def beyond(a: Array, rounding: Array | float) -> Array:
     return np.where(np.abs(a) <= rounding, 0.0, a)
 
 
-def choose(mask: Array, a: Array, b: Array) -> Array:
+def choose(mask: Array, a: Unknown, b: Unknown) -> Unknown:
     """Take a for the problems in mask and b for the rest, without copying if all agree."""
     if mask.all():
         return a
@@ -73,7 +65,13 @@ def blend(wa: Array, a: Array, wb: Array, b: Array, wc: Array, c: Array) -> Arra
     return kernels.blend(wa, as_real(a), wb, as_real(b), wc, as_real(c)).view(a.dtype)
 
 
-def distance(a: Array, b: Array) -> Array:
+def nonzeros(a: Array) -> Array:
+    return np.array([[np.count_nonzero(row)] for row in a != 0])
+
+
+def distance(a: Unknown, b: Unknown) -> Array:
+    if not isinstance(a, np.ndarray):
+        return a.distance(b)
     if a.size < COMPILE_FROM or a.dtype != b.dtype:
         return norm(a - b)
     from linbreg.linalg import kernels

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
 
 
@@ -97,3 +97,60 @@ def largest_size(a: Array) -> Array:
             most = max(most, bits[i, j] & 0x7FFFFFFFFFFFFFFF)
         out[i, 0] = most
     return out.view(np.float64)
+
+
+_RUN = 2048  # groups at a time: their sums stay in cache, and each loop over them vectorises
+
+
+@kernel
+def ascend_layers(q: Array, z: Array, weights: Array, step: Array, relax: float) -> None:
+    """`LayeredNorm.ascend` on (problem, layer, group), where a complex group is two columns."""
+    parts, keep = q.shape[2] // len(weights), np.empty(2 * _RUN, q.dtype)
+    real = q.dtype.type
+    for i in range(len(q)):
+        s, rho = real(step[i, 0]), real(relax)
+        for first in range(0, len(weights), _RUN):
+            w = weights[first : first + _RUN]
+            low, high = parts * first, parts * (first + len(w))
+            keep[:] = 1e-36
+            for layer in range(q.shape[1]):
+                a, b = q[i, layer, low:high], z[i, layer, low:high]
+                for j in range(len(a)):
+                    keep[j] += (a[j] + s * b[j]) ** 2
+            if parts == 1:
+                for j in range(len(w)):
+                    keep[j] = min(real(1), real(w[j]) / np.sqrt(keep[j]))
+            else:
+                for j in range(len(w)):
+                    share = min(real(1), real(w[j]) / np.sqrt(keep[2 * j] + keep[2 * j + 1]))
+                    keep[2 * j] = keep[2 * j + 1] = share
+            for layer in range(q.shape[1]):
+                a, b = q[i, layer, low:high], z[i, layer, low:high]
+                for j in range(len(a)):
+                    a[j] += rho * (keep[j] * (a[j] + s * b[j]) - a[j])
+
+
+@kernel
+def measure_layers(a: Array, weights: Array) -> Array:
+    """For the same layout: the sum of w·‖group‖, and the largest ‖group‖/w where w > 0."""
+    parts, squares = a.shape[2] // len(weights), np.empty(2 * _RUN)
+    out = np.zeros((len(a), 2))
+    for i in range(len(a)):
+        total = most = 0.0
+        for first in range(0, len(weights), _RUN):
+            w = weights[first : first + _RUN]
+            squares[:] = 0
+            for layer in range(a.shape[1]):
+                run = a[i, layer, parts * first : parts * (first + len(w))]
+                for j in range(len(run)):
+                    squares[j] += np.float64(run[j]) ** 2
+            if parts == 2:
+                for j in range(len(w)):
+                    squares[j] = squares[2 * j] + squares[2 * j + 1]
+            for j in range(len(w)):
+                size = np.sqrt(squares[j])
+                total += w[j] * size
+                squares[j] = size / w[j] if w[j] > 0 else 0.0
+            most = max(most, squares[: len(w)].max())
+        out[i, 0], out[i, 1] = total, most
+    return out

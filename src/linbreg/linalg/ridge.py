@@ -1,17 +1,15 @@
 """The linear system of a Newton step."""
 
-from typing import Any
-
 import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, Matrix
 
 _DENSE_UP_TO = 400
 
 
-def solve_ridge(B: Any, diagonal: Array, rhs: Array) -> Array:
+def solve_ridge(B: Matrix, diagonal: Array, rhs: Array) -> Array:
     """Solve (diag(diagonal) + B·Bᵀ)·z = r for each row r of rhs. B is real, dense or sparse."""
     m, width = B.shape
     if scipy.sparse.issparse(B):
@@ -39,7 +37,7 @@ def _solve_dense(matrix: Array, diagonal: Array, rhs: Array) -> Array:
     return np.array([trsv(upper, trsv(upper, row, trans=1)) for row in rhs])
 
 
-def _solve_sparse(matrix: Any, rhs: Array) -> Array:
+def _solve_sparse(matrix: Matrix, rhs: Array) -> Array:
     from scipy.sparse.linalg import splu
 
     try:

@@ -15,7 +15,7 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, length
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import length
 from linbreg.lowrank.factors import Factors
 from linbreg.lowrank.partial_svd import orthonormal
 from linbreg.lowrank.pattern import Pattern

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 
 @dataclass(frozen=True, eq=False)

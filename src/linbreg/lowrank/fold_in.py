@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 _BLOCK = 1 << 20  # elements of work space
 

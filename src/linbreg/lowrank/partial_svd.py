@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, random_like
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import random_like
 from linbreg.lowrank.factors import Factors
 from linbreg.lowrank.pattern import Pattern
 

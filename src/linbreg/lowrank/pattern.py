@@ -1,12 +1,12 @@
 """The known positions of a matrix, and products with values Y placed on them."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import COMPILE_FROM, Array
+from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.batch import COMPILE_FROM
 from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.lowrank.matrix import entries
 
@@ -27,7 +27,7 @@ class Pattern:
     def rows(self) -> Array:
         return np.repeat(np.arange(self.shape[0], dtype=np.int32), np.diff(self.starts))
 
-    def matrix(self, values: Array) -> Any:
+    def matrix(self, values: Array) -> Matrix:
         starts = self.starts.astype(np.int32) if self.size < 2**31 else self.starts
         return scipy.sparse.csr_array((values, self.cols, starts), self.shape)
 
@@ -36,7 +36,7 @@ class Pattern:
         whole[self.rows, self.cols] = values
         return whole
 
-    def plain(self, values: Array) -> Any:
+    def plain(self, values: Array) -> Matrix:
         """Y for NumPy or SciPy to multiply. A small one is quicker to build dense."""
         return self.dense(values) if self.size < 20_000 * self.share else self.matrix(values)
 

@@ -1,6 +1,6 @@
 """Compiled products with a matrix stored by rows. Each takes a range of rows, for one thread."""
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
 
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from linbreg.checks import single
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, single
 from linbreg.lowrank.pattern import Pattern
 
 

@@ -1,10 +1,9 @@
 """The largest singular value of a sparse matrix whose top values are clustered."""
 
-from typing import Any
-
 import numpy as np
 
-from linbreg.linalg.batch import Array, as_real, random_like
+from linbreg.linalg.arrays import Array, Matrix, as_real
+from linbreg.linalg.batch import random_like
 from linbreg.lowrank.pattern import Pattern
 
 _ALWAYS_EXACT = 200  # columns
@@ -41,7 +40,7 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
 
 def _exactly(pattern: Pattern, values: Array) -> float:
     dense = pattern.share >= 0.02
-    y: Any = pattern.dense(values) if dense else pattern.matrix(values)
+    y: Matrix = pattern.dense(values) if dense else pattern.matrix(values)
     gram = y.conj().T @ y
     return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
 

@@ -1,11 +1,11 @@
 """Mehrotra's predictor-corrector steps for  min c·x  subject to  Ax = b  within a box."""
 
 from collections.abc import Iterator
-from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.batch import ROUNDING, Array, beyond, ordinary_size
+from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.batch import ROUNDING, beyond, ordinary_size
 from linbreg.lp.system import System
 from linbreg.regularizers.box import Box
 
@@ -17,10 +17,11 @@ _TRUST = 10.0  # an unknown's reach, in its own size
 _LEAST_PROXIMAL = 1e-8  # the share of the first μ under which the proximal term stops falling
 
 
-def barrier_steps(matrix: Any, b: Array, c: Array, box: Box) -> Iterator[tuple[Array, Array]]:
+def barrier_steps(matrix: Matrix, b: Array, c: Array, box: Box) -> Iterator[tuple[Array, Array]]:
     """Yields an estimate of the optimal x and y at each step, and ends when it stalls."""
     x = box.clip(np.zeros(len(c)))
-    free = np.flatnonzero(box.low < box.high)
+    # An unknown that nothing depends on stays where it is, nearest to 0.
+    free = np.flatnonzero((box.low < box.high) & ((np.diff(matrix.indptr) > 0) | (c != 0)))
     if not len(free):
         yield x, np.zeros_like(b)
         return
@@ -51,7 +52,7 @@ class _Path:
     its digits beside a large bound.
     """
 
-    def __init__(self, matrix: Any, b: Array, c: Array, box: Box) -> None:
+    def __init__(self, matrix: Matrix, b: Array, c: Array, box: Box) -> None:
         self.system, self.b, self.c, self.box = System(matrix), b, c, box
         below, above = np.flatnonzero(box.low > -np.inf), np.flatnonzero(box.high < np.inf)
         self.at, self.end = np.r_[below, above], np.r_[box.low[below], box.high[above]]

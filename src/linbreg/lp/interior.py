@@ -7,41 +7,65 @@ point but the last is provisional, and the driver does not stop at it.
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import zip_longest
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from linbreg.dual.smoothed import Dual, Point
+from linbreg.engine.auto import Ladder
 from linbreg.engine.certificate import ERROR, RESIDUAL
-from linbreg.linalg.batch import Array
+from linbreg.engine.options import Settings
+from linbreg.engine.problem import Problem
+from linbreg.engine.walk import Walk
+from linbreg.linalg.arrays import Array, Matrix
 from linbreg.lp.barrier import barrier_steps
 from linbreg.lp.judge import LinearJudge
+from linbreg.operators.metric import LARGEST_FACTOR
 from linbreg.regularizers.box import Box
 
 Pair = tuple[Array, Array]
 
 _EXACT, _SURE = 1e-14, 1e-8
+_MOST_ROWS = 50_000  # beyond which a factorisation may not fit in memory
 _LINGER = 3  # steps without a better point, once one is good enough
 
 
-def interior_points(judge: LinearJudge, dual: Dual) -> Iterator[Point]:
-    """The problems of a batch take their steps side by side."""
-    matrix = scipy.sparse.csc_array(dual.A.matrix, dtype=float)
-    matrix.eliminate_zeros()
-    runs = [_pairs(matrix, judge.select(np.array([row]))) for row in range(len(dual.b))]
-    pairs = [(dual.J.inside(x), 0 * b) for x, b in zip(dual.centre, dual.b, strict=True)]
-    point = None
-    for news in zip_longest(*runs):
-        pairs = [new or old for new, old in zip(news, pairs, strict=True)]
-        x, y = map(np.array, zip(*pairs, strict=True))
-        point = dual.at(y, x=x)
-        yield replace(point, provisional=True)
-    if point:
+class LinearLadder(Ladder):
+    def __init__(
+        self, judge: LinearJudge, problem: Problem, settings: Settings, tol: float
+    ) -> None:
+        super().__init__(problem, settings, tol)
+        self.judge = judge
+
+    def __iter__(self) -> Iterator[Point]:
+        A, settings = self.problem.A, self.settings
+        if settings.named_method is None and A.matrix is not None and A.can_be_factorised:
+            if not (settings.as_given or self.problem.sigma.any()) and A.shape[0] <= _MOST_ROWS:
+                yield from self._interior_points()
+            if A.shape[0] <= LARGEST_FACTOR:  # x is never sparse enough for first-order steps.
+                self.walk = Walk(self.problem, settings, self.tol)
+                yield from self.newton(self.walk)
+        yield from super().__iter__()
+
+    def whitens(self, dual: Dual) -> bool:
+        return False  # It would fill in a sparse matrix.
+
+    def _interior_points(self) -> Iterator[Point]:
+        """The problems of a batch take their steps side by side."""
+        A, b = self.problem.A, self.problem.b
+        matrix = scipy.sparse.csc_array(A.matrix, dtype=float)
+        matrix.eliminate_zeros()
+        runs = [_pairs(matrix, self.judge.select(np.array([row]))) for row in range(len(b))]
+        pairs: list[Pair] = [(b, b)] * len(b)  # Every run yields at least once.
+        for news in zip_longest(*runs):
+            pairs = [new or old for new, old in zip(news, pairs, strict=True)]
+            x, y = map(np.array, zip(*pairs, strict=True))
+            point = Point.of(x, y, A.adjoint(y), A.forward(x) - b)
+            yield replace(point, provisional=True)
         yield point
 
 
-def _pairs(matrix: Any, judge: LinearJudge) -> Iterator[Pair]:
+def _pairs(matrix: Matrix, judge: LinearJudge) -> Iterator[Pair]:
     """Steps towards the optimum and then, if there seems to be none, towards a proof of that."""
     b, cost, box, transpose = judge.b[0], judge.J.cost, judge.J.box, matrix.T
 

@@ -1,15 +1,15 @@
 """The rule for `optimal` under a linear cost: each row and each unknown answers for itself."""
 
 from dataclasses import dataclass, fields, replace
-from typing import Any
 
 import numpy as np
 
 from linbreg.engine.certificate import Judge
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
-from linbreg.linalg.batch import ROUNDING, TINY, Array, beyond, dot, norm, ratio
-from linbreg.regularizers.linear_cost import LinearCost
+from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.batch import ROUNDING, TINY, beyond, dot, norm, ratio
+from linbreg.regularizers.linear import LinearCost
 
 
 @dataclass(frozen=True)
@@ -20,15 +20,17 @@ class LinearJudge(Judge):
     """
 
     J: LinearCost
-    sizes: Any = None  # |A|, where A is a matrix
-    sizes_t: Any = None
+    sizes: Matrix = None  # |A|, where A is a matrix
+    sizes_t: Matrix = None
     unit: float = 1.0  # the smallest right-hand side or bound
     price: float = 1.0  # the smallest cost
     by_row: Array | float = 1.0  # what the user's rows were multiplied by
     slacks: int = 0  # how many of the first rows are inequalities, with slacks as the last unknowns
 
     @classmethod
-    def of(cls, problem: Problem, settings: Settings, **stated: Any) -> "LinearJudge":
+    def for_program(
+        cls, problem: Problem, settings: Settings, by_row: Array, slacks: int
+    ) -> "LinearJudge":
         base, J, matrix = Judge.of(problem, settings), problem.J, problem.A.matrix
         assert isinstance(J, LinearCost)
         sizes = None if matrix is None else abs(matrix)
@@ -53,7 +55,8 @@ class LinearJudge(Judge):
             sizes_t=None if sizes is None else sizes.T,
             unit=_smallest(np.concatenate(data)),
             price=_smallest(J.cost),
-            **stated,
+            by_row=by_row,
+            slacks=slacks,
         )
 
     def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
@@ -101,13 +104,13 @@ class LinearJudge(Judge):
         size = norm(self.b / self.by_row)
         size[size == 0] = 1.0
 
-        def stated(misses: Array) -> Array:
+        def as_stated(misses: Array) -> Array:
             misses, count = misses.copy(), self.slacks
             misses[:, :count] = np.maximum(misses[:, :count] - x[:, x.shape[1] - count :], 0.0)
             return norm(misses / self.by_row) / size
 
         own = ratio(np.abs(broken), self._row_terms(room) + self.unit / self.row_weights)
-        return stated(misfit), np.maximum(_worst(own), stated(broken))
+        return as_stated(misfit), np.maximum(_worst(own), as_stated(broken))
 
     def _row_terms(self, x: Array) -> Array:
         if self.sizes is None:

@@ -9,9 +9,10 @@ from linbreg.engine.infeasible import Refutation
 from linbreg.engine.record import Record
 from linbreg.engine.result import Status
 from linbreg.engine.watch import Watch
-from linbreg.linalg.batch import ROUNDING, Array, dot, length, norm
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ROUNDING, dot, length, norm
 from linbreg.operators.least_squares import least_squares
-from linbreg.regularizers.linear_cost import LinearCost
+from linbreg.regularizers.linear import LinearCost
 
 
 class RayWatch(Watch):

@@ -1,15 +1,13 @@
 """Units for the rows and columns of a linear program that do not depend on those it came in."""
 
-from typing import Any
-
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, Matrix
 
 _MEAN_ROUNDS, _LARGEST_ROUNDS = 12, 4
 
 
-def equilibrate(matrix: Any, cost: Array) -> tuple[Array, Array]:
+def equilibrate(matrix: Matrix, cost: Array) -> tuple[Array, Array]:
     """Factors for the rows and columns of a sparse matrix that bring its entries near 1.
 
     Geometric means undo any change of units. The cost takes part as one more row, so that it

@@ -11,14 +11,12 @@ from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result, Status
 from linbreg.engine.units import anchored, in_even_units, rescaled
-from linbreg.lp.interior import interior_points
+from linbreg.lp.interior import LinearLadder
 from linbreg.lp.judge import LinearJudge
 from linbreg.lp.rays import RayWatch
 from linbreg.lp.scaling import equilibrate
 from linbreg.operators.convert import explicit
-from linbreg.regularizers.linear_cost import LinearCost
-
-_MOST_ROWS = 50_000  # beyond which a factorisation may not fit in memory
+from linbreg.regularizers.linear import LinearCost
 
 
 def solve_linear(problem: Problem, settings: Settings, slacks: int = 0) -> Result:
@@ -34,11 +32,9 @@ def solve_linear(problem: Problem, settings: Settings, slacks: int = 0) -> Resul
         problem = in_even_units(problem)
 
     def run(problem: Problem, settings: Settings) -> Result:
-        judge = LinearJudge.of(problem, settings, by_row=by_row, slacks=slacks)
-        suits = stored is not None and not noisy and stored.shape[0] <= _MOST_ROWS
-        opening = partial(interior_points, judge) if suits else None
+        judge = LinearJudge.for_program(problem, settings, by_row=by_row, slacks=slacks)
         problem = problem if settings.as_given else anchored(problem)  # only as a place to start
-        return drive(problem, settings, Aids(judge, RayWatch, opening))
+        return drive(problem, settings, Aids(judge, partial(LinearLadder, judge), RayWatch))
 
     result = run(problem, settings)
     if result.status != Status.UNBOUNDED:

@@ -1,13 +1,13 @@
 """The linear system of an interior-point step."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 import scipy.linalg
 import scipy.sparse
+from scipy.sparse.linalg import SuperLU, splu
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, Matrix
 
 Solve = Callable[[Array, Array], tuple[Array, Array]]
 
@@ -23,7 +23,7 @@ class System:
     fill those in, or rounding has spoilt them, it factorises the whole system instead.
     """
 
-    def __init__(self, matrix: Any) -> None:
+    def __init__(self, matrix: Matrix) -> None:
         m, n = matrix.shape
         self.sparse = matrix
         self.A = matrix.toarray() if matrix.nnz > 0.1 * m * n or m * n <= 10_000 else matrix.tocsr()
@@ -77,7 +77,7 @@ class System:
 
     def _normal(self) -> Solve:
         A, At, spread = self.A, self.At, 1 / self.theta
-        normal: Any = 0.0
+        normal: Matrix = 0.0
         if self.short.nnz or not self.long.any():
             weighted = self.short.copy()
             weighted.data *= spread[~self.long][weighted.indices]
@@ -94,7 +94,7 @@ class System:
 
         return solve
 
-    def _inverse(self, normal: Any) -> Callable[[Array], Array]:
+    def _inverse(self, normal: Matrix) -> Callable[[Array], Array]:
         """A ridge, relative to each row, stands in for the pivots of rows that depend on others."""
         diagonal = normal.diagonal().copy()
         diagonal[diagonal == 0] = diagonal.max() or 1.0
@@ -141,9 +141,7 @@ def _cholesky(matrix: Array) -> Array:
     return scipy.linalg.cho_factor(matrix.T, check_finite=False)[0]
 
 
-def _sparse_lu(matrix: Any, pivoting: bool) -> Any:
-    from scipy.sparse.linalg import splu
-
+def _sparse_lu(matrix: Matrix, pivoting: bool) -> SuperLU:
     order, threshold = ("COLAMD", 0.01) if pivoting else ("MMD_AT_PLUS_A", 0.0)
     try:
         return splu(matrix.tocsc(), order, threshold, options={"SymmetricMode": not pivoting})

@@ -3,6 +3,8 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
+from linbreg.linalg.batch import dot
+from linbreg.methods.base import FIXED_STEP, Method
 
 
 def alb(dual: Dual, point: Point) -> Iterates:
@@ -14,3 +16,18 @@ def alb(dual: Dual, point: Point) -> Iterates:
         y_next = point.y - dual.safe_step(point.y, point.gradient)
         point = dual.at(y_next + k / (k + 3) * (y_next - y))
         y, k = y_next, k + 1
+
+
+def alb_restart(dual: Dual, point: Point) -> Iterates:
+    """As `alb`, with k ← 0 whenever the momentum points uphill: ⟨∇G(ỹ), y⁺ − y⟩ > 0 too."""
+    y, k = point.y, np.zeros_like(dual.mu)
+    while True:
+        point = yield point
+        y_next = point.y - dual.safe_step(point.y, point.gradient)
+        k = np.where((dot(point.gradient, y_next - y) > 0) | point.recentred, 0, k)
+        point = dual.at(y_next + k / (k + 3) * (y_next - y))
+        y, k = y_next, k + 1
+
+
+ALB = Method(alb, FIXED_STEP, as_printed=True)
+ALB_RESTART = Method(alb_restart, FIXED_STEP)

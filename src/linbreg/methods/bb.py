@@ -5,6 +5,7 @@ import numpy as np
 from linbreg.dual.line_search import line_search
 from linbreg.dual.smoothed import Dual, Iterates, Point
 from linbreg.linalg.batch import dot, ratio
+from linbreg.methods.base import LINE_SEARCH, Method
 
 
 def bb(dual: Dual, point: Point) -> Iterates:
@@ -17,3 +18,6 @@ def bb(dual: Dual, point: Point) -> Iterates:
         dy, dg = point.y - last.y, point.gradient - last.gradient
         alpha = ratio(dot(dy, dg), dot(dg, dual.precondition(point.y, dg)))
         alpha = np.where(alpha > 0, alpha, 1.0)
+
+
+BB = Method(bb, LINE_SEARCH)

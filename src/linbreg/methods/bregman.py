@@ -3,7 +3,9 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import Array, dot, norm, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, norm, ratio
+from linbreg.methods.base import Method
 
 _INNER_STEPS = 2000
 
@@ -48,3 +50,6 @@ def _minimise(dual: Dual, x: Array, y: Array) -> Array:
         k = np.where(dot(change, advance) < 0, 0, k)
         x, ahead, k = x_next, x_next + advance * (k / (k + 3)), k + 1
     return x
+
+
+BREGMAN = Method(bregman, None, as_printed=True, starts_at_zero=True)

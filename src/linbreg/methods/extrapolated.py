@@ -3,7 +3,9 @@
 import numpy as np
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import Array, blend, choose, distance, dot, largest_size, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import blend, choose, distance, dot, largest_size, ratio
+from linbreg.methods.base import Method
 
 _REVIEW_EVERY = 4
 
@@ -81,3 +83,6 @@ class _Restarts:
         trust = 0.5 * np.minimum(1.0, k / 16)  # A short run says little about the balance.
         factor = np.clip(balance * np.maximum(lag, 0.01), 0.01, 100) ** trust
         return np.minimum(dual.mu * factor, self.ceiling)
+
+
+EXTRAPOLATED = Method(extrapolated, None)

@@ -1,6 +1,7 @@
 """Linearized Bregman (the paper's Algorithms 2 and 3): gradient descent on G."""
 
 from linbreg.dual.smoothed import Dual, Iterates, Point
+from linbreg.methods.base import FIXED_STEP, Method
 
 
 def lb(dual: Dual, point: Point) -> Iterates:
@@ -8,3 +9,6 @@ def lb(dual: Dual, point: Point) -> Iterates:
     while True:
         point = yield point
         point = dual.at(point.y - dual.safe_step(point.y, point.gradient))
+
+
+LB = Method(lb, FIXED_STEP, as_printed=True)

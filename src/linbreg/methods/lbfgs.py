@@ -6,7 +6,9 @@ import numpy as np
 
 from linbreg.dual.line_search import line_search
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import Array, dot, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, ratio
+from linbreg.methods.base import LINE_SEARCH, Method
 
 _MEMORY = 5
 
@@ -35,3 +37,6 @@ def lbfgs(dual: Dual, point: Point) -> Iterates:
         memory.append((dy, dg, ratio(1.0, curvature)))
         scale = ratio(curvature, dual.mu * dot(dg, dual.precondition(point.y, dg)))
         scale = np.where(scale > 0, scale, 1.0)
+
+
+LBFGS = Method(lbfgs, LINE_SEARCH)

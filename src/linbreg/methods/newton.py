@@ -1,14 +1,16 @@
 """Semismooth Newton on G, for an explicit matrix."""
 
-from typing import Any
+from typing import cast
 
 import numpy as np
-import scipy.sparse
 
 from linbreg.dual.line_search import line_search
 from linbreg.dual.smoothed import Dual, Iterates, Point
-from linbreg.linalg.batch import Array, as_real
+from linbreg.linalg.arrays import Array, as_real
 from linbreg.linalg.ridge import solve_ridge
+from linbreg.methods.base import Method, Pace
+from linbreg.operators.pairs import on_pairs
+from linbreg.regularizers.base import Curved
 
 
 def newton(dual: Dual, point: Point) -> Iterates:
@@ -33,8 +35,8 @@ def _direction(dual: Dual, point: Point, i: int, blur: float) -> Array:
     g = metric.weigh(point.gradient[i]) / mu
     B = metric.weighted_matrix
     if g.dtype.kind == "c":
-        B = _on_pairs(B)
-    B = B @ dual.J.curvature(dual.centre[i] + mu * point.v[i], mu, blur)
+        B = on_pairs(B)
+    B = B @ cast(Curved, dual.J).curvature(dual.centre[i] + mu * point.v[i], mu, blur)
     diagonal = np.full(len(g), 1e-3 * blur)  # for rows that depend on others
     curvature, normal = _noise_curvature(dual, point.y, i)
     if curvature:
@@ -62,7 +64,6 @@ def _noise_curvature(dual: Dual, y: Array, i: int) -> tuple[float, Array | None]
     return nu * sigma / length, free / length
 
 
-def _on_pairs(B: Any) -> Any:
-    """A complex matrix as a real one that acts on (real, imaginary) pairs."""
-    kron = scipy.sparse.kron if scipy.sparse.issparse(B) else np.kron
-    return kron(B.real, np.eye(2)) + kron(B.imag, np.array([[0.0, -1.0], [1.0, 0.0]]))
+NEWTON = Method(
+    newton, Pace(share=0.1, most=0.025, quick=6, growth=4.0, slow=20), second_order=True
+)

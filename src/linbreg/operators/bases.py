@@ -1,12 +1,13 @@
 """Bases in which a signal is sparse: each maps coefficients to a signal, with an exact adjoint."""
 
+from copy import copy
 from math import prod
-from typing import Any, Protocol
+from typing import Any
 
 import numpy as np
 import scipy.fft
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import cores
 
 _THREADS_FROM = 1 << 17
@@ -17,29 +18,30 @@ def fft_options(array: Array) -> dict[str, Any]:
     return {"norm": "ortho", "workers": cores() if array.size >= _THREADS_FROM else 1}
 
 
-class Basis(Protocol):
-    size: int  # the number of coefficients
+class Basis:
+    """The signal itself, which may be the corner of a larger, padded grid."""
 
-    def synthesise(self, coefficients: Array) -> Array: ...
+    def __init__(self, shape: tuple[int, ...], padded: tuple[int, ...] | None = None) -> None:
+        self.shape, self.padded = shape, padded or shape
+        self.size, self.inside = prod(self.padded), tuple(slice(n) for n in shape)
+
+    def synthesise(self, coefficients: Array) -> Array:
+        return coefficients.reshape(self.padded)[self.inside]
 
     def analyse(self, signal: Array) -> Array:
         """The adjoint of `synthesise`."""
+        if self.padded == self.shape:
+            return signal.ravel()
+        array = np.zeros(self.padded, signal.dtype)
+        array[self.inside] = signal
+        return array.ravel()
+
+    def dual(self) -> "Basis":
+        """The basis on the padded grid whose `analyse` inverts this one's `synthesise`."""
+        return self
 
 
-class Standard:
-    """The signal itself."""
-
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.shape, self.size = shape, prod(shape)
-
-    def synthesise(self, coefficients: Array) -> Array:
-        return coefficients.reshape(self.shape)
-
-    def analyse(self, signal: Array) -> Array:
-        return signal.ravel()
-
-
-class Cosine(Standard):
+class Cosine(Basis):
     def synthesise(self, coefficients: Array) -> Array:
         return scipy.fft.idctn(coefficients.reshape(self.shape), **fft_options(coefficients))
 
@@ -47,7 +49,7 @@ class Cosine(Standard):
         return scipy.fft.dctn(signal, **fft_options(signal)).ravel()
 
 
-class Fourier(Standard):
+class Fourier(Basis):
     def synthesise(self, coefficients: Array) -> Array:
         return scipy.fft.ifftn(coefficients.reshape(self.shape), **fft_options(coefficients))
 
@@ -55,7 +57,7 @@ class Fourier(Standard):
         return scipy.fft.fftn(signal, **fft_options(signal)).ravel()
 
 
-class Wavelet:
+class Wavelet(Basis):
     """Periodic wavelets on a grid padded until every level halves it; the padding is unknown."""
 
     def __init__(self, shape: tuple[int, ...], name: str) -> None:
@@ -75,9 +77,7 @@ class Wavelet:
             tuple(axis for axis, depth in enumerate(depths) if depth > level)
             for level in range(max(depths))
         ]
-        self.padded = tuple(n + -n % 2**depth for n, depth in zip(shape, depths, strict=True))
-        self.inside = tuple(slice(n) for n in shape)
-        self.size = prod(self.padded)
+        super().__init__(shape, tuple(n + -n % 2**d for n, d in zip(shape, depths, strict=True)))
         self.bands = self._lay_out()
 
     def _lay_out(self) -> list[dict[str, tuple[slice, ...]]]:
@@ -105,15 +105,22 @@ class Wavelet:
         return array[self.inside]
 
     def analyse(self, signal: Array) -> Array:
-        array = np.zeros(self.padded, signal.dtype)
-        array[self.inside] = signal
-        smooth = array
+        smooth = array = super().analyse(signal).reshape(self.padded).copy()
         for axes, bands in zip(self.axes, self.bands, strict=True):
             parts = self.pywt.dwtn(smooth, self.mirrored, "periodization", axes)
             for key, place in bands.items():
                 array[place] = parts[key]
             smooth = parts["a" * len(axes)]
         return array.ravel()
+
+    def dual(self) -> Basis:
+        other, (*analysis, low, high) = copy(self), self.wavelet.filter_bank
+        Basis.__init__(other, self.padded)
+        other.mirrored = self.wavelet
+        other.wavelet = self.pywt.Wavelet(
+            filter_bank=[taps[::-1] for taps in (low, high, *analysis)]
+        )
+        return other
 
 
 def _depth_cap(n: int) -> int:

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.checks import not_finite, require_in_range, working_type
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import cores
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Dense
@@ -41,7 +41,7 @@ def compute(*tasks: Any, **options: Any) -> tuple[Any, ...]:
 class Blocked(Operator):
     """A product is a task for each block. Dask rebuilds any block that a lost worker held."""
 
-    may_copy = False
+    can_be_factorised = False
 
     def __init__(self, array: Any) -> None:
         if array.dtype.kind not in "biufc":
@@ -75,22 +75,22 @@ class Blocked(Operator):
             sums = [[dask.delayed(sum)(line)] for line in sums]
         return np.hstack([sum(line) for line in compute(*sums, optimize_graph=False)])
 
-    def _forward(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
         return self._gather(_times, self._blocks, [x[:, part] for part in self._cols])
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint_times(self, y: Array) -> Array:
         return self._gather(_adjoint_times, self._blocks.T, [y[:, part] for part in self._rows])
 
 
 def _row_squares(block: Any, _: None) -> Array:
     if not isinstance(block, np.ndarray):
         raise TypeError(f"the blocks of A must be NumPy arrays, not {type(block).__name__}")
-    return Dense(block, copy=False).row_squares[None]
+    return Dense(block).row_squares[None]
 
 
 def _times(block: Array, x: Array) -> Array:
-    return Dense(block, copy=False).forward(x)
+    return Dense(block).forward(x)
 
 
 def _adjoint_times(block: Array, y: Array) -> Array:
-    return Dense(block, copy=False).adjoint(y)
+    return Dense(block).adjoint(y)

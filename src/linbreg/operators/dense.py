@@ -7,17 +7,10 @@ from typing import Self
 
 import numpy as np
 
-from linbreg.checks import (
-    double,
-    is_single,
-    not_finite,
-    require_in_range,
-    single,
-    working_type,
-)
-from linbreg.linalg.batch import Array
+from linbreg.checks import not_finite, require_in_range, working_type
+from linbreg.linalg.arrays import Array, double, is_single, single
 from linbreg.linalg.threads import cores, on_each
-from linbreg.operators.base import Operator
+from linbreg.operators.base import LARGEST_WRITTEN_OUT, Operator, Tally
 
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
 _TRANSPOSE_FROM = 1 << 22
@@ -26,33 +19,33 @@ SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
 
 
 class Dense(Operator):
-    """Keeps the user's array untouched and, if it may, a float32 copy for rough products."""
+    """Keeps the user's array untouched."""
 
-    def __init__(self, matrix: Array, copy: bool = True) -> None:
+    matrix: Array
+
+    def __init__(self, matrix: Array, tally: Tally | None = None) -> None:
         self.matrix, self.shape, self.dtype = matrix, matrix.shape, working_type(matrix.dtype)
-        self._copy = copy or (is_single(matrix.dtype) and suits_blas(matrix))
+        self.tally = tally or Tally()
         # Anything but a plain double-precision array goes a block at a time.
         self._direct = matrix.dtype in (np.float64, np.complex128) and suits_blas(matrix)
-        self._rough: Array | None = None
 
-    def check(self) -> Self:
-        """Refuse what is not finite, and see whether single precision is safe."""
+    def check(self, name: str = "A", may_copy: bool = True) -> Self:
+        """Refuse what is not finite, and offer single precision where that is safe."""
         for row in np.flatnonzero(~np.isfinite(self.row_squares)):
             for column in np.flatnonzero(~np.isfinite(self.matrix[row])):
-                raise not_finite("A", (row, column), self.matrix[row, column])
+                raise not_finite(name, (row, column), self.matrix[row, column])
         size = np.sqrt(self.row_squares.max())
-        require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), "A")
-        large = self.matrix.size >= _ROUGH_FROM
-        self.has_rough = self._copy and large and fits_single(self.row_squares)
+        require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), name)
+        may_copy |= is_single(self.matrix.dtype) and suits_blas(self.matrix)  # It needs no copy.
+        if may_copy and self.matrix.size >= _ROUGH_FROM and fits_single(self.row_squares):
+            self.rough = RoughDense(self.matrix, self.tally)
         return self
 
     @cached_property
     def row_squares(self) -> Array:
         if self._direct and self.matrix.flags.c_contiguous:
-            parts = np.array_split(
-                self.matrix, cores() if self.matrix.size >= _TRANSPOSE_FROM else 1
-            )
-            return np.concatenate(on_each(_row_squares, parts))
+            count = cores() if self.matrix.size >= _TRANSPOSE_FROM else 1
+            return np.concatenate(on_each(_row_squares, np.array_split(self.matrix, count)))
         return np.concatenate([_row_squares(block) for _, block in self._blocks()])
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -61,56 +54,72 @@ class Dense(Operator):
         for start in range(0, max(1, self.shape[0]), rows):
             yield slice(start, start + rows), double(self.matrix[start : start + rows])
 
-    @property
-    def _by_column(self) -> Array:
-        """Aᵀ in single precision.
-
-        A large one is laid out by columns of A, for products over the support. One that fits in
-        cache is as fast to multiply whole, and is not worth transposing.
-        """
-        if self._rough is None:
-            matrix = self.matrix
-            if is_single(self.dtype) or matrix.size < _TRANSPOSE_FROM or matrix.flags.f_contiguous:
-                self._rough = single(matrix).T
-            else:
-                from linbreg.linalg.kernels import transpose_rows
-
-                out = self._rough = np.empty(self.shape[::-1], single(matrix[:0]).dtype)
-                cuts = np.linspace(0, len(matrix), cores() + 1).astype(int).tolist()
-                on_each(lambda part: transpose_rows(*part, matrix, out), list(pairwise(cuts)))
-        return self._rough
-
-    def _forward(self, x: Array) -> Array:
-        if is_single(x.dtype):
-            columns = self._by_column
-            if len(x) == 1 and columns.size >= _TRANSPOSE_FROM and columns.flags.c_contiguous:
-                from linbreg.linalg.kernels import combine_rows
-
-                support = np.flatnonzero(x[0] != 0)
-                if 2 * len(support) < x.size:
-                    return combine_rows(columns, support, x[0, support].astype(columns.dtype))[None]
-            return x @ columns
+    def times(self, x: Array) -> Array:
         if not self._direct:
             return np.hstack([x @ block.T for _, block in self._blocks()])
         return x @ self.matrix.T
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint_times(self, y: Array) -> Array:
         y = y.conj()
-        if is_single(y.dtype):
-            return (y @ self._by_column.T).conj()
         if not self._direct:
             return np.conj(sum(y[:, rows] @ block for rows, block in self._blocks()))
         return (y @ self.matrix).conj()
 
-    def columns(self, index: Array, rough: bool = False) -> Array:
-        rough = rough and self.has_rough
-        matrix = self._by_column.T if rough else self.matrix
-        # `take` is fastest, but would first copy a matrix that is not in C order.
-        block = matrix.take(index, 1) if matrix.flags.c_contiguous else matrix.T[index].T
-        return block if rough else double(block)
+    def columns(self, index: Array) -> Array:
+        return double(_take(self.matrix, index))
 
-    def drop_rough(self) -> None:
-        self.has_rough, self._rough = False, None
+
+class Mapped(Dense):
+    """A matrix that lives in a file, and may be larger than memory."""
+
+    @property
+    def can_be_factorised(self) -> bool:
+        return self.matrix.size <= LARGEST_WRITTEN_OUT
+
+
+class RoughDense(Operator):
+    """A float32 copy, made on first use."""
+
+    def __init__(self, source: Array, tally: Tally) -> None:
+        self._source, self.tally = source, tally
+        self.shape, self.dtype = source.shape, working_type(source.dtype)
+
+    @cached_property
+    def _by_column(self) -> Array:
+        """Aᵀ. A large one is laid out by columns of A, for products over the support.
+
+        One that fits in cache is as fast to multiply whole, and is not worth transposing.
+        """
+        matrix = self._source
+        if is_single(self.dtype) or matrix.size < _TRANSPOSE_FROM or matrix.flags.f_contiguous:
+            return single(matrix).T
+        from linbreg.linalg.kernels import transpose_rows
+
+        out = np.empty(self.shape[::-1], single(matrix[:0]).dtype)
+        cuts = np.linspace(0, len(matrix), cores() + 1).astype(int).tolist()
+        on_each(lambda part: transpose_rows(*part, matrix, out), list(pairwise(cuts)))
+        return out
+
+    def times(self, x: Array) -> Array:
+        columns = self._by_column
+        if len(x) == 1 and columns.size >= _TRANSPOSE_FROM and columns.flags.c_contiguous:
+            from linbreg.linalg.kernels import combine_rows
+
+            support = np.flatnonzero(x[0] != 0)
+            if 2 * len(support) < x.size:
+                return combine_rows(columns, support, x[0, support].astype(columns.dtype))[None]
+        return single(x) @ columns
+
+    def adjoint_times(self, y: Array) -> Array:
+        return (single(y).conj() @ self._by_column.T).conj()
+
+    def columns(self, index: Array) -> Array:
+        return _take(self._by_column.T, index)
+
+
+def _take(matrix: Array, index: Array) -> Array:
+    """`take` is fastest, but would first copy a matrix that is not in C order."""
+    return matrix.take(index, 1) if matrix.flags.c_contiguous else matrix.T[index].T
 
 
 def suits_blas(matrix: Array) -> bool:

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 

@@ -5,31 +5,31 @@ from typing import Any
 import numpy as np
 
 from linbreg.checks import working_type
-from linbreg.linalg.batch import Array, dot, norm, random_like
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, norm, random_like
 from linbreg.operators.base import Operator
-
-_NO_ADJOINT = "A has no adjoint: give the operator an rmatvec that computes Aᴴy"
 
 
 class MatrixFree(Operator):
     """Known only through `matvec` and `rmatvec`, which are checked against each other."""
 
-    def __init__(self, operator: Any) -> None:
-        self.operator = operator
+    def __init__(self, operator: Any, name: str) -> None:
+        self.operator, self.name = operator, name
+        no_adjoint = ValueError(f"{name} has no adjoint: give it an rmatvec that computes {name}ᴴy")
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.dtype = working_type(getattr(operator, "dtype", None))
         self._real_range = self._real_domain = False
         self._tidy: dict[str, bool] = {}
         self._first_images: dict[str, Array] = {}
         if not hasattr(operator, "rmatvec"):
-            raise ValueError(_NO_ADJOINT)
+            raise no_adjoint
         try:
             y, v = self._first_adjoint()
         except NotImplementedError:
-            raise ValueError(_NO_ADJOINT) from None
+            raise no_adjoint from None
         x = random_like(v, 2)
         self._real_domain = y.dtype.kind == "c" and v.dtype.kind != "c"
-        _require_adjoint(x, self.forward(x), y, v)
+        _require_adjoint(name, x, self.forward(x), y, v)
 
     def _first_adjoint(self) -> tuple[Array, Array]:
         """Find out what is complex, since a composed operator's dtype often does not say."""
@@ -44,7 +44,7 @@ class MatrixFree(Operator):
             return y, self.adjoint(y)
         # Complex coefficients of real data, as with a real restriction of an inverse FFT.
         self.dtype = np.finfo(self.dtype).dtype
-        self._real_range, self.splits_complex = True, False
+        self._real_range = True
         y = self.probe(1)
         return y, self.adjoint(y)
 
@@ -57,14 +57,14 @@ class MatrixFree(Operator):
 
     def complex_domain(self, complex_b: bool) -> bool:
         if self._real_range and complex_b:
-            raise ValueError("b is complex, but A.rmatvec takes only real vectors")
+            raise ValueError(f"b is complex, but {self.name}.rmatvec takes only real vectors")
         return self._real_range or (complex_b and not self._real_domain)
 
-    def _forward(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
         image = self._each("matvec", x, self.shape[0])
         return image.real if self._real_range else image
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint_times(self, y: Array) -> Array:
         return self._each("rmatvec", y, self.shape[1])
 
     def _each(self, name: str, vectors: Array, length: int) -> Array:
@@ -79,7 +79,7 @@ class MatrixFree(Operator):
             images.append((image if tidy else image.copy()).ravel())
         if images[0].size != length:
             raise ValueError(
-                f"A.{name} returned {images[0].size} values, but A.shape needs {length}"
+                f"{self.name}.{name} returned {images[0].size} values, but its shape needs {length}"
             )
         return images[0][None] if len(images) == 1 else np.array(images)
 
@@ -94,14 +94,15 @@ class MatrixFree(Operator):
             self._tidy[name] = not np.may_share_memory(image, earlier)
 
 
-def _require_adjoint(x: Array, image: Array, y: Array, v: Array) -> None:
+def _require_adjoint(name: str, x: Array, image: Array, y: Array, v: Array) -> None:
     if not (np.isfinite(image).all() and np.isfinite(v).all()):
-        raise ValueError("A returned NaN or inf for a finite vector: A must be finite")
+        raise ValueError(f"{name} returned NaN or inf for a finite vector: {name} must be finite")
     left, right = dot(image, y).item(), dot(x, v).item()
     # Each side is about this large. The margin allows for an operator that works in float32.
     typical = (norm(image) + norm(v)).item()
     if abs(left - right) > 5e-5 * typical:
         raise ValueError(
-            f"A.rmatvec is not the adjoint of A.matvec: for random x and y, ⟨Ax, y⟩ = {left:.6g} "
-            f"but ⟨x, Aᴴy⟩ = {right:.6g}. Check its scale, its conjugate and its transpose"
+            f"{name}.rmatvec is not the adjoint of {name}.matvec: for random x and y, "
+            f"⟨{name}x, y⟩ = {left:.6g} but ⟨x, {name}ᴴy⟩ = {right:.6g}. "
+            "Check its scale, its conjugate and its transpose"
         )

@@ -3,21 +3,20 @@
 import numpy as np
 import scipy.fft
 
-from linbreg.linalg.batch import Array
-from linbreg.operators.base import Operator
+from linbreg.linalg.arrays import Array
+from linbreg.operators.base import InSingle, Operator
 from linbreg.operators.bases import Basis, Fourier, fft_options
 
 
 class Measurement(Operator):
     """coefficients → signal → (centred FFT) → the entries under the mask."""
 
-    has_rough, splits_complex = True, False
-
     def __init__(self, basis: Basis, mask: Array, fourier: bool, real: bool) -> None:
         self.basis, self.grid, self.fourier, self.real = basis, mask.shape, fourier, real
         self.index = np.flatnonzero(mask)
         self.shape = (len(self.index), basis.size)
         self.dtype = np.dtype(float if real and not fourier else complex)
+        self.rough = InSingle(self)
         if fourier:
             # Both shifts of a centred FFT, folded into where each sample sits and its phase.
             position = np.unravel_index(self.index, self.grid)
@@ -33,15 +32,32 @@ class Measurement(Operator):
         signal = self.basis.synthesise(x[0])
         return signal.real if self.real else signal
 
-    def _forward(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
         signal = self.signal(x)
         if self.fourier:
             return scipy.fft.fftn(signal, **fft_options(signal)).take(self.index)[None] * self.phase
         return signal.take(self.index)[None]
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint_times(self, y: Array) -> Array:
         grid = np.zeros(self.grid, y.dtype)
         grid.ravel()[self.index] = y[0] * self.phase.conj() if self.fourier else y[0]
         if self.fourier:
             grid = scipy.fft.ifftn(grid, overwrite_x=True, **fft_options(grid))
         return self.basis.analyse(grid.real if self.real else grid)[None]
+
+
+class Coefficients(Operator):
+    """A real signal on a basis's padded grid → its coefficients."""
+
+    def __init__(self, basis: Basis) -> None:
+        self.dual, self.shape = basis.dual(), (basis.size, basis.size)
+        self.dtype = np.dtype(complex if isinstance(basis, Fourier) else float)
+
+    def times(self, x: Array) -> Array:
+        return self.dual.analyse(x.reshape(self.dual.padded))[None]
+
+    def adjoint_times(self, y: Array) -> Array:
+        return self.dual.synthesise(y[0]).real.reshape(1, -1)
+
+    def complex_domain(self, complex_b: bool) -> bool:
+        return False

@@ -5,12 +5,11 @@ in the user's units.
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import Array, as_real
+from linbreg.linalg.arrays import Array, Matrix
 from linbreg.operators.base import Operator
 
 LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
@@ -32,14 +31,14 @@ class Metric:
     def weigh_adjoint(self, r: Array) -> Array:
         return r * self.weights
 
-    def weigh_columns(self, block: Any) -> Any:
+    def weigh_columns(self, block: Matrix) -> Matrix:
         """W·block, sparse if it can stay so."""
         if scipy.sparse.issparse(block):
             return scipy.sparse.diags_array(np.broadcast_to(self.weights, self.rank)) @ block
         return block * self.weights[:, None]
 
     @cached_property
-    def weighted_matrix(self) -> Any:
+    def weighted_matrix(self) -> Matrix:
         """W·A, for an explicit A."""
         m, n = self.A.shape
         matrix = self.weigh_columns(self.A.columns(np.arange(n)))
@@ -55,26 +54,11 @@ class Metric:
             if self.squares.size == 1 and self.A.tight:
                 self._norm_squared = self.A.tight / self.squares.item()
             else:
-                self._norm_squared = self._lanczos(1e-12) if exact else 1.02 * self._lanczos(0.02)
+                tol = 1e-12 if exact else 0.02
+                self._norm_squared = self.A.largest_eigenvalue(self.weights, tol) * (
+                    1 + tol * (not exact)
+                )
         return self._norm_squared or 1.0
-
-    def _lanczos(self, tol: float) -> float:
-        from scipy.sparse.linalg import LinearOperator, eigsh
-
-        A, probe = self.A, self.A.probe()
-        start = as_real(probe)[0]
-
-        def gram(r: Array) -> Array:
-            y = self.weigh(np.ascontiguousarray(r).view(probe.dtype).reshape(1, -1))
-            return as_real(self.weigh(A.forward(A.adjoint(y))))[0]
-
-        size = len(start)
-        if size <= 12:
-            return float(np.linalg.eigvalsh([gram(row) for row in np.eye(size)])[-1])
-        if not gram(start).any():
-            return 0.0
-        operator = LinearOperator((size, size), gram, dtype=float)
-        return float(eigsh(operator, 1, v0=start, ncv=12, tol=tol, return_eigenvectors=False)[0])
 
 
 class Whitening(Metric):
@@ -106,7 +90,7 @@ class Whitening(Metric):
     def weigh_adjoint(self, r: Array) -> Array:
         return (r.conj() @ self._matrix).conj()
 
-    def weigh_columns(self, block: Any) -> Any:
+    def weigh_columns(self, block: Matrix) -> Matrix:
         return self._matrix @ block
 
     def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
@@ -118,7 +102,7 @@ def faintest(tol: float) -> float:
     return float(np.clip(1e-14 / (tol or 1e-14), 1e-10, 1e-7))
 
 
-def _dense(matrix: Any) -> Array:
+def _dense(matrix: Matrix) -> Array:
     return matrix.toarray() if scipy.sparse.issparse(matrix) else matrix
 
 

@@ -5,7 +5,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.operators.base import Operator
 
 
@@ -17,22 +17,22 @@ class Repeated(Operator):
     def __init__(self, A: Operator, count: int) -> None:
         self.A, self.count, self.dtype, self.tally = A, count, A.dtype, A.tally
         self.shape = (count * A.shape[0], count * A.shape[1])
-        self.has_rough, self.may_copy = A.has_rough, A.may_copy
+        self.rough = A.rough and Repeated(A.rough, count)
         if A.matrix is not None and count * A.matrix.size <= self._EXPLICIT_UP_TO:
             self.matrix = scipy.sparse.kron(scipy.sparse.eye_array(count), A.matrix, "csc")
 
-    def forward(self, x: Array, rough: bool = False) -> Array:
-        return self.A.forward(x.reshape(-1, self.A.shape[1]), rough).reshape(len(x), -1)
+    def forward(self, x: Array) -> Array:
+        return self.A.forward(x.reshape(-1, self.A.shape[1])).reshape(len(x), -1)
 
-    def adjoint(self, y: Array, rough: bool = False) -> Array:
-        return self.A.adjoint(y.reshape(-1, self.A.shape[0]), rough).reshape(len(y), -1)
+    def adjoint(self, y: Array) -> Array:
+        return self.A.adjoint(y.reshape(-1, self.A.shape[0])).reshape(len(y), -1)
 
     def complex_domain(self, complex_b: bool) -> bool:
         return self.A.complex_domain(complex_b)
 
-    def drop_rough(self) -> None:
-        self.has_rough = False
-        self.A.drop_rough()
+    @property
+    def can_be_factorised(self) -> bool:
+        return self.A.can_be_factorised and super().can_be_factorised
 
     @cached_property
     def row_squares(self) -> Array:

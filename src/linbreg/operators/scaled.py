@@ -3,8 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import double
-from linbreg.linalg.batch import Array, random_like, ratio
+from linbreg.linalg.arrays import Array, Matrix, double
+from linbreg.linalg.batch import random_like, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.dense import Dense
@@ -19,14 +19,16 @@ _ROUNDS = 12
 class Scaled(Operator):
     """A·diag(scale), for an A that cannot be copied."""
 
+    can_be_factorised = False
+
     def __init__(self, A: Operator, scale: Array) -> None:
         self.A, self.scale, self.tally = A, scale, A.tally
-        self.shape, self.dtype, self.may_copy = A.shape, A.dtype, A.may_copy
+        self.shape, self.dtype = A.shape, A.dtype
 
-    def forward(self, x: Array, rough: bool = False) -> Array:
+    def forward(self, x: Array) -> Array:
         return self.A.forward(x * self.scale)
 
-    def adjoint(self, y: Array, rough: bool = False) -> Array:
+    def adjoint(self, y: Array) -> Array:
         return self.A.adjoint(y) * self.scale
 
     def complex_domain(self, complex_b: bool) -> bool:
@@ -38,17 +40,17 @@ def scaled(A: Operator, scale: Array, by_row: Array | float = 1.0) -> Operator:
     stored = explicit(A)
     if stored is None:
         return Scaled(A, scale)
+    assert stored.matrix is not None
     matrix, rows = stored.matrix, np.broadcast_to(by_row, A.shape[0])
     if scipy.sparse.issparse(matrix):
         matrix = scipy.sparse.csc_array(matrix, copy=True)
         matrix.data = matrix.data * np.repeat(scale, np.diff(matrix.indptr)) * rows[matrix.indices]
-        result: Operator = Sparse(matrix)
-    else:
-        matrix = matrix * scale
-        matrix *= rows[:, None]
-        result = Dense(matrix).check()
-    result.tally = A.tally
-    return result
+        result = Sparse(matrix)
+        result.tally = A.tally
+        return result
+    matrix = matrix * scale
+    matrix *= rows[:, None]
+    return Dense(matrix, A.tally).check()
 
 
 def column_scale(A: Operator, prices: Array, weigh_rows: bool) -> Array | None:
@@ -98,7 +100,7 @@ def _probed_squares(A: Operator, draws: int, row_squares: Array) -> Array:
     return np.asarray(sum(np.abs(A.adjoint(y)[0]) ** 2 for y in probes)) / draws
 
 
-def _balanced_squares(matrix: Array, prices: Array, rounds: int) -> Array:
+def _balanced_squares(matrix: Matrix, prices: Array, rounds: int) -> Array:
     """Squared column lengths, once rows and columns have been evened out in turn.
 
     Starting from the unknowns' prices makes the outcome the same in whatever units they came.

@@ -1,12 +1,10 @@
 """A SciPy sparse matrix."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
 from linbreg.checks import not_finite, require_in_range, working_type
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.operators.base import Operator
 
@@ -16,7 +14,9 @@ _A_THREADS_SHARE = 250_000  # entries; with fewer, waking a thread costs more th
 class Sparse(Operator):
     """Stored by columns, which suits both Aᴴy and a product over the support of x."""
 
-    def __init__(self, matrix: Any, name: str = "A") -> None:
+    matrix: Matrix
+
+    def __init__(self, matrix: Matrix, name: str = "A") -> None:
         self.dtype = working_type(matrix.dtype)
         wide = matrix.astype(np.result_type(self.dtype, float), copy=False)
         self.matrix = scipy.sparse.csc_array(wide)  # It may share the user's arrays.
@@ -35,20 +35,20 @@ class Sparse(Operator):
         self.column_squares = np.ones(self.shape[0]) @ squares
         self._strips = _strips(self.matrix.T, min(cores(), len(values) // _A_THREADS_SHARE))
 
-    def _forward(self, x: Array) -> Array:
+    def times(self, x: Array) -> Array:
         if self.matrix.nnz > 100_000 and len(x) == 1:
             support = np.flatnonzero(x[0] != 0)
             if 4 * len(support) < x.size:
                 return (self.matrix[:, support] @ x[0, support])[None]
         return (self.matrix @ x.T).T
 
-    def _adjoint(self, y: Array) -> Array:
+    def adjoint_times(self, y: Array) -> Array:
         y = y.conj().T
         parts = on_each(lambda strip: strip @ y, self._strips)  # SciPy releases the GIL.
         return (np.vstack(parts) if len(parts) > 1 else parts[0]).T.conj()
 
 
-def _strips(matrix: Any, count: int) -> list[Any]:
+def _strips(matrix: Matrix, count: int) -> list[Matrix]:
     """A run of rows for each thread. They share the matrix's arrays."""
     if count < 2:
         return [matrix]

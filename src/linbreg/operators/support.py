@@ -5,10 +5,11 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import double
-from linbreg.linalg.batch import Array, dot
+from linbreg.linalg.arrays import Array, double
+from linbreg.linalg.batch import dot
 from linbreg.linalg.gram import GrowingGram
 from linbreg.operators.base import Operator
+from linbreg.operators.dense import Mapped
 from linbreg.operators.metric import Metric
 
 _ALWAYS_FACTOR = 1 << 16  # elements in a block of sparse columns that is quicker made dense
@@ -17,9 +18,9 @@ _ALWAYS_FACTOR = 1 << 16  # elements in a block of sparse columns that is quicke
 class Support:
     """Solves by conjugate gradients, so it needs only products. B is the weighted columns."""
 
-    def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
-        self.A, self.metric, self.rough = A, metric, rough
-        self._may_round = rough  # Corrections stay in single precision when `rough` is turned off.
+    def __init__(self, A: Operator, metric: Metric, index: Array, quick: Operator) -> None:
+        self.A, self.metric, self.quick = A, metric, quick
+        self.rough = quick is not A  # Corrections stay `quick` when this is turned off.
         self.index = index[:0]
         self.add(index)
 
@@ -49,13 +50,13 @@ class Support:
         return self.metric.weigh(self._block @ values)
 
     def _by_product(self, values: Array, rough: bool) -> Array:
-        return self.metric.weigh(self.A.forward(self.spread(values), rough)[0])
+        return self.metric.weigh((self.quick if rough else self.A).forward(self.spread(values))[0])
 
     def adjoint(self, r: Array) -> Array:
         """Bᴴ·r."""
         y = self.metric.weigh_adjoint(r)
         if self._transpose is None:
-            return self.A.adjoint(y[None], self._may_round)[0, self.index]
+            return self.quick.adjoint(y[None])[0, self.index]
         return (self._transpose @ y.conj()).conj()
 
     def solve(self, rhs: Array, reduction: float) -> Array:
@@ -78,12 +79,12 @@ class Support:
 class FactoredSupport(Support):
     """Solves by a factorisation, which stays in single precision if it began so."""
 
-    def __init__(self, A: Operator, metric: Metric, index: Array, rough: bool) -> None:
-        self._gram = GrowingGram(room(A, metric), metric.rank, A.columns(index[:0], rough).dtype)
-        super().__init__(A, metric, index, rough)
+    def __init__(self, A: Operator, metric: Metric, index: Array, quick: Operator) -> None:
+        self._gram = GrowingGram(room(A, metric), metric.rank, quick.columns(index[:0]).dtype)
+        super().__init__(A, metric, index, quick)
 
     def add(self, index: Array) -> None:
-        block = self.A.columns(index, self._may_round)
+        block = self.quick.columns(index)
         block = block.toarray() if scipy.sparse.issparse(block) else block
         self._gram.add(self.metric.weigh(block.T))
         self.index = np.concatenate([self.index, index])
@@ -94,7 +95,7 @@ class FactoredSupport(Support):
             self.index = self.index[mask]
 
     def forward(self, values: Array, rough: bool = False) -> Array:
-        if self._may_round and not (rough or self.rough):
+        if self.quick is not self.A and not (rough or self.rough):
             return self._by_product(values, rough=False)
         rows = self._gram.rows
         return _in_type_of(rows, values, lambda z: z @ rows)
@@ -117,7 +118,7 @@ def _in_type_of(matrix: Array, vector: Array, product: Callable[[Array], Array])
 
 def _can_factor(A: Operator) -> bool:
     """Whether a factorisation beats conjugate gradients."""
-    if A.matrix is None or A.mapped:
+    if A.matrix is None or isinstance(A, Mapped):
         return False
     return isinstance(A.matrix, np.ndarray) or A.shape[0] * min(A.shape) <= _ALWAYS_FACTOR
 
@@ -131,6 +132,6 @@ def room(A: Operator, metric: Metric) -> int:
     return int(np.ceil(m * ((0.9 if m < 200 else 0.8) if _can_factor(A) else 0.4)))
 
 
-def support_of(A: Operator, metric: Metric, index: Array, rough: bool) -> Support:
+def support_of(A: Operator, metric: Metric, index: Array, quick: Operator) -> Support:
     """The faster solver for these columns."""
-    return (FactoredSupport if _can_factor(A) else Support)(A, metric, index, rough)
+    return (FactoredSupport if _can_factor(A) else Support)(A, metric, index, quick)

@@ -2,13 +2,11 @@
 
 from typing import Any, Unpack
 
-from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.labels import keeps_labels
-from linbreg.problems.dask_columns import solve_columns
-from linbreg.problems.equations import assemble
+from linbreg.problems.solve import solve_equations
 from linbreg.regularizers import L1, Group
 
 
@@ -60,6 +58,4 @@ def basis_pursuit(
     if shared and groups != "rows":
         raise ValueError(f"groups must be 'rows' or a label for each unknown, not {groups!r}")
     J = L1(weights) if groups is None or shared else Group(groups, weights)
-    if shared:
-        return announce(drive(assemble(J, A, b, sigma, bounds, settings, shared), settings))
-    return announce(solve_columns(J, A, b, sigma, bounds, settings))
+    return announce(solve_equations(J, A, b, sigma, bounds, settings, shared))

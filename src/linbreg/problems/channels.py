@@ -11,11 +11,11 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.engine.merge import merged
+from linbreg.engine.merge import merged, part_of
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import Iterate, Result
 from linbreg.inputs.vectors import read_sigma, read_warm
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import Turns
 from linbreg.problems.recover import recover
 from linbreg.storage.memory import memory_limit
@@ -50,7 +50,7 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
     def solve(k: int) -> Result:
         warm = earlier
         if isinstance(earlier, Result):
-            warm = replace(earlier, x=earlier.x[..., k], y=earlier.y[..., k])
+            warm = part_of(earlier, k)
         seconds = limit
         if limit is not None and limit > 0:
             left = max(limit - (time.perf_counter() - start), 1e-9)

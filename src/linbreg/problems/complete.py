@@ -39,8 +39,10 @@ def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Resul
     known = _without_repeats(read_entries(M, "M"))
     warn_of_empty(known, axes_of(M), ("the least nuclear norm puts zeros there",) * 2)
     fixed = settings.mu is not None
-    problem = Completion(known).problem(read_sigma(sigma), fixed, settings.warm_start)
-    return announce(drive(problem, settings))
+    completion = Completion(known)
+    problem = completion.problem(read_sigma(sigma), fixed, settings.warm_start)
+    with completion.threads():
+        return announce(drive(problem, settings))
 
 
 def _without_repeats(known: Entries) -> Entries:

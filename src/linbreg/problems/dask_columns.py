@@ -8,27 +8,26 @@ from itertools import pairwise
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from linbreg.engine.driver import drive
-from linbreg.engine.merge import merged
+from linbreg.engine.merge import merged, part_of
 from linbreg.engine.options import Settings
-from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result
+from linbreg.inputs.equations import assemble
 from linbreg.inputs.vectors import read_b, read_sigma, read_warm
-from linbreg.lp.solve import solve_linear
 from linbreg.operators.blocked import cluster, compute, is_dask
-from linbreg.problems.equations import assemble
-from linbreg.regularizers.linear_cost import LinearCost
+from linbreg.problems.dispatch import run
 
 _FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken
 
 
-def solve_columns(J: Any, A: Any, b: Any, sigma: Any, bounds: Any, settings: Settings) -> Result:
-    """Here in one batch, unless b is a Dask array with several chunks of columns."""
-    spread = is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not is_dask(A)
-    if not spread:
-        b = compute(b)[0] if is_dask(b) else b
-        return _solve(assemble(J, A, b, sigma, bounds, settings), settings)
+def has_chunks_of_columns(A: object, b: Any) -> bool:
+    return is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not is_dask(A)
+
+
+def solve_chunks(
+    J: object, A: Any, b: Any, sigma: ArrayLike, bounds: object, settings: Settings
+) -> Result:
     if settings.callback is not None:
         raise ValueError("callback cannot see the columns of a Dask b: compute b first")
     cuts = np.cumsum([0, *b.chunks[1]])
@@ -41,7 +40,7 @@ def solve_columns(J: Any, A: Any, b: Any, sigma: Any, bounds: Any, settings: Set
     deadline = None if settings.time_limit is None else time.time() + settings.time_limit
     jobs = []
     for part in (slice(*ends) for ends in pairwise(cuts)):
-        warm = earlier and replace(earlier, x=earlier.x[:, part], y=earlier.y[:, part])
+        warm = earlier and part_of(earlier, part)
         own = replace(settings, warm_start=warm)
         jobs.append(_Chunk(J, b[:, part], levels[part], bounds, own, deadline))
     client = cluster()
@@ -82,10 +81,6 @@ def _on_workers(client: Any, jobs: list["_Chunk"], A: Any) -> list[Result]:
     return [results[k] for k in range(len(jobs))]
 
 
-def _solve(problem: Problem, settings: Settings) -> Result:
-    return (solve_linear if isinstance(problem.J, LinearCost) else drive)(problem, settings)
-
-
 class _Chunk:
     """A plain class, since Dask would take a dataclass or a tuple apart."""
 
@@ -98,4 +93,4 @@ class _Chunk:
         left = None if self.deadline is None else max(0.0, self.deadline - time.time())
         now = time.perf_counter()
         settings = replace(self.settings, progress=False, time_limit=left, started=now)
-        return _solve(assemble(self.J, A, *self.rest, settings), settings)
+        return run(assemble(self.J, A, *self.rest, settings), settings)

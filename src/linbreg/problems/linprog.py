@@ -5,19 +5,18 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import numeric
+from linbreg.checks import numeric, read_vector
 from linbreg.engine.options import Options, read_options
-from linbreg.engine.problem import Problem
+from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.bounds import as_sides, read_bounds
 from linbreg.inputs.vectors import as_kind, read_warm
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
 from linbreg.regularizers.box import Box
-from linbreg.regularizers.linear_cost import LinearCost
-from linbreg.regularizers.public import read_vector
+from linbreg.regularizers.linear import LinearCost
 
 
 def linprog(
@@ -62,8 +61,8 @@ def linprog(
     zero = np.zeros(slacks)
     J = LinearCost(np.r_[cost, zero], Box(np.r_[box.low, zero], np.r_[box.high, zero + np.inf]))
 
-    def present(x: Array, y: Array) -> tuple[Array, Array]:
-        return x[0, :n].copy(), y[0, :m].copy()
+    def present(x: Array, y: Array) -> Answer:
+        return Answer(x[0, :n].copy(), y[0, :m].copy())
 
     problem = Problem(J, A, b[None], np.zeros((1, 1)), present, takes_sigma=False)
     if earlier := settings.warm_start:

@@ -4,21 +4,24 @@ from typing import Any, Literal, Unpack
 
 import numpy as np
 
-from linbreg.checks import is_single, numeric, require_finite, require_in_range, single
+from linbreg.checks import numeric, require_finite, require_in_range
 from linbreg.engine.certificate import OFFSET_FROM
-from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
-from linbreg.engine.problem import Problem
+from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.bounds import read_bounds
 from linbreg.inputs.labels import keeps_labels
-from linbreg.inputs.vectors import as_kind, read_sigma, read_warm
-from linbreg.linalg.batch import Array, beyond, length
-from linbreg.operators.bases import Standard, basis_named
-from linbreg.operators.measurement import Measurement
-from linbreg.problems.split.assemble import split_problem
+from linbreg.inputs.vectors import as_kind, read_sigma, read_warm, warm_q
+from linbreg.linalg.arrays import Array, is_single, single
+from linbreg.linalg.batch import beyond, length
+from linbreg.operators.bases import Basis, basis_named
+from linbreg.operators.measurement import Coefficients, Measurement
+from linbreg.problems.dispatch import run
+from linbreg.regularizers.analysis import Composite, TotalVariation
+from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.box import Box
+from linbreg.regularizers.group import LayeredNorm
 from linbreg.regularizers.l1 import PlainL1
 
 
@@ -71,34 +74,54 @@ def recover(
     complex_b = fourier or data.dtype.kind == "c"
     if box is not None and complex_b and not fourier:
         raise ValueError("bounds need a real signal, but data is complex")
-    # The simple form has the coefficients as its unknowns, so it cannot bound the signal.
-    split = basis == "tv" or box is not None
-    unknowns = Standard(data.shape) if split else basis_named(basis, data.shape)
+    # With coefficients as its unknowns a solve is simplest, but it cannot bound the signal.
+    in_basis = Basis(data.shape) if basis == "tv" else basis_named(basis, data.shape)
+    direct = basis != "tv" and box is None
+    unknowns = in_basis if direct else Basis(data.shape, in_basis.padded)
     A = Measurement(unknowns, known, fourier, real=box is not None or not complex_b)
-
     b = as_kind(data[known][None], complex_b)
     offset, b = (0.0, b) if settings.mu else _without_offset(b, known, fourier, A.real)
+    J: Regularizer = PlainL1()
+    q_shape = (data.ndim, *data.shape) if basis == "tv" else in_basis.padded
+    if basis == "tv":
+        J = TotalVariation(data.shape)._for(data.size, _on_grid(box, offset, unknowns), not A.real)
+    elif box is not None:
+        norm = LayeredNorm(1, np.ones(unknowns.size))
+        J = Composite(Coefficients(in_basis), norm, _on_grid(box, offset, unknowns))
 
-    def present(x: Array, y: Array) -> tuple[Array, Array]:
-        signal, dual = A.signal(x) + offset, np.zeros(data.shape, y.dtype)
-        dual[known] = y[0]
+    def present(x: Array, multipliers: Array) -> Answer:
+        signal, y = A.signal(x) + offset, np.zeros(data.shape, b.dtype)
+        y[known] = as_kind(multipliers[0, : b.size], complex_b)
         signal = signal if box is None else box.clip(signal.ravel()).reshape(data.shape)
-        return single(signal) if is_single(data.dtype) else signal, dual
+        q = None if direct else as_kind(multipliers[0, b.size :], complex_q).reshape(q_shape)
+        return Answer(single(signal) if is_single(data.dtype) else signal, y, q)
 
-    problem = Problem(PlainL1(), A, b, read_sigma(sigma), present, is_single(data.dtype))
+    complex_q = basis == "fourier" or not A.real
+    problem = Problem(J, A, b, read_sigma(sigma), present, is_single(data.dtype))
     if earlier := settings.warm_start:
         read_warm(earlier, data.shape, data.shape)
         x = unknowns.analyse(as_kind(earlier.x, not A.real) - offset)
-        problem.warm = x[None], as_kind(earlier.y[known][None], complex_b)
-    elif known.all() and not (split or problem.sigma.any() or settings.mu):
+        y = as_kind(earlier.y[known][None], complex_b)
+        if not direct:
+            y = np.hstack([y, as_kind(warm_q(earlier, q_shape), complex_q).reshape(1, -1)])
+        problem.warm = J.inside(x[None]), y
+    elif known.all() and direct and not (problem.sigma.any() or settings.mu):
         x = A.adjoint(b)  # Nothing is missing, so in an orthonormal basis this is the answer.
         problem.warm = x, A.forward(np.sign(x))
-    shifted = box and Box(box.low - offset, box.high - offset)
-    problem, aids = split_problem(problem, basis, shifted, settings) if split else (problem, None)
-    return announce(drive(problem, settings, aids))
+    return announce(run(problem, settings))
 
 
-def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[Any, Array]:
+def _on_grid(box: Box | None, offset: complex, grid: Basis) -> Box | None:
+    """The bounds less the offset. The padding has none."""
+    if box is None:
+        return None
+    wide = Box.open(grid.size)
+    for side, ends in ((wide.low, box.low), (wide.high, box.high)):
+        grid.synthesise(side)[...] = ends.reshape(grid.shape) - offset.real
+    return wide
+
+
+def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[complex, Array]:
     """The constant signal that fits best and what it leaves, if it dwarfs that; else 0 and b.
 
     No basis is sparse enough for a large offset: shrinking it would drag the gaps towards 0.
@@ -111,7 +134,9 @@ def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[
     offset = (b[0] @ seen) / (seen @ seen or 1.0)
     offset = offset.real if real else offset
     rest = beyond(b - offset * seen, 1e-15 * np.abs(b))
-    dwarfs = b.size > 1 and length(offset * seen) > OFFSET_FROM * length(rest)
+    # Two or three values may be alike by chance, so they must agree more closely.
+    factor = max(OFFSET_FROM, 1e3 ** (1 / max(b.size - 1, 1)))
+    dwarfs = b.size > 1 and length(offset * seen) > factor * length(rest)
     return (offset, rest) if dwarfs else (0.0, b)
 
 

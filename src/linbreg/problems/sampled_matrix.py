@@ -1,16 +1,16 @@
 """Known entries as a problem for the driver, which `complete` solves once and `impute` often."""
 
-from typing import Any
+from contextlib import AbstractContextManager, nullcontext
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import single
-from linbreg.engine.problem import Problem
+from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.result import Result
 from linbreg.inputs.entries import Entries, row_major_order
 from linbreg.inputs.vectors import as_kind, read_warm
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, single
+from linbreg.linalg.threads import one_blas_thread
 from linbreg.lowrank.factors import Factors
 from linbreg.lowrank.matrix import LowRank
 from linbreg.lowrank.pattern import Pattern
@@ -46,6 +46,7 @@ class Completion:
         may_be_dense = pattern.share > 0.1 or not known.sparse or pattern.shape[0] <= 500
         J = FactoredNuclear(pattern, exact_svd, may_be_dense)
         problem = Problem(J, Sampling(pattern, b.dtype), b, sigma, self._present, known.single)
+        problem.always_feasible = True
         if warm is not None:
             problem.warm = self._inward(warm)
         if pattern.share == 1 and not sigma.any() and not exact_svd:
@@ -54,7 +55,11 @@ class Completion:
             problem.warm = x, pattern.sample(x.u, x.v)[None]
         return problem
 
-    def _present(self, x: Any, y: Array) -> tuple[LowRank, Any]:
+    def threads(self) -> AbstractContextManager[None]:
+        """Compiled products run on threads of their own, which BLAS's would only hinder."""
+        return one_blas_thread if self.pattern.compiled else nullcontext()
+
+    def _present(self, x: Factors, y: Array) -> Answer:
         known = self.known
         inner = (x.v.conj(), x.u) if self.flipped else (x.u, x.v.conj())
         u, v = (np.zeros((size, x.rank), y.dtype) for size in known.shape)
@@ -64,9 +69,9 @@ class Completion:
         values[self.order] = y[0]
         starts = np.concatenate([[0], np.cumsum(known.counts(0))])
         dual = scipy.sparse.csr_array((values, known.cols, starts), known.shape, copy=True)
-        return LowRank(*(map(single, parts) if known.single else parts)), dual
+        return Answer(LowRank(*(map(single, parts) if known.single else parts)), dual)
 
-    def _inward(self, earlier: Result) -> tuple[Any, Array]:
+    def _inward(self, earlier: Result) -> tuple[Factors, Array]:
         known = self.known
         if not isinstance(earlier.x, LowRank):
             raise ValueError("warm_start must be a result of complete, whose x is a LowRank")

@@ -2,11 +2,16 @@
 
 from typing import Any, Unpack
 
-from linbreg.engine.options import Options, read_options
+from numpy.typing import ArrayLike
+
+from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
+from linbreg.inputs.equations import assemble
 from linbreg.inputs.labels import keeps_labels
-from linbreg.problems.dask_columns import solve_columns
+from linbreg.operators.blocked import compute, is_dask
+from linbreg.problems.dask_columns import has_chunks_of_columns, solve_chunks
+from linbreg.problems.dispatch import run
 
 
 @keeps_labels
@@ -28,5 +33,19 @@ def solve(
         `gap` is None for a J of your own, which gives no dual bound. `optimal` then means that
         the residual is within `tol`, and so is the move of x under a further prox step.
     """
-    settings = read_options(options)
-    return announce(solve_columns(J, A, b, sigma, bounds, settings))
+    return announce(solve_equations(J, A, b, sigma, bounds, read_options(options)))
+
+
+def solve_equations(
+    J: object,
+    A: Any,
+    b: Any,
+    sigma: ArrayLike,
+    bounds: object,
+    settings: Settings,
+    shared: bool = False,
+) -> Result:
+    if has_chunks_of_columns(A, b) and not shared:
+        return solve_chunks(J, A, b, sigma, bounds, settings)
+    b = compute(b)[0] if is_dask(b) else b
+    return run(assemble(J, A, b, sigma, bounds, settings, shared), settings)

@@ -1,61 +1,35 @@
-"""What the solver asks of a convex function J."""
+"""What the solver asks of a convex function J, and what a user sees of one."""
 
-from typing import Any, NamedTuple
+from typing import NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from linbreg.linalg.batch import TINY, Array, distance
+from linbreg.checks import numeric
+from linbreg.linalg.arrays import Array, Matrix, Unknown, double
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 from linbreg.regularizers.box import Box
-
-
-class Guess(NamedTuple):
-    """One problem of a batch and its current point, for a polish to improve. Arrays are 1 × n."""
-
-    A: Operator
-    metric: Metric
-    b: Array
-    x: Any
-    y: Array
-    v: Array  # Aᴴy
-    tol: float
-    rough: bool
 
 
 class Regularizer:
     """J on batches. The defaults suit a norm, which need only give the first three methods."""
 
     box: Box | None = None
-    cost: Array | None = None  # c, if J is ⟨c, x⟩
-    gap_floor = TINY  # the least that a gap is measured against
-    has_newton = False  # whether `curvature` is given
-    has_polish = False  # whether `polish` is given
-    polished_mu = 1.0  # the factor on μ once the centre is exact and only y is sought
-    separable = False  # whether `rescaled` is given
+    finish: "Finish | None" = None
     cheap_prox = True  # whether the prox costs little beside a product
 
-    def value(self, x: Array) -> Array:
+    def value(self, x: Unknown) -> Array:
         raise NotImplementedError
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def respond(self, centre: Unknown, v: Array, mu: Array) -> Unknown:
         """The prox of μJ at centre + μv."""
         raise NotImplementedError
 
     def dual_norm(self, v: Array) -> Array:
         raise NotImplementedError
 
-    def origin(self, shape: tuple[int, int], dtype: type) -> Array:
-        """The first centre: x = 0."""
-        return np.zeros(shape, dtype)
-
-    def distance(self, x: Array, other: Array) -> Array:
-        return distance(x, other)
-
-    def inside(self, x: Array) -> Array:
-        return x if self.box is None else self.box.clip(x)
-
-    def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
+    def bound(self, x: Unknown, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
         """A bound on the optimum from any y, given v = Aᴴy and gain = Re⟨b, y⟩ − σ‖y‖.
 
         Also returns how far, relatively, y is from making that bound valid. Unless it is wanted
@@ -63,47 +37,84 @@ class Regularizer:
         """
         return gain / np.maximum(1.0, self.dual_norm(v)), 0.0
 
-    def repair(self, A: Operator, x: Array, y: Array) -> Array:
+    def repair(self, A: Operator, x: Unknown, y: Array) -> Array:
         """The y to hand to the user: one near this for which the bound is valid."""
         return y
-
-    def rescaled(self, scale: Array, is_complex: bool) -> "Regularizer":
-        """z ↦ J(scale∘z)."""
-        raise NotImplementedError
-
-    def unpenalised(self) -> Array | None:
-        """Which unknowns cost nothing. None if J has no anchor."""
-        return None
-
-    def prices(self, size: int) -> Array:
-        """About what a unit of each unknown costs."""
-        return np.ones(size)
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         """From a least-squares solution v: the size of x's nonzeros, and v's dual norm."""
         size = np.abs(v).sum(axis=1, keepdims=True) / min(equations, v.shape[1])
         return size, self.dual_norm(v)
 
-    def freedom(self, x: Array) -> Array:
-        """How many numbers describe x, to set against the number of equations."""
-        return np.array([[np.count_nonzero(row)] for row in x != 0])
+    def inside(self, x: Unknown) -> Unknown:
+        return x if self.box is None else self.box.clip(x)
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+
+@runtime_checkable
+class Curved(Protocol):
+    """A J that allows Newton steps."""
+
+    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
         """A sparse K such that K·Kᵀ is the `blurred` derivative of the prox of μJ at a vector z.
 
         K acts on pairs of reals where z is complex.
         """
+
+
+@runtime_checkable
+class Priced(Protocol):
+    """A J with a price for each unknown, so that each can be given a unit of its own."""
+
+    def prices(self, size: int) -> Array:
+        """About what a unit of each unknown costs. One that is free has the price 0."""
+
+    def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
+        """z ↦ J(scale∘z)."""
+
+
+class Guess(NamedTuple):
+    """One problem of a batch and its current point, for a finish to improve. Arrays are 1 × n."""
+
+    A: Operator
+    quick: Operator  # A, or its rough twin
+    metric: Metric
+    b: Array
+    x: Unknown
+    y: Array
+    v: Array  # Aᴴy
+    tol: float
+
+
+class Finish(Protocol):
+    """A jump to an exact (x, y) from the structure of a rough one, such as its support or rank."""
+
+    mu_factor: float  # on μ, once the centre is exact and only y is sought
+
+    def worth_trying(self, x: Unknown, residual: Array, equations: int) -> Array: ...
+
+    def __call__(self, guess: Guess) -> tuple[Unknown, Array] | None: ...
+
+
+class Objective:
+    """A J as users pass it to `solve`. It holds its arguments until it meets a problem."""
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        """The solver's form of this J, for so many unknowns."""
         raise NotImplementedError
 
-    def worth_polishing(self, x: Array, residual: Array, equations: int) -> Array:
-        """Whether x shows most of its structure. A sparser x does so at a larger residual."""
-        if not (residual <= 0.1).any():
-            return residual <= 0.1
-        return residual <= np.where(self.freedom(x) < 0.4 * equations, 0.1, 0.03)
+    def _at(self, x: ArrayLike) -> tuple[Regularizer, Array]:
+        row = double(numeric(x, "x")).reshape(1, -1)
+        return self._for(row.size, None, row.dtype.kind == "c"), row
 
-    def polish(self, guess: Guess) -> tuple[Array, Array] | None:
-        """Jump to an exact (x, y) from the structure of a rough one, if there is one to find."""
-        raise NotImplementedError
+    def __call__(self, x: ArrayLike) -> float:
+        """J(x)."""
+        J, row = self._at(x)
+        return float(J.value(row).item())
+
+    def prox(self, v: ArrayLike, step: float) -> Array:
+        """The x that minimises step·J(x) + ‖x − v‖²/2."""
+        J, row = self._at(v)
+        return J.respond(row, np.zeros_like(row), np.full((1, 1), float(step))).reshape(np.shape(v))
 
 
 def blurred(distance: Array | float, blur: float) -> Array:

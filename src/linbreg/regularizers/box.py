@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 
 @dataclass(frozen=True)

@@ -1,40 +1,33 @@
 """J(X) = ‖X‖_*, for matrix completion: X is held as factors, and Aᴴy is sparse."""
 
-from typing import Any
-
 import numpy as np
 
-from linbreg.linalg.batch import Array, length
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import length
 from linbreg.lowrank.factors import Factors
 from linbreg.lowrank.partial_svd import PartialSVD
 from linbreg.lowrank.pattern import Pattern
 from linbreg.lowrank.spectral_norm import spectral_norm
-from linbreg.regularizers.base import Guess, Regularizer
-from linbreg.regularizers.rank_solve import solve_at_rank
+from linbreg.regularizers.base import Regularizer
+from linbreg.regularizers.rank_solve import RankFinish
 
 
 class FactoredNuclear(Regularizer):
     """Keeps the last subspace between calls, so one object serves one run or one path of runs."""
 
-    has_polish, cheap_prox, polished_mu = True, False, 0.1
+    cheap_prox = False
 
     def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
-        self.pattern = pattern
+        self.pattern, self.finish = pattern, RankFinish(pattern)
         self.svd = PartialSVD(pattern, exact, may_be_dense)
-        self._centre: Any = None
-        self._answered: Any = None
-        self._measured: tuple[Any, float] = (None, 0.0)
+        self._centre: Factors | None = None
+        self._answered: Factors | None = None
+        self._measured: tuple[Array | None, float] = (None, 0.0)
 
-    def value(self, x: Any) -> Array:
+    def value(self, x: Factors) -> Array:
         return np.full((1, 1), x.s.sum())
 
-    def origin(self, shape: tuple[int, int], dtype: type) -> Any:
-        return Factors.zero(self.pattern.shape, dtype)
-
-    def distance(self, x: Any, other: Any) -> Array:
-        return x.distance(other)
-
-    def respond(self, centre: Any, v: Array, mu: Array) -> Any:
+    def respond(self, centre: Factors, v: Array, mu: Array) -> Factors:
         # A centre that no earlier answer led to: a warm start or a polished point.
         if centre is not self._centre and centre.rank and centre.v.base is not self.svd.block:
             self.svd.start_from(centre)
@@ -42,7 +35,7 @@ class FactoredNuclear(Regularizer):
         self._answered = self.svd.shrink(centre, v[0], mu.item())
         return self._answered
 
-    def bound(self, x: Any, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
+    def bound(self, x: Factors, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
         if x is self._answered and not proof:
             return gain / max(1.0, self.svd.top_of_y), 0.0
         if self._measured[0] is not v:
@@ -63,9 +56,3 @@ class FactoredNuclear(Regularizer):
         # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
         # values over the threshold, and each one widens the block.
         return (0.15 if self.pattern.share > 0.25 else 0.8) * top / seen, top
-
-    def worth_polishing(self, x: Any, residual: Array, equations: int) -> Array:
-        return np.isfinite(residual)  # It finds the rank by itself.
-
-    def polish(self, guess: Guess) -> tuple[Any, Array] | None:
-        return solve_at_rank(self.pattern, guess)

@@ -4,8 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.batch import TINY, Array, dot, length, norm, ratio
-from linbreg.regularizers.base import Regularizer
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import TINY, dot, length, norm, ratio
+from linbreg.regularizers.base import Objective, Regularizer
 from linbreg.regularizers.box import Box
 
 _JOINT_STEPS = 500
@@ -57,9 +58,6 @@ class Foreign(Regularizer):
         pairs = zip(centre + mu * v, mu[:, 0], strict=True)
         return np.array([self._joint_prox(z, float(step)) for z, step in pairs])
 
-    def freedom(self, x: Array) -> Array:
-        return np.zeros((len(x), 1))
-
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         """Search for the step at which the prox moves the least-squares solution half way."""
         probe = np.where(v.any(axis=1, keepdims=True), v, 1.0)
@@ -86,3 +84,8 @@ class Foreign(Regularizer):
         # y·(Ax − b) and σ‖y‖ must cancel too, or x could gain from the noise that it leaves unused.
         unused = np.abs(dot(v, x) - gain) / (pull / step * reach + TINY)
         return nothing, np.maximum(move / (np.minimum(reach, pull) + TINY), unused)
+
+
+def solver_form(J: Any, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+    """One of `linbreg.regularizers`, or the user's own, as the solver takes it."""
+    return J._for(size, box, is_complex) if isinstance(J, Objective) else Foreign(J, box)

@@ -1,14 +1,45 @@
 """J(x) = Σ over groups of ‖w∘x‖₂, over a box."""
 
-from typing import Any
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
-from linbreg.linalg.batch import TINY, Array, as_real, ratio
-from linbreg.regularizers.base import blurred
+from linbreg.checks import read_weights
+from linbreg.linalg.arrays import Array, Matrix, as_real
+from linbreg.linalg.batch import COMPILE_FROM, TINY, ratio
+from linbreg.regularizers.base import Objective, Regularizer, blurred
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.weighted import Weighted
+
+
+@dataclass(frozen=True, eq=False)
+class Group(Objective):
+    """The sum over groups of ‖w∘x‖₂.
+
+    `groups` has a label for each unknown. `weights` has one for each unknown, or else one for
+    each group in the order of the sorted labels.
+    """
+
+    groups: ArrayLike
+    weights: ArrayLike | None = None
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        given = np.asarray(self.groups)
+        if given.shape != (size,):
+            raise ValueError(
+                f"groups must hold a label for each of the {size} unknowns, not shape {given.shape}"
+            )
+        if np.any(given != given):
+            raise ValueError(f"groups[{np.argmax(given != given)}] is NaN: each needs a label")
+        names, labels = np.unique(
+            given.astype(str) if given.dtype == object else given, return_inverse=True
+        )
+        if self.weights is not None and np.shape(self.weights) == (len(names),) != (size,):
+            return GroupNorm(labels, read_weights(self.weights, len(names))[labels], box)
+        return GroupNorm(labels, read_weights(self.weights, size), box)
 
 
 class GroupNorm(Weighted):
@@ -84,7 +115,7 @@ class GroupNorm(Weighted):
             )
         return s
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
         """A diagonal, plus for each group one direction along which the prox does not shorten."""
         w, labels = self.weights, self.labels
         s = self._sizes(z, mu)
@@ -112,3 +143,52 @@ class GroupNorm(Weighted):
         places = np.arange(len(column)), np.repeat(labels, repeat)
         diagonal = scipy.sparse.diags_array(np.repeat(np.sqrt(diagonal), repeat))
         return scipy.sparse.hstack([diagonal, scipy.sparse.csr_array((column, places))], "csr")
+
+
+class LayeredNorm(GroupNorm):
+    """Σ wⱼ‖x[:, j]‖₂ for x in equally long layers, which needs no labels. One layer gives ℓ1."""
+
+    box, _closed_form = None, True
+
+    def __init__(self, layers: int, weights: Array) -> None:
+        self.layers, self._heaviest = layers, weights
+
+    @cached_property
+    def labels(self) -> Array:  # type: ignore[override]
+        return np.tile(np.arange(len(self._heaviest)), self.layers)
+
+    @cached_property
+    def weights(self) -> Array:  # type: ignore[override]
+        return np.tile(self._heaviest, self.layers) if self.layers > 1 else self._heaviest
+
+    @cached_property
+    def _inverse(self) -> Array:  # type: ignore[override]
+        return ratio(1.0, self.weights)
+
+    def _sums(self, a: Array) -> Array:
+        return a.reshape(*a.shape[:-1], self.layers, -1).sum(axis=-2)
+
+    def value(self, x: Array) -> Array:
+        return self._measure(x)[:, :1] if x.size >= COMPILE_FROM else super().value(x)
+
+    def dual_norm(self, v: Array) -> Array:
+        return self._measure(v)[:, 1:] if v.size >= COMPILE_FROM else super().dual_norm(v)
+
+    def _measure(self, a: Array) -> Array:
+        from linbreg.linalg.kernels import measure_layers
+
+        return measure_layers(self._in_layers(a), self._heaviest)
+
+    def _in_layers(self, a: Array) -> Array:
+        return as_real(np.ascontiguousarray(a)).reshape(len(a), self.layers, -1)
+
+    def ascend(self, q: Array, z: Array, step: Array, relax: float) -> Array:
+        """q + relax·(q⁺ − q), where q⁺ is q + step·z with each group cut to its weight."""
+        if q.size >= COMPILE_FROM:
+            from linbreg.linalg.kernels import ascend_layers
+
+            ascend_layers(self._in_layers(q), self._in_layers(z), self._heaviest, step, relax)
+            return q
+        free = q + step * z
+        keep = np.minimum(1.0, ratio(self._heaviest, self._norms(free)))
+        return (q + relax * (free * np.tile(keep, self.layers) - q)).astype(q.dtype)

@@ -1,19 +1,36 @@
-"""J(x) = ‖x‖₁."""
+"""J(x) = Σ wⱼ|xⱼ|, over a box."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
-from linbreg.linalg.batch import COMPILE_FROM, Array, as_real, largest_size, ratio, sum_of_sizes
-from linbreg.regularizers.base import Guess, Regularizer, blurred
+from linbreg.checks import read_weights
+from linbreg.linalg.arrays import Array, Matrix, as_real
+from linbreg.linalg.batch import COMPILE_FROM, largest_size, ratio, sum_of_sizes
+from linbreg.regularizers.base import Objective, Regularizer, blurred
+from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import GroupNorm
-from linbreg.regularizers.support_solve import solve_on_support
-from linbreg.regularizers.weighted_l1 import WeightedL1
+from linbreg.regularizers.support_solve import SupportFinish
+from linbreg.regularizers.weighted import Weighted
+
+
+@dataclass(frozen=True, eq=False)
+class L1(Objective):
+    """Σ wⱼ|xⱼ|. A weight of zero leaves an unknown unpenalised."""
+
+    weights: ArrayLike | None = None
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        if self.weights is None and box is None:
+            return PlainL1()
+        weights = read_weights(self.weights, size)
+        return GroupNorm(np.arange(size), weights, box) if is_complex else WeightedL1(weights, box)
 
 
 class PlainL1(Regularizer):
-    has_newton = has_polish = separable = True
+    finish = SupportFinish(1.0, None)
 
     def value(self, x: Array) -> Array:
         return sum_of_sizes(x)
@@ -33,12 +50,15 @@ class PlainL1(Regularizer):
             return z * (1 - mu / np.maximum(np.abs(z), mu))
         return z - np.minimum(np.maximum(z, -mu), mu)
 
+    def prices(self, size: int) -> Array:
+        return np.ones(size)
+
     def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
         if is_complex:
             return GroupNorm(np.arange(len(scale)), scale, None)
         return WeightedL1(scale, None)
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
         size = np.abs(z)
         along = blurred(1 - size / mu, blur)
         if z.dtype.kind != "c":
@@ -51,5 +71,45 @@ class PlainL1(Regularizer):
         steps = np.arange(len(z) + 1)
         return scipy.sparse.bsr_array((blocks, steps[:-1], steps)).tocsr()
 
-    def polish(self, guess: Guess) -> tuple[Array, Array] | None:
-        return solve_on_support(guess, np.ones(guess.x.shape[1]), np.abs)
+
+class WeightedL1(Weighted):
+    """For real x."""
+
+    def __init__(self, weights: Array, box: Box | None) -> None:
+        self.weights, self.box = weights, box
+        self.finish = SupportFinish(weights, box) if weights.all() else None
+        self._inverse = ratio(1.0, weights)
+
+    def value(self, x: Array) -> Array:
+        return np.sum(np.abs(x) * self.weights, axis=1, keepdims=True)
+
+    def rescaled(self, scale: Array, is_complex: bool) -> "WeightedL1":
+        return WeightedL1(self.weights * scale, self.box and self.box.rescaled(scale))
+
+    def slope(self, x: Array) -> Array:
+        return self.weights * np.sign(x)
+
+    def dual_norm(self, v: Array) -> Array:
+        return np.max(np.abs(v) * self._inverse, axis=1, keepdims=True)
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        return self.inside(self._shrink(centre + mu * v, mu))
+
+    def _shrink(self, z: Array, mu: Array | float) -> Array:
+        threshold = mu * self.weights
+        return z - np.minimum(np.maximum(z, -threshold), threshold)
+
+    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+        """x follows z on a positive and a negative stretch. Take the distance to the nearer."""
+        box, threshold = self.box or Box.open(len(z)), mu * self.weights
+        stretches = (
+            (np.maximum(box.low, 0), box.high, threshold),
+            (box.low, np.minimum(box.high, 0), -threshold),
+        )
+        distance = np.minimum.reduce(
+            [
+                np.where(low < high, Box(low, high).outside_by(z - shift), np.inf)
+                for low, high, shift in stretches
+            ]
+        )
+        return scipy.sparse.diags_array(np.sqrt(blurred(distance / mu, blur)))

@@ -1,9 +1,11 @@
 """The exact finish for a low-rank matrix: least squares at its rank, then a certificate."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from linbreg.checks import double, single
-from linbreg.linalg.batch import Array, length, random_like
+from linbreg.linalg.arrays import Array, double, single
+from linbreg.linalg.batch import length, random_like
 from linbreg.lowrank.alternating import Alternating
 from linbreg.lowrank.factors import Factors
 from linbreg.lowrank.partial_svd import orthonormal
@@ -14,17 +16,25 @@ _FULLEST = 0.75  # degrees of freedom per known entry beyond which a fit says no
 _GRAM_ENTRIES = 1e8
 
 
-def solve_at_rank(pattern: Pattern, guess: Guess) -> tuple[Factors, Array] | None:
-    """A low-rank X that fits the entries and the nearest y that could prove it, or None."""
-    b, x = guess.b[0], guess.x
-    near = length(guess.A.forward(x)[0] - b) < 0.03 * length(b)
-    if near and x.rank > _room(pattern):
-        return None
-    # Far from the answer, x has missed directions and taken up false ones: start clean.
-    fit = Alternating(pattern, b, x if near else x.first(0))
-    if not _fit(fit, goal=max(0.2 * guess.tol, 1e-14) * length(b)):
-        return None
-    return fit.x, fit.multipliers(guess.y[0] if near else 0 * b, guess.tol)[None]
+@dataclass(frozen=True)
+class RankFinish:
+    pattern: Pattern
+    mu_factor = 0.1
+
+    def worth_trying(self, x: Factors, residual: Array, equations: int) -> Array:
+        return np.isfinite(residual)  # It finds the rank by itself.
+
+    def __call__(self, guess: Guess) -> tuple[Factors, Array] | None:
+        """A low-rank X that fits the entries and the nearest y that could prove it, or None."""
+        b, x = guess.b[0], guess.x
+        near = length(guess.A.forward(x)[0] - b) < 0.03 * length(b)
+        if near and x.rank > _room(self.pattern):
+            return None
+        # Far from the answer, x has missed directions and taken up false ones: start clean.
+        fit = Alternating(self.pattern, b, x if near else x.first(0))
+        if not _fit(fit, goal=max(0.2 * guess.tol, 1e-14) * length(b)):
+            return None
+        return fit.x, fit.multipliers(guess.y[0] if near else 0 * b, guess.tol)[None]
 
 
 def _room(pattern: Pattern) -> int:

@@ -1,12 +1,15 @@
 """The exact finish for a sparse solution: least squares on its support, then a certificate."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, length
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import length, nonzeros
 from linbreg.operators.support import FactoredSupport, Support, room, support_of
 from linbreg.regularizers.base import Guess
+from linbreg.regularizers.box import Box
 
 _ROUGH_FLOOR = 2e-6  # the relative residual that single precision can reach
 _MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
@@ -14,15 +17,36 @@ _MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that it
 Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
 
 
-def solve_on_support(
-    guess: Guess, weights: Array, pressure: Pressure
+@dataclass(frozen=True)
+class SupportFinish:
+    weights: Array | float
+    box: Box | None
+    mu_factor = 1.0
+
+    def worth_trying(self, x: Array, residual: Array, equations: int) -> Array:
+        """Whether x shows most of its support. A sparser x does so at a larger residual."""
+        if not (residual <= 0.1).any():
+            return residual <= 0.1
+        return residual <= np.where(nonzeros(x) < 0.4 * equations, 0.1, 0.03)
+
+    def __call__(self, guess: Guess) -> tuple[Array, Array] | None:
+        found = _solve_on_support(guess, self.weights, self._pressure)
+        return None if found and self.box and self.box.outside_by(found[0]).any() else found
+
+    def _pressure(self, v: Array) -> Array:
+        v = v if self.box is None else v - self.box.pressing(v, np.zeros_like(v))
+        return np.abs(v) / self.weights
+
+
+def _solve_on_support(
+    guess: Guess, weights: Array | float, pressure: Pressure
 ) -> tuple[Array, Array] | None:
     """An x that fits b on few columns and the nearest y that could prove it, or None."""
     index = np.flatnonzero(guess.x[0] != 0)
     if not 0 < len(index) <= room(guess.A, guess.metric):
         return None
     try:
-        support = support_of(guess.A, guess.metric, index, guess.rough)
+        support = support_of(guess.A, guess.metric, index, guess.quick)
         values = _fit(support, guess)
         if values is None or not values.any():
             return None
@@ -52,7 +76,7 @@ def _fit(support: Support, guess: Guess) -> Array | None:
             return None
         support.rough = False
     values, rest = _grow(support, guess, b, values, aim)
-    support.rough = guess.rough
+    support.rough = guess.quick is not guess.A
     left = length(rest)
     if left > goal:
         return None
@@ -75,7 +99,7 @@ def _grow(
     left, needed = length(rest), np.inf
     while left > aim:
         change = support.solve(support.adjoint(rest), 0.1)
-        values, rest = values + change, rest - support.forward(change, rough=guess.rough)
+        values, rest = values + change, rest - support.forward(change, rough=True)
         left, last = length(rest), left
         if not left < needed * last:
             break
@@ -83,7 +107,7 @@ def _grow(
             needed = np.inf
             continue
         needed = 0.7
-        score = np.abs(guess.A.adjoint(guess.metric.weigh_adjoint(rest)[None], guess.rough)[0])
+        score = np.abs(guess.quick.adjoint(guess.metric.weigh_adjoint(rest)[None])[0])
         score[support.index] = 0
         count = min(room(guess.A, guess.metric) - len(values), max(8, len(values) // 4))
         if count > 0:
@@ -97,7 +121,7 @@ def _grow(
 def _certify(support: Support, slopes: Array, pressure: Pressure, guess: Guess) -> Array:
     """Move y as little as possible until Aᴴy has these slopes, and no pressure where x is 0."""
     A, metric, y, v, tol = guess.A, guess.metric, guess.y, guess.v[0], 0.3 * guess.tol
-    if guess.rough and guess.tol < 1e-5:
+    if guess.quick is not A and guess.tol < 1e-5:
         v = A.adjoint(y)[0]
     on, last = np.flatnonzero(slopes), np.inf
     for _ in range(12):
@@ -118,5 +142,5 @@ def _certify(support: Support, slopes: Array, pressure: Pressure, guess: Guess) 
             support.solve(miss, max(0.3 * tol / error, 0.05 if error > 0.01 else 1e-3))
         )
         move = metric.weigh_adjoint(move)[None]
-        y, v = y + move, v + A.adjoint(move, guess.rough)[0]
+        y, v = y + move, v + guess.quick.adjoint(move)[0]
     return y

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from linbreg.linalg.batch import Array, dot, largest_size, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, largest_size, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import row_metric
@@ -16,15 +17,11 @@ class Weighted(Regularizer):
     be zero, which only a projection of y can bring about.
     """
 
-    has_newton = separable = True
     weights: Array
 
     def slope(self, x: Array) -> Array:
         """The smallest subgradient of the norm at x."""
         raise NotImplementedError
-
-    def unpenalised(self) -> Array:
-        return self.weights == 0
 
     def prices(self, size: int) -> Array:
         return self.weights
@@ -39,6 +36,8 @@ class Weighted(Regularizer):
         return support, 1 / np.maximum(1.0, self.dual_norm(v)), v * free
 
     def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
+        if self.box is None and self.weights.all():
+            return np.maximum(gain, 0.0) / np.maximum(1.0, self.dual_norm(v)), 0.0
         support, factor, loose = self._split(x, v)
         # J is never negative, so 0 is a bound, and the best one where J(x) = 0.
         objective = self.value(x)

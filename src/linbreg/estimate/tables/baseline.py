@@ -4,7 +4,8 @@ import numpy as np
 
 from linbreg.estimate.tables.model import Model
 from linbreg.inputs.entries import Entries
-from linbreg.linalg.batch import Array, ratio
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ratio
 
 _FEW_VALUES = 20  # a column with no more distinct values is a scale with two ends
 

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.checks import numeric
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.lowrank.matrix import positions
 from linbreg.storage.labelled import axes_of, is_pandas, is_polars, is_xarray, like
 

@@ -5,7 +5,6 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from linbreg.checks import double
 from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.progress import progress_bar
 from linbreg.engine.result import ConvergenceWarning, Iterate, Status
@@ -16,6 +15,7 @@ from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.validation import Validation
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
+from linbreg.linalg.arrays import double
 from linbreg.notices import warn
 
 

@@ -37,7 +37,8 @@ class Path:
         settings = replace(settings, tol=min(settings.tol, 0.2 * level))
         # Held-out cells judge this fit, so its objective need not be proved.
         judge = replace(Judge.of(problem, settings), thorough=False)
-        self.last = drive(problem, settings, Aids(judge))
+        with self._completion.threads():
+            self.last = drive(problem, settings, Aids(judge))
         x, y = self.last.x, self.last.y
         # At the solution the misfit is λ·y, and each factor is a ridge regression on the other.
         shrinkage = sigma / (np.linalg.norm(y.data) or 1.0)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.lowrank.matrix import positions
 
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linbreg.inputs.entries import Entries
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.lowrank.fold_in import fold_in
 from linbreg.lowrank.matrix import entries
 

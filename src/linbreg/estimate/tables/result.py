@@ -8,13 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.checks import single
 from linbreg.engine.result import Status
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.saved import pack_imputation
 from linbreg.inputs.entries import Entries
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array, single
 from linbreg.storage.archive import write_archive
 
 

@@ -11,7 +11,7 @@ from linbreg.estimate.tables.levels import LEVELS, Path
 from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.unshrink import Unshrink, candidates, is_exact
 from linbreg.inputs.entries import Entries
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 
 _STEPS = 40  # for each fit along the path: enough to rank it among the others
 

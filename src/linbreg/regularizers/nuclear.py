@@ -1,10 +1,26 @@
 """J(X) = ‖X‖_*, for a matrix held whole as a vector in row-major order."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from linbreg.linalg.batch import Array
+from linbreg.linalg.arrays import Array
 from linbreg.operators.base import Operator
-from linbreg.regularizers.base import Regularizer
+from linbreg.regularizers.base import Objective, Regularizer
+from linbreg.regularizers.box import Box
+from linbreg.regularizers.foreign import Foreign
+
+
+@dataclass(frozen=True, eq=False)
+class Nuclear(Objective):
+    """The sum of the singular values of ``x.reshape(shape)``."""
+
+    shape: tuple[int, int]
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        if np.shape(self.shape) != (2,) or min(self.shape) < 1 or np.prod(self.shape) != size:
+            raise ValueError(f"shape must be two lengths whose product is {size}, not {self.shape}")
+        return DenseNuclear(self.shape) if box is None else Foreign(self, box)
 
 
 class DenseNuclear(Regularizer):

@@ -1,21 +1,35 @@
 """J(x) = ⟨c, x⟩ over a box."""
 
-from typing import Any
+from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse
+from numpy.typing import ArrayLike
 
-from linbreg.linalg.batch import Array, dot
-from linbreg.regularizers.base import Regularizer, blurred
+from linbreg.checks import read_vector
+from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.batch import dot
+from linbreg.operators.base import Operator
+from linbreg.regularizers.base import Objective, Regularizer, blurred
 from linbreg.regularizers.box import Box
+
+
+@dataclass(frozen=True, eq=False)
+class Linear(Objective):
+    """⟨c, x⟩, for real x."""
+
+    c: ArrayLike
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        if is_complex:
+            raise ValueError("a linear cost needs real unknowns, but A or b is complex")
+        return LinearCost(read_vector(self.c, size, "c"), box or Box.open(size))
 
 
 class LinearCost(Regularizer):
     """It gives no `bound` of its own: `lp/judge.py` judges its points."""
 
-    has_newton = separable = True
     box: Box
-    cost: Array
 
     def __init__(self, cost: Array, box: Box) -> None:
         self.cost, self.box = cost, box
@@ -31,10 +45,10 @@ class LinearCost(Regularizer):
     def rescaled(self, scale: Array, is_complex: bool) -> "LinearCost":
         return LinearCost(self.cost * scale, self.box.rescaled(scale))
 
-    def unpenalised(self) -> Array:
-        return np.zeros(len(self.cost), bool)
+    def prices(self, size: int) -> Array:
+        return np.ones(size)  # A cost of 0 does not make an unknown free of the others.
 
-    def repair(self, A: Any, x: Array, y: Array) -> Array:
+    def repair(self, A: Operator, x: Array, y: Array) -> Array:
         return y if self.cost.any() else np.zeros_like(y)
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
@@ -42,7 +56,7 @@ class LinearCost(Regularizer):
         size = np.where(size > 0, size, self.box.extent)
         return size / self._typical, np.abs(v).max(axis=1, keepdims=True) / self._typical
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Any:
+    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
         distance = self.box.outside_by(z - mu * self.cost) / mu
         movable = self.box.low < self.box.high
         return scipy.sparse.diags_array(np.sqrt(movable * blurred(distance, blur)))

@@ -4,17 +4,18 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.checks import is_single, single
+from linbreg.checks import read_weights
 from linbreg.engine.options import Settings
-from linbreg.engine.problem import Problem
+from linbreg.engine.problem import Answer, Problem
 from linbreg.inputs.bounds import read_bounds
-from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm
-from linbreg.linalg.batch import Array
+from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm, warm_q
+from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.operators.convert import as_operator
 from linbreg.operators.repeated import Repeated
+from linbreg.regularizers import Group
+from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.box import Box
-from linbreg.regularizers.foreign import Foreign
-from linbreg.regularizers.public import Group, Objective, read_weights
+from linbreg.regularizers.foreign import solver_form
 
 
 def assemble(
@@ -46,15 +47,24 @@ def assemble(
     def outward(rows: Array, shape: tuple[int, ...]) -> Array:
         return rows.reshape(count, -1).T.reshape(shape).copy()
 
-    def present(x: Array, y: Array) -> tuple[Array, Array]:
-        return outward(single(x) if in_single else x, x_shape), outward(y, y_shape)
+    inner = solver_form(J, operator.shape[1], box, complex_x)
+    L = inner.L if isinstance(inner, Composite) else None
+    q_shape = (L.shape[0] if L else 0, *given.shape[1:])
+    complex_q = complex_x or (L is not None and L.dtype.kind == "c")
 
-    inner = (
-        J._for(operator.shape[1], box, complex_x) if isinstance(J, Objective) else Foreign(J, box)
-    )
+    def present(x: Array, multipliers: Array) -> Answer:
+        y, q = np.split(multipliers, [operator.shape[0]], axis=1)
+        return Answer(
+            outward(single(x) if in_single else x, x_shape),
+            outward(as_kind(y, is_complex), y_shape),
+            outward(as_kind(q, complex_q), q_shape) if L else None,
+        )
+
     rows = inward(given, is_complex)
     problem = Problem(inner, operator, rows, read_sigma(sigma, len(rows)), present, in_single)
     if earlier := settings.warm_start:
         read_warm(earlier, x_shape, y_shape)
-        problem.warm = inner.inside(inward(earlier.x, complex_x)), inward(earlier.y, is_complex)
+        y = inward(earlier.y, is_complex)
+        y = np.hstack([y, inward(warm_q(earlier, q_shape), complex_q)]) if L else y
+        problem.warm = inner.inside(inward(earlier.x, complex_x)), y
     return problem

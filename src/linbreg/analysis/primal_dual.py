@@ -1,0 +1,115 @@
+"""Over-relaxed primal-dual steps (Chambolle and Pock), made for J(Lx).
+
+    x⁺ = P(x − τ(Lᴴq − Aᴴy))                P projects on the box
+    q⁺ = prox of sJ* at q + s·L(2x⁺ − x)
+    y⁺ = y − r·(A(2x⁺ − x) − b), shortened by r·σ
+
+This is the extrapolated Bregman step with z = Lx eliminated. Where A has orthonormal rows, P
+projects on the data instead, and y follows from it. With a tight frame the steps are then ADMM's.
+"""
+
+import numpy as np
+
+from linbreg.analysis.judge import AnalysisJudge
+from linbreg.dual.smoothed import Point
+from linbreg.engine.problem import Problem
+from linbreg.linalg.arrays import Array, double, is_single, single
+from linbreg.linalg.batch import dot, norm, ratio
+from linbreg.operators.dense import fits_single
+from linbreg.operators.metric import Metric, row_metric
+from linbreg.regularizers.analysis import ascend
+
+_RELAX = 1.8
+_FIRST_THRESHOLD = 1.0  # 1/s, as a multiple of the mean size of Lx
+_TRUST = 0.5
+
+
+class PrimalDual:
+    def __init__(self, problem: Problem, judge: AnalysisJudge) -> None:
+        A, L, b = problem.A, judge.J.L, problem.b
+        self.A, self.J, self.judge = A, judge.J, judge
+        self.projects = judge.J.box is None and bool(A.tight)
+        metric = Metric(A, np.ones(1)) if problem.sigma.any() else row_metric(A)
+        self.rows = 1 / (metric.squares * metric.norm_squared())  # With these, ‖A‖ is 1.
+
+        back = A.adjoint(self.rows * problem.rest)
+        seen = A.forward(back)
+        x = back * ratio(dot(seen, self.rows * problem.rest), dot(seen, self.rows * seen))
+        x = self.J.inside(x if problem.anchor is None else x + problem.anchor.x)
+        y, q = judge.sides(judge.no_multipliers())
+        size = self.J.inner.first_scales(L.forward(x), L.shape[0])[0]
+        self.tau = _FIRST_THRESHOLD * np.where(size > 0, size, 1.0) / L.norm_squared
+        self.share = np.full_like(self.tau, 0.0 if self.projects else 0.5)  # y's part of the step
+        if problem.warm is not None:
+            x, (y, q) = problem.warm[0], judge.sides(problem.warm[1])
+        fits = fits_single(norm(b) ** 2) and fits_single(self.tau**2)
+        offset = judge.varying.min() < 1 or np.any(norm(b) > 30 * norm(problem.rest))
+        cast = (
+            single if L.rough is not None and L.matrix is None and fits and not offset else double
+        )
+        self.x, self.y, self.q = cast(x), double(y).copy(), np.array(cast(q), order="C")
+        self.marks = self.x, self.y, self.q.copy()
+
+    def run(self, steps: int) -> Point:
+        """Take so many steps. The last is not relaxed, so that it is feasible."""
+        rough, b, sigma = is_single(self.x.dtype), self.judge.b, self.judge.sigma
+        A, L = (self.A.rough or self.A) if rough else self.A, self.J.L
+        times, adjoint = (L.times, L.adjoint_times) if rough else (L.forward, L.adjoint)
+        x, y, q = self.x, self.y, self.q
+        tau = self.tau.astype(x.real.dtype)
+        s, r = (1 - self.share) / (self.tau * L.norm_squared), self.share * self.rows / self.tau
+        for step in range(steps):
+            relax = _RELAX if step < steps - 1 else 1.0
+            move = adjoint(q)
+            if self.projects:
+                move = move * -tau
+                misfit = A.forward(x + move) - b
+                pull = misfit * -(_beyond_ball(misfit, sigma) / self.A.tight)
+                move += A.adjoint(pull)
+                y = pull / self.tau
+            else:
+                move = (A.adjoint(y).astype(x.dtype, copy=False) - move) * tau
+                if self.J.box is not None:
+                    move = self.J.box.clip(x + move).astype(x.dtype, copy=False) - x
+            ahead = 2 * move
+            ahead += x
+            q = ascend(self.J.inner, q, times(ahead), s, relax)
+            if not self.projects:
+                free = y - r * (A.forward(ahead) - b)
+                y = y + relax * (free * _beyond_ball(free, r[:, :1] * sigma) - y)
+            move *= relax
+            x = x + move
+        self.x, self.y, self.q = x, y, q
+        x = x if self.J.box is None else self.J.box.clip(x)
+        v, misfit = A.adjoint(y), A.forward(x) - b
+        z = times(x.astype(self.x.dtype, copy=False))
+        point = Point.of(x, np.hstack([single(y) if rough else y, q]), v, misfit)
+        point.scores = self.judge.weigh(x, y, q, z, v - adjoint(q), misfit)
+        return point
+
+    def rebalance(self) -> None:
+        """Set the steps so that x, y and q would each have cost the same to come this far."""
+        x, y, q = self.marks
+        moved = norm(self.x - x)
+        by_q = norm(self.q - q) * np.sqrt(self.J.L.norm_squared)
+        by_y = 0.0 if self.projects else norm((self.y - y) / np.sqrt(self.rows))
+        factor = np.clip(ratio(moved, (by_q + by_y) * self.tau, 1.0), 0.01, 100)
+        self.tau = self.tau * np.where(moved > 0, factor, 1.0) ** _TRUST
+        if not self.projects:
+            wanted = np.clip(ratio(by_y, by_y + by_q, 0.5), 0.02, 0.98)
+            self.share = 0.5 * (self.share + wanted)
+        self.marks = self.x, self.y, self.q.copy()
+
+    def refine(self) -> None:
+        """Go on in double precision."""
+        self.x, self.q = double(self.x), double(self.q)
+
+    def keep(self, rows: Array) -> None:
+        self.judge, self.tau, self.share = self.judge.select(rows), self.tau[rows], self.share[rows]
+        self.x, self.y, self.q = self.x[rows], self.y[rows], self.q[rows]
+        self.marks = self.marks[0][rows], self.marks[1][rows], self.marks[2][rows]
+
+
+def _beyond_ball(a: Array, radius: Array) -> Array:
+    """The share of a that lies outside the ball."""
+    return np.maximum(1 - ratio(radius, norm(a)), 0.0) if radius.any() else np.ones_like(radius)

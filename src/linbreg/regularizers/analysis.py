@@ -1,0 +1,112 @@
+"""J(Lx): a prior on a linear image of x, such as its gradient or its frame coefficients."""
+
+from dataclasses import dataclass
+from math import prod
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import dot, norm
+from linbreg.operators.base import Operator
+from linbreg.operators.convert import as_operator
+from linbreg.operators.differences import Differences
+from linbreg.operators.pairs import RealDomain
+from linbreg.regularizers.base import Objective, Regularizer
+from linbreg.regularizers.box import Box
+from linbreg.regularizers.foreign import solver_form
+from linbreg.regularizers.group import LayeredNorm
+from linbreg.regularizers.l1 import L1
+from linbreg.regularizers.linear import Linear
+
+_PROX_STEPS = 20_000
+
+
+@dataclass(frozen=True, eq=False)
+class Analysis(Objective):
+    """J(Lx), which asks for Lx to be sparse or simple where x itself is not.
+
+    Parameters
+    ----------
+    L : (p, n) array, sparse matrix or LinearOperator
+        It may have a null space, as differences do. A tight frame is recognised.
+    J : an objective of p unknowns, optional
+        `L1()` by default. For weights, pass ``L1(weights)``.
+
+    Examples
+    --------
+    >>> Analysis([[-1, 1, 0], [0, -1, 1]])([1, 3, 2])
+    3.0
+    """
+
+    L: Any
+    J: Any = None
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        L, J = as_operator(self.L, "L"), L1() if self.J is None else self.J
+        if L.shape[1] != size:
+            raise ValueError(f"L must have a column for each of the {size} unknowns, not {L.shape}")
+        if isinstance(J, Analysis | TotalVariation | Linear):
+            raise TypeError(f"J inside Analysis cannot be {type(J).__name__}: fold L into it")
+        complex_z = is_complex or L.dtype.kind == "c"
+        if is_complex and not L.complex_domain(L.dtype.kind == "c" or not L.complex_domain(False)):
+            raise ValueError("L takes only real vectors, but A or b is complex")
+        L = RealDomain(L) if complex_z and not is_complex else L
+        inner = solver_form(J, L.shape[0], None, complex_z)
+        if isinstance(J, L1):
+            inner = LayeredNorm(1, inner.prices(L.shape[0]))  # type: ignore[attr-defined]
+        return Composite(L, inner, box)
+
+
+@dataclass(frozen=True, eq=False)
+class TotalVariation(Objective):
+    """The sum over the points of ``x.reshape(shape)`` of the length of the gradient.
+
+    The gradient is made of forward differences, with none across the edge.
+
+    Examples
+    --------
+    >>> TotalVariation((2, 2))([0, 3, 4, 4])
+    6.0
+    """
+
+    shape: int | tuple[int, ...]
+
+    def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+        grid = tuple(np.atleast_1d(self.shape).tolist())
+        if not all(isinstance(n, Integral) and int(n) > 0 for n in grid) or prod(grid) != size:
+            raise ValueError(f"shape must be lengths whose product is {size}, not {self.shape}")
+        return Composite(Differences(grid), LayeredNorm(len(grid), np.ones(size)), box)
+
+
+class Composite(Regularizer):
+    """`inner`(Lx) over a box. Its prox has no closed form, so `analysis/` solves with it."""
+
+    def __init__(self, L: Operator, inner: Regularizer, box: Box | None) -> None:
+        self.L, self.inner, self.box = L, inner, box
+
+    def value(self, x: Array) -> Array:
+        return self.inner.value(self.L.forward(x))
+
+    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+        """For a user who calls `prox`: accelerated steps on the dual, with x = z − μLᴴq."""
+        L, z = self.L, centre + mu * v
+        step = 1 / (mu * L.norm_squared)
+        q = ahead = 0 * L.forward(z)
+        k = 0
+        for _ in range(_PROX_STEPS):
+            x = self.inside(z - mu * L.adjoint(ahead))
+            q, last = ascend(self.inner, ahead.copy(), L.forward(x), step, 1.0), q
+            if np.all(mu * norm(q - ahead) <= 1e-12 * norm(z)):
+                break
+            k = 0 if dot(q - ahead, q - last).sum() < 0 else k + 1
+            ahead = q + k / (k + 3) * (q - last)
+        return self.inside(z - mu * L.adjoint(q))
+
+
+def ascend(J: Regularizer, q: Array, z: Array, step: Array, relax: float) -> Array:
+    """q + relax·(q⁺ − q), where q⁺ is the prox of J's conjugate at q + step·z. It may reuse q."""
+    if isinstance(J, LayeredNorm):
+        return J.ascend(q, z, step, relax)
+    return q + relax * step * (z - J.respond(z, q, 1 / step))  # Moreau's identity
