@@ -9,7 +9,7 @@ from hypothesis import settings
 # Tests run on every core already, and BLAS threads would only wait for each other.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 
-pytest.register_assert_rewrite("referees")
+pytest.register_assert_rewrite("referees", "priors")
 
 # No deadline: a first call may compile a kernel.
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40)

@@ -8,7 +8,7 @@ from collections.abc import Callable
 from numpy.random import Generator
 
 from sweep.case import Case
-from sweep.families import low_rank, programs, pursuit, signals
+from sweep.families import low_rank, priors, programs, pursuit, signals
 
 FAMILIES: dict[str, Callable[[Generator], Case]] = {
     family.__name__: family
@@ -27,5 +27,7 @@ FAMILIES: dict[str, Callable[[Generator], Case]] = {
         signals.recover_dct,
         signals.recover_wavelet,
         signals.recover_tv,
+        priors.solve_analysis,
+        priors.solve_total_variation,
     )
 }

@@ -20,7 +20,7 @@ Shape = tuple[int, ...]
 
 
 def recover_dct(rng: Generator) -> Case:
-    shape = _any_shape(rng)
+    shape = any_shape(rng)
     W = _written_out(lambda x: scipy.fft.dctn(x, norm="ortho"), shape)
     return _recover(rng, "dct", shape, W[None], _sparse_in(rng, W))
 
@@ -37,15 +37,24 @@ def recover_wavelet(rng: Generator) -> Case:
 
 
 def recover_tv(rng: Generator) -> Case:
-    shape = _any_shape(rng)
+    shape = any_shape(rng)
+    return _recover(rng, "tv", shape, gradient(shape), blocks(rng, shape))
+
+
+def gradient(shape: Shape) -> np.ndarray:
+    """A matrix of forward differences for each axis."""
     layers = [
         _written_out(lambda x, k=k: np.diff(x, axis=k, append=x.take([-1], axis=k)), shape)
         for k in range(len(shape))
     ]
-    truth = np.zeros(shape)
+    return np.array(layers)
+
+
+def blocks(rng: Generator, shape: Shape) -> np.ndarray:
+    signal = np.zeros(shape)
     for _ in range(rng.integers(1, 5)):
-        truth[tuple(slice(rng.integers(n), None) for n in shape)] += rng.standard_normal()
-    return _recover(rng, "tv", shape, np.array(layers), truth.ravel())
+        signal[tuple(slice(rng.integers(n), None) for n in shape)] += rng.standard_normal()
+    return signal.ravel()
 
 
 def _recover(
@@ -117,7 +126,7 @@ def _model(
     return model, "optimal", []
 
 
-def _any_shape(rng: Generator) -> Shape:
+def any_shape(rng: Generator) -> Shape:
     least, most, axes = pick(rng, ((8, 32, 1), (8, 32, 1), (3, 6, 2), (3, 6, 2), (2, 3, 3)))
     return tuple(rng.integers(least, most + 1, size=axes).tolist())
 
