@@ -3,7 +3,9 @@
 import runpy
 from pathlib import Path
 
+import numpy as np
 import pytest
+from PIL import Image
 
 EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 
@@ -12,7 +14,8 @@ EXAMPLES = Path(__file__).resolve().parents[1] / "examples"
 def printed_by(tmp_path, monkeypatch, capsys):
     """Run an example away from the checkout, and return its `name: value` lines."""
 
-    def run(name):
+    def run(name, *files):
+        monkeypatch.setattr("sys.argv", [name, *map(str, files)])
         monkeypatch.chdir(tmp_path)
         runpy.run_path(str(EXAMPLES / name), run_name="__main__")
         return dict(line.split(": ") for line in capsys.readouterr().out.splitlines())
@@ -37,3 +40,17 @@ def test_missing_traces(printed_by, tmp_path):
     printed = printed_by("missing_traces.py")
     assert printed["status"] == "optimal" and float(printed["relative error"]) < 0.05
     assert (tmp_path / "missing_traces.png").exists()
+
+
+@pytest.mark.parametrize("files", [[], ["square.png"]])
+def test_deblur(printed_by, tmp_path, files):
+    Image.fromarray(np.pad(np.full((12, 16), 200, np.uint8), 8)).save(tmp_path / "square.png")
+    printed = printed_by("deblur.py", *files)
+    assert printed["status"] == "optimal" and (tmp_path / "deblur.png").exists()
+    assert float(printed["restored error"]) < 0.5 * float(printed["blurred error"])
+
+
+def test_spiral_mri(printed_by, tmp_path):
+    printed = printed_by("spiral_mri.py")
+    assert printed["status"] == "optimal" and (tmp_path / "spiral_mri.png").exists()
+    assert float(printed["Kept arms, total variation"]) < 0.5 * float(printed["Kept arms, gridded"])
