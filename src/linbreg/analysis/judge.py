@@ -66,9 +66,12 @@ class AnalysisJudge(Judge):
         else:  # About what `repair` will cost the bound.
             bound = bound / (1 + loose)
             doubt = np.maximum(doubt, loose)
-        flat = objective <= min(_FLAT * self.rounding, 1e-6) * unit * sum_of_sizes(x)
+        noise = min(_FLAT * self.rounding, 1e-6)
+        flat = objective <= noise * unit * sum_of_sizes(x)
         flat &= np.isfinite(bound)
         bound, doubt = np.where(flat, objective, bound), np.where(flat, 0.0, doubt)
+        if proof and not self.fixed:  # Against a J of 0, even rounding would be a shortfall.
+            y = y * ~(flat & (norm(misfit) - self.sigma <= noise * self.size))
         return self.verdict(objective, bound, doubt, y, misfit, proof)
 
     def unheld(self, t: Array, x: Array) -> Array:
