@@ -43,11 +43,15 @@ class Blocked(Operator):
 
     can_be_factorised = False
 
-    def __init__(self, array: Any) -> None:
+    def __init__(self, array: Any, name: str = "A") -> None:
         if array.dtype.kind not in "biufc":
-            raise TypeError(f"A must hold numbers, but this Dask array holds {array.dtype} values")
+            raise TypeError(
+                f"{name} must hold numbers, but this Dask array holds {array.dtype} values"
+            )
         if np.isnan(array.shape).any():
-            raise ValueError("A has chunks of unknown size: call A.compute_chunk_sizes() first")
+            raise ValueError(
+                f"{name} has chunks of unknown size: call {name}.compute_chunk_sizes() first"
+            )
         self.shape, self.dtype = array.shape, working_type(array.dtype)
         # Without a cluster, keeping the blocks would gather them here. They are read each time.
         self._array = array.persist() if cluster() else array
@@ -60,8 +64,8 @@ class Blocked(Operator):
         for row in np.flatnonzero(~np.isfinite(self.row_squares)):
             values = compute(self._array[int(row)])[0]
             for column in np.flatnonzero(~np.isfinite(values)):
-                raise not_finite("A", (row, column), values[column])
-        require_in_range(np.sqrt(self.row_squares.max()), "A")
+                raise not_finite(name, (row, column), values[column])
+        require_in_range(np.sqrt(self.row_squares.max()), name)
 
     def _gather(self, work: Callable[..., Array], lines: Any, parts: list[Any]) -> Array:
         """Apply `work` to each block and its part, and sum along each line of blocks."""

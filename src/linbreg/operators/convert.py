@@ -28,7 +28,7 @@ def as_operator(A: Any, name: str = "A") -> Operator:
     if is_free:
         return MatrixFree(A, name)
     if is_dask(A):
-        return Blocked(A)
+        return Blocked(A, name)
     if mapped:
         return Mapped(np.asarray(A)).check(name, may_copy=False)
     return Dense(A).check(name) if suits_blas(A) else Dense(A.copy()).check(name, may_copy=False)

@@ -92,6 +92,8 @@ class Composite(Regularizer):
     def respond(self, centre: Array, v: Array, mu: Array) -> Array:
         """For a user who calls `prox`: accelerated steps on the dual, with x = z − μLᴴq."""
         L, z = self.L, centre + mu * v
+        if not mu.any():
+            return self.inside(z)
         step = 1 / (mu * L.norm_squared)
         q = ahead = 0 * L.forward(z)
         k = 0
