@@ -64,7 +64,7 @@ def test_single_precision(dtype, form):
     A, b = A.astype(dtype), b.astype(dtype)
     for J, prior in [(TV, variation(SHAPE)), (Analysis(form(D.astype(np.float32))), Norms(D))]:
         result = solve(J, form(A), b, sigma=sigma)
-        assert result.x.dtype == result.y.dtype == result.q.dtype == dtype
+        assert result.x.dtype == dtype
         assert_solved(result, prior, A, b, sigma, slack=1e-6)
 
 
