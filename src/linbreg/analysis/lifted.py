@@ -109,6 +109,8 @@ class Lifted(Operator):
 class _Parts(Regularizer):
     """J of z, with x kept in its box and e in its ball."""
 
+    mostly_free = True
+
     def __init__(self, lifted: Lifted, sigma: Array) -> None:
         self.lifted, self.inner, self.radius = lifted, lifted.J.inner, sigma / lifted.a
 

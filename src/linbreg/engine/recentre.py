@@ -51,6 +51,8 @@ class Recentring:
 
     def _next_mu(self, point: Point, move: Array) -> Array:
         mu, pace = self.dual.mu, self.pace
+        if pace is FIXED_STEP and self.dual.J.mostly_free:
+            return mu  # A swing of y would pass for a long move and raise μ, without end.
         if self.dual.noisy and not self.method.second_order:
             # Noise adds nonzeros of its own size, however small: follow the size of the moves.
             factor = np.clip(ratio(2.5 * move, mu * norm(point.v - self.v), 1.0), 0.5, 2.0)

@@ -18,6 +18,7 @@ class Regularizer:
     box: Box | None = None
     finish: "Finish | None" = None
     cheap_prox = True  # whether the prox costs little beside a product
+    mostly_free = False  # whether many unknowns cost nothing, so that each moves by all of μ·v
 
     def value(self, x: Unknown) -> Array:
         raise NotImplementedError
