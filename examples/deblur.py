@@ -33,7 +33,7 @@ def blur(x):
 
 A = LinearOperator((sharp.size, sharp.size), blur, blur, dtype=float)
 b = blur(sharp) + NOISE * np.random.default_rng(0).standard_normal(sharp.size)
-result = linbreg.solve(TotalVariation(sharp.shape), A, b, sigma=NOISE * np.sqrt(b.size), tol=1e-3)
+result = linbreg.solve(TotalVariation(sharp.shape), A, b, sigma=NOISE * np.sqrt(b.size), tol=1e-2)
 
 blurred, restored = b.reshape(sharp.shape), result.x.reshape(sharp.shape)
 print(f"status: {result.status}")

@@ -40,7 +40,9 @@ def disguise(
         system.notes.append("one unit for all rows")
 
 
-def shift_unknowns(rng: Generator, system: System, movable: np.ndarray | bool, alike: bool = False) -> None:
+def shift_unknowns(
+    rng: Generator, system: System, movable: np.ndarray | bool, alike: bool = False
+) -> None:
     n = len(system.price)
     shift = offset(rng) * (np.ones(n) if alike else rng.uniform(0.1, 1, n)) * movable
     # An unused column stays at zero, or its huge price would swamp the objective in float64.

@@ -34,7 +34,7 @@ TRANSFORMS = {
     "tight frame": lambda rng, n: 3 * orthonormal(rng, n, 2 * n).T,
     "complex frame": lambda rng, n: np.fft.fft(np.eye(2 * n, n), axis=0),
     "complex": lambda rng, n: gaussian(rng, (n + 3, n), complex),
-    "rank-deficient": lambda rng, n: gaussian(rng, (n + 3, n - 2)) @ differences(n, 2),
+    "rank-deficient": lambda rng, n: gaussian(rng, (n + 3, n - 2)) @ orthonormal(rng, n - 2, n),
     "wide": lambda rng, n: gaussian(rng, (n - 3, n)),
 }
 SETTINGS = {

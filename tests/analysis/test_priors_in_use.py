@@ -54,7 +54,9 @@ def test_mu_smooths_x_and_Lx():
     x, mu = cp.Variable(N), 0.5
     squares = cp.sum_squares(x) + cp.sum_squares(D @ x) / np.linalg.norm(D, 2) ** 2
     cp.Problem(cp.Minimize(cp.norm1(D @ x) + squares / (2 * mu)), [A @ x == b]).solve()
-    np.testing.assert_allclose(solve(TotalVariation(N), A, b, mu=mu, tol=1e-8).x, x.value, atol=1e-4)
+    np.testing.assert_allclose(
+        solve(TotalVariation(N), A, b, mu=mu, tol=1e-8).x, x.value, atol=1e-4
+    )
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.complex64])
