@@ -3,7 +3,8 @@
     python examples/spiral_mri.py [SCAN.mat]
 
 The file holds `data` (samples × arms × coils), the trajectory `k` (samples × arms, complex, in
-cycles a pixel) and the density weights `w`. The image is then 256 × 256.
+cycles a pixel) and the density weights `w`. The image is then 360 × 360, since
+whatever lies outside it cannot be fitted.
 """
 
 import sys
@@ -13,18 +14,18 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import LinearOperator
+from scipy.sparse.linalg import LinearOperator, lsqr
 
 import linbreg
 from linbreg.regularizers import TotalVariation
 
 EVERY = 3  # one arm in so many is kept
-MISFIT = 0.05  # the share of the data that is put down to noise and to the coil maps
+SLACK = 0.03  # the share of the data that may go unexplained, beyond what no image can fit
 
 
 def sampling(k, weights, maps):
     """From an image to each coil's weighted samples of its spectrum."""
-    plan = finufft.Plan(2, maps.shape[1:], len(maps), eps=1e-9, nthreads=1)
+    plan = finufft.Plan(2, maps.shape[1:], len(maps), eps=1e-6, nthreads=1)
     plan.setpts(2 * np.pi * k.real.ravel(), 2 * np.pi * k.imag.ravel())
     root = np.sqrt(weights.ravel())
 
@@ -50,7 +51,7 @@ def made_up_scan(n, arms=12):
 
 
 if len(sys.argv) > 1:
-    scan, n = loadmat(sys.argv[1]), 256
+    scan, n = loadmat(sys.argv[1]), 360
     data, k, w = np.atleast_3d(scan["data"]), scan["k"], scan["w"]
 else:
     n = 64
@@ -70,7 +71,9 @@ maps = gaussian_filter(gridded(kept), (0, 4, 4))
 maps /= np.linalg.norm(maps, axis=0)
 
 A, b = sampling(k[:, kept], w[:, kept], maps), coils[:, :, kept].ravel()
-result = linbreg.solve(TotalVariation((n, n)), A, b, sigma=MISFIT * np.linalg.norm(b), tol=1e-2)
+least_misfit = lsqr(A, b, iter_lim=20)[3]  # from noise, and from errors in the maps
+sigma = least_misfit + SLACK * np.linalg.norm(b)
+result = linbreg.solve(TotalVariation((n, n)), A, b, sigma=sigma, tol=1e-2)
 print(f"status: {result.status}")
 
 whole = np.linalg.norm(gridded(slice(None)), axis=0)
