@@ -207,6 +207,19 @@ def test_units_change_nothing_else(unit, of):
     assert_proved(result.x * a / c, result.y * a / (d * w), result.q / w, Norms(L), A, b, sigma)
 
 
+@pytest.mark.filterwarnings("ignore::linbreg.ConvergenceWarning")
+@pytest.mark.parametrize("size", [1e6, 1e14])
+@pytest.mark.parametrize("in_L", [False, True])
+def test_one_huge_weight_or_row_excuses_nothing(size, in_L):
+    A, b, _ = measured_steps()
+    L, sizes = differences(N), np.r_[size, np.ones(N - 2)]
+    J = Analysis(sizes[:, None] * L) if in_L else Analysis(L, L1(sizes))
+    result = solve(J, A, b, max_iter=100)
+    best = optimum(Norms(L[1:]), np.vstack([A, L[0]]), np.append(b, 0))  # It acts as an equation.
+    assert result.converged or in_L
+    assert not result.converged or Norms(L[1:]).value(result.x) == pytest.approx(best, rel=2e-4)
+
+
 @given(
     st.integers(0, 2**32),
     st.sampled_from(list(TRANSFORMS)),

@@ -18,6 +18,7 @@ from linbreg.regularizers.base import Priced
 _MOST_STEPS = 3000
 _QUICK_FACTOR = 600  # unknowns
 _GOAL = 1e-13
+_MOST_UNEVEN = 10  # how far a few large weights or rows may raise the unit of t over the median
 
 
 class Balance:
@@ -29,6 +30,10 @@ class Balance:
             self.prices = J.inner.prices(J.L.shape[0])
         # The size of an entry of Lᴴq.
         self.unit = float(np.sqrt(J.L.norm_squared) * self.prices.mean()) or 1.0
+        if not isinstance(J.L, Differences):
+            sizes = self.prices * np.sqrt(J.L.row_squares)
+            if sizes.any():
+                self.unit = min(self.unit, _MOST_UNEVEN * float(np.median(sizes[sizes > 0])))
 
     def __call__(self, x: Array, y: Array, q: Array) -> tuple[Array, Array]:
         A, L = self.A, self.L

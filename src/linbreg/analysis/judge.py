@@ -17,7 +17,7 @@ from linbreg.engine.certificate import Judge
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import dot, largest_size, norm, sum_of_sizes
+from linbreg.linalg.batch import beyond, dot, largest_size, norm, sum_of_sizes
 from linbreg.operators.base import Operator
 from linbreg.regularizers.analysis import Composite
 
@@ -69,6 +69,9 @@ class AnalysisJudge(Judge):
         noise = min(_FLAT * self.rounding, 1e-6)
         flat = objective <= noise * unit * sum_of_sizes(x)
         flat &= np.isfinite(bound)
+        if flat.any():  # The rounding in one large row of L must not excuse the others.
+            blur = noise * np.sqrt(self.J.L.row_squares) * norm(x)
+            flat &= inner.value(beyond(z, blur)) == 0
         bound, doubt = np.where(flat, objective, bound), np.where(flat, 0.0, doubt)
         if proof and not self.fixed:  # Against a J of 0, even rounding would be a shortfall.
             y = y * ~(flat & (norm(misfit) - self.sigma <= noise * self.size))
