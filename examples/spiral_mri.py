@@ -20,7 +20,7 @@ import linbreg
 from linbreg.regularizers import TotalVariation
 
 EVERY = 3  # one arm in so many is kept
-SLACK = 0.03  # the share of the data that may go unexplained, beyond what no image can fit
+SLACK = 0.06  # the share of the data that may go unexplained, beyond what no image can fit
 
 
 def sampling(k, weights, maps):
