@@ -154,11 +154,13 @@ def test_bounds_that_cut_the_data_are_infeasible(form, J):
     assert result.status == "infeasible" and 0 <= result.x.min() <= result.x.max() <= 0.01
 
 
-@pytest.mark.parametrize("sigma", [0.0, 0.5])
-def test_equations_that_contradict_each_other_are_infeasible(sigma):
+@pytest.mark.parametrize("sigma, offset", [(0.0, 0.0), (0.5, 0.0), (0.0, 1e5)])
+@pytest.mark.parametrize("J", [TotalVariation(N), Analysis(differences(N))], ids=["tv", "L"])
+def test_equations_that_contradict_each_other_are_infeasible(J, sigma, offset):
     A, b, _ = measured_steps()
+    b = b + offset * A.sum(axis=1)
     with pytest.warns(ConvergenceWarning):
-        result = solve(TotalVariation(N), np.vstack([A, A[0]]), [*b, b[0] + 1], sigma=sigma)
+        result = solve(J, np.vstack([A, A[0]]), [*b, b[0] + 1], sigma=sigma)
     assert result.status == "infeasible"
 
 

@@ -19,10 +19,9 @@ from linbreg.engine.result import Result
 from linbreg.engine.units import anchored_at
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import dot, ratio
-from linbreg.operators.differences import Differences
 from linbreg.operators.metric import LARGEST_FACTOR
 from linbreg.regularizers.analysis import Composite
-from linbreg.regularizers.base import Curved
+from linbreg.regularizers.base import Curved, Priced
 
 _LEAST_STEPS, _MOST_STEPS = 10, 50  # between two points, since scoring one costs a few steps
 _SINGLE_FLOOR = 5e-5
@@ -36,11 +35,11 @@ def solve_analysis(problem: Problem, settings: Settings) -> Result:
 
 
 def _anchored(problem: Problem) -> Problem:
-    """Under total variation a constant costs nothing, so the one that fits best is the anchor."""
+    """Under differences a constant costs nothing, so the one that fits best is the anchor."""
     J = problem.J
-    if not (isinstance(J, Composite) and isinstance(J.L, Differences)):
-        return problem
     flat = problem.origin()[:1] + 1
+    if not (isinstance(J, Composite) and isinstance(J.inner, Priced)) or J.L.forward(flat).any():
+        return problem
     seen = problem.A.forward(flat)
     size = dot(seen, seen)
     size = size * (size > 1e-20 * problem.A.row_squares.max() * flat.size)
