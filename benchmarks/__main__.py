@@ -20,6 +20,7 @@ ON_THE_PAGE = (
     "large",
     "nmr",
     "photo",
+    "priors",
     "methods",
     "completion_als",
     "completion",

@@ -9,14 +9,16 @@ import scipy.sparse
 from linbreg.engine.problem import Problem
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import dot, largest_size, ratio
+from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.differences import Differences
-from linbreg.operators.metric import Metric, row_metric
+from linbreg.operators.metric import LARGEST_FACTOR, Metric, row_metric
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.base import Priced
 
 _MOST_STEPS = 3000
-_QUICK_FACTOR = 600  # unknowns
+SMALL = 600  # unknowns for which writing A and L out costs little
+_MOST_PRODUCTS = 3e6  # in forming sparse normal equations
 _GOAL = 1e-13
 _MOST_UNEVEN = 10  # how far a few large weights or rows may raise the unit of t over the median
 
@@ -100,26 +102,45 @@ class Balance:
     @cached_property
     def _inverse(self) -> Callable[[Array], Array]:
         """A factorisation of that matrix where A and L are small or sparse, to speed them up."""
-        from scipy.sparse.linalg import splu
-
-        A, L = self.A, self.L
-        if A.shape[1] <= _QUICK_FACTOR:
-            A, L = explicit(A) or A, explicit(L) or L
-        elif not (scipy.sparse.issparse(A.matrix) and scipy.sparse.issparse(L.matrix)):
+        matrices = factorable(self.A, self.L)
+        if matrices is None:
             return _unchanged
-        if A.matrix is None or L.matrix is None:
-            return _unchanged
-        normal = _gram(A.matrix, self._rows) + _gram(L.matrix, self.prices**2)
-        ridge = 1e-13 * np.maximum(normal.diagonal().real, 1e-20 * self.unit**2)
-        factors = splu((normal + scipy.sparse.diags_array(ridge)).tocsc())
-        if normal.dtype.kind == "c" or not self.complex_b:
-            return lambda t: factors.solve(t.T).T
-        return lambda t: factors.solve(t.real.T).T + 1j * factors.solve(t.imag.T).T
+        return solver_of(gram(matrices[0], self._rows) + gram(matrices[1], self.prices**2))
 
 
-def _gram(matrix: Matrix, weights: Array) -> Matrix:
+def factorable(A: Operator, L: Operator) -> tuple[Matrix, Matrix] | None:
+    """Both as matrices, if they are small, or so sparse that their normal equations are."""
+    n = A.shape[1]
+    if n <= SMALL:
+        A, L = explicit(A) or A, explicit(L) or L
+    if A.matrix is None or L.matrix is None:
+        return None
+    for matrix in (A.matrix, L.matrix) if n > LARGEST_FACTOR // 2 else ():
+        lengths = np.diff(matrix.tocsr().indptr) if scipy.sparse.issparse(matrix) else [np.inf]
+        if np.sum(np.square(lengths, dtype=float)) > _MOST_PRODUCTS:
+            return None
+    return A.matrix, L.matrix
+
+
+def gram(matrix: Matrix, weights: Array) -> Matrix:
     weighted = scipy.sparse.diags_array(weights * np.ones(matrix.shape[0])) @ matrix
     return scipy.sparse.csr_array(matrix.T.conj() @ weighted)
+
+
+def solver_of(normal: Matrix) -> Callable[[Array], Array]:
+    """Solves with a positive semidefinite matrix, for each row of a batch."""
+    from scipy.sparse.linalg import splu
+
+    diagonal = normal.diagonal().real
+    ridge = scipy.sparse.diags_array(1e-14 * np.where(diagonal > 0, diagonal, diagonal.max() or 1))
+    factors = splu((normal + ridge).tocsc(), "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
+
+    def solve(t: Array) -> Array:
+        if t.dtype.kind == "c" and normal.dtype.kind != "c":
+            return solve(t.real) + 1j * solve(t.imag)
+        return factors.solve(t.T).T
+
+    return solve
 
 
 def _unchanged(t: Array) -> Array:

@@ -60,7 +60,7 @@ class AnalysisJudge(Judge):
         # The Lagrangian at x, which is the bound once t has gone, in a form that no offset enters.
         gain = dot(q, z) - dot(y, misfit) - self.sigma * norm(y)
         bound, doubt = inner.bound(z, q, gain, proof)
-        loose = largest_size(self.unheld(t, x)) / unit
+        loose = self.looseness(t, x)
         if proof:
             doubt = np.maximum(doubt, _PROOF_MARGIN * np.maximum(loose - 1e-13, 0.0))
         else:  # About what `repair` will cost the bound.
@@ -77,8 +77,11 @@ class AnalysisJudge(Judge):
             y = y * ~(flat & (norm(misfit) - self.sigma <= noise * self.size))
         return self.verdict(objective, bound, doubt, y, misfit, proof)
 
-    def unheld(self, t: Array, x: Array) -> Array:
-        return t if self.J.box is None else t - self.J.box.pressing(t, x)
+    def looseness(self, t: Array, x: Array) -> Array:
+        """The largest entry of t that no bound takes up, beside an entry of Lᴴq."""
+        assert self.balance is not None
+        t = t if self.J.box is None else t - self.J.box.pressing(t, x)
+        return largest_size(t) / self.balance.unit
 
     def repair(self, A: Operator, x: Array, y: Array) -> Array:
         assert self.balance is not None

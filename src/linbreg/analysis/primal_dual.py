@@ -8,20 +8,26 @@ This is the extrapolated Bregman step with z = Lx eliminated. Where A has orthon
 projects on the data instead, and y follows from it. With a tight frame the steps are then ADMM's.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from linbreg.analysis.judge import AnalysisJudge
 from linbreg.dual.smoothed import Point
+from linbreg.engine.certificate import OBJECTIVE, RESIDUAL
 from linbreg.engine.problem import Problem
 from linbreg.linalg.arrays import Array, double, is_single, single
 from linbreg.linalg.batch import dot, norm, ratio
+from linbreg.operators.base import Operator
 from linbreg.operators.dense import fits_single
 from linbreg.operators.metric import Metric, row_metric
 from linbreg.regularizers.analysis import ascend
 
-_RELAX = 1.8
+Product = Callable[[Array], Array]
+
+RELAX = 1.7
 _FIRST_THRESHOLD = 1.0  # 1/s, as a multiple of the mean size of Lx
-_TRUST = 0.5
+_DUAL_WEIGHT = 0.2  # the ratio of the primal error to the dual one that the steps aim at
 
 
 class PrimalDual:
@@ -48,7 +54,7 @@ class PrimalDual:
             single if L.rough is not None and L.matrix is None and fits and not offset else double
         )
         self.x, self.y, self.q = cast(x), double(y).copy(), np.array(cast(q), order="C")
-        self.marks = self.x, self.y, self.q.copy()
+        self.marks, self.lag = (self.x, self.y, self.q.copy()), np.ones_like(self.tau)
 
     def run(self, steps: int) -> Point:
         """Take so many steps. The last is not relaxed, so that it is feasible."""
@@ -59,12 +65,12 @@ class PrimalDual:
         tau = self.tau.astype(x.real.dtype)
         s, r = (1 - self.share) / (self.tau * L.norm_squared), self.share * self.rows / self.tau
         for step in range(steps):
-            relax = _RELAX if step < steps - 1 else 1.0
+            relax = RELAX if step < steps - 1 else 1.0
             move = adjoint(q)
             if self.projects:
                 move = move * -tau
                 misfit = A.forward(x + move) - b
-                pull = misfit * -(_beyond_ball(misfit, sigma) / self.A.tight)
+                pull = misfit * -(beyond_ball(misfit, sigma) / self.A.tight)
                 move += A.adjoint(pull)
                 y = pull / self.tau
             else:
@@ -76,25 +82,36 @@ class PrimalDual:
             q = ascend(self.J.inner, q, times(ahead), s, relax)
             if not self.projects:
                 free = y - r * (A.forward(ahead) - b)
-                y = y + relax * (free * _beyond_ball(free, r[:, :1] * sigma) - y)
+                y = y + relax * (free * beyond_ball(free, r[:, :1] * sigma) - y)
             move *= relax
             x = x + move
         self.x, self.y, self.q = x, y, q
-        x = x if self.J.box is None else self.J.box.clip(x)
-        v, misfit = A.adjoint(y), A.forward(x) - b
-        z = times(x.astype(self.x.dtype, copy=False))
-        point = Point.of(x, np.hstack([single(y) if rough else y, q]), v, misfit)
-        point.scores = self.judge.weigh(x, y, q, z, v - adjoint(q), misfit)
+        return self._point(A, times, adjoint)
+
+    def _point(self, A: Operator, times: Product, adjoint: Product) -> Point:
+        x, y, q, b, sigma = self.J.inside(self.x), self.y, self.q, self.judge.b, self.judge.sigma
+        z, t = times(x.astype(self.x.dtype, copy=False)), A.adjoint(y) - adjoint(q)
+        both = np.hstack([single(y) if is_single(q.dtype) else y, q])
+        point = Point.of(x, both, t, misfit := A.forward(x) - b)
+        point.scores = self.judge.weigh(x, y, q, z, t, misfit)
+        objective, residual = point.scores[:, [OBJECTIVE]], point.scores[:, [RESIDUAL]]
+        slack = np.abs(objective - dot(q, z)) + np.abs(dot(y, misfit) + sigma * norm(y))
+        behind = np.maximum(ratio(slack, objective), residual)
+        self.lag = np.clip(ratio(_DUAL_WEIGHT * self.judge.looseness(t, x), behind, 1.0), 0.01, 100)
         return point
 
     def rebalance(self) -> None:
-        """Set the steps so that x, y and q would each have cost the same to come this far."""
+        """Set the steps so that x, y and q would each have cost the same to come this far.
+
+        The bound needs every entry of t to be small, which a few slow points of x can hold up
+        long after their moves are lost in the norm. `lag` lengthens x's step for them.
+        """
         x, y, q = self.marks
         moved = norm(self.x - x)
         by_q = norm(self.q - q) * np.sqrt(self.J.L.norm_squared)
         by_y = 0.0 if self.projects else norm((self.y - y) / np.sqrt(self.rows))
         factor = np.clip(ratio(moved, (by_q + by_y) * self.tau, 1.0), 0.01, 100)
-        self.tau = self.tau * np.where(moved > 0, factor, 1.0) ** _TRUST
+        self.tau = self.tau * np.sqrt(np.where(moved > 0, factor, 1.0) * self.lag)
         if not self.projects:
             wanted = np.clip(ratio(by_y, by_y + by_q, 0.5), 0.02, 0.98)
             self.share = 0.5 * (self.share + wanted)
@@ -110,6 +127,6 @@ class PrimalDual:
         self.marks = self.marks[0][rows], self.marks[1][rows], self.marks[2][rows]
 
 
-def _beyond_ball(a: Array, radius: Array) -> Array:
+def beyond_ball(a: Array, radius: Array) -> Array:
     """The share of a that lies outside the ball."""
     return np.maximum(1 - ratio(radius, norm(a)), 0.0) if radius.any() else np.ones_like(radius)

@@ -6,6 +6,8 @@ from functools import partial
 
 import numpy as np
 
+from linbreg.analysis.balance import SMALL, factorable
+from linbreg.analysis.factored import Factored
 from linbreg.analysis.judge import AnalysisJudge
 from linbreg.analysis.lifted import Lifted
 from linbreg.analysis.primal_dual import PrimalDual
@@ -24,7 +26,9 @@ from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.base import Curved, Priced
 
 _LEAST_STEPS, _MOST_STEPS = 10, 50  # between two points, since scoring one costs a few steps
-_SINGLE_FLOOR = 5e-5
+_SINGLE_FLOOR, _MOST_SINGLE_STEPS = 5e-5, 3000  # where single precision is given up
+_EPOCH = 1.3  # the factor by which the count of steps grows between two changes of their size
+_CHEAP_STEPS = 300  # before a factorisation is bought
 
 
 def solve_analysis(problem: Problem, settings: Settings) -> Result:
@@ -53,7 +57,7 @@ def _anchored(problem: Problem) -> Problem:
 
 
 class AnalysisSearch:
-    """Primal-dual steps and then, once they have cost enough, Newton steps on the lifted form."""
+    """Primal-dual steps; then the same with a factorisation; then Newton on the lifted form."""
 
     def __init__(
         self, judge: AnalysisJudge, problem: Problem, settings: Settings, tol: float
@@ -63,9 +67,17 @@ class AnalysisSearch:
         self.walks: list[tuple[Lifted, Ladder, Iterator[Point]]] = []
 
     def __iter__(self) -> Iterator[Point]:
-        settings = self.settings
+        settings, A, L = self.settings, self.problem.A, self.judge.J.L
         if not (settings.named_method or settings.as_given):
-            yield from self._primal_dual(until=self._price_of_newton())
+            can_factor = A.shape[1] <= SMALL or (A.matrix is not None and L.matrix is not None)
+            yield from self._steps(
+                PrimalDual(self.problem, self.judge), _CHEAP_STEPS if can_factor else np.inf
+            )
+            until = self._price_of_newton()
+            if matrices := factorable(A, L):
+                yield from self._steps(Factored(self.problem, self.judge, *matrices), until)
+            else:
+                yield from self._steps(PrimalDual(self.problem, self.judge), until)
             settings = replace(settings, method="newton")
         self.stepper = None
         # Each problem of a batch has its own σ-ball inside its J, and so its own walk.
@@ -77,15 +89,14 @@ class AnalysisSearch:
         while True:
             yield Point.stacked([lifted.lowered(next(points)) for lifted, _, points in self.walks])
 
-    def _primal_dual(self, until: float) -> Iterator[Point]:
-        stepper = self.stepper = PrimalDual(self.problem, self.judge)
-        done = balanced = 0
+    def _steps(self, stepper: PrimalDual, until: float) -> Iterator[Point]:
+        self.stepper, done, balanced = stepper, 0, 0
         while done < until:
             steps = int(np.clip(done // 10, _LEAST_STEPS, _MOST_STEPS))
             point, done = stepper.run(steps), done + steps
             self.problem = replace(self.problem, warm=(point.x, point.y))
             assert point.scores is not None
-            if point.scores[:, ERROR].min() < _SINGLE_FLOOR or done > 3000:
+            if point.scores[:, ERROR].min() < _SINGLE_FLOOR or done > _MOST_SINGLE_STEPS:
                 stepper.refine()
             if done >= _EPOCH * balanced:
                 stepper.rebalance()
@@ -111,6 +122,3 @@ class AnalysisSearch:
 
     def tighten(self, tol: float) -> None:
         self.tol = min(self.tol, tol)
-
-
-_EPOCH = 1.3
