@@ -25,6 +25,7 @@ ON_THE_PAGE = (
     "completion_als",
     "completion",
     "completion_scale",
+    "robust",
     "ratings",
     "tables",
     "lp",

@@ -54,6 +54,22 @@ class NuclearNorm:
         return cp.normNuc(cp.reshape(x, self.shape, order="C"))
 
 
+@dataclass
+class LowRankPlusSparse:
+    """The nuclear norm of the first unknowns, as a matrix, plus a weighted ℓ1 norm of the rest."""
+
+    shape: tuple[int, int]
+    weight: float
+
+    def value(self, x: np.ndarray) -> float:
+        n = self.shape[0] * self.shape[1]
+        return NuclearNorm(self.shape).value(x[:n]) + self.weight * float(np.abs(x[n:]).sum())
+
+    def expression(self, x: cp.Expression) -> cp.Expression:
+        n = self.shape[0] * self.shape[1]
+        return NuclearNorm(self.shape).expression(x[:n]) + self.weight * cp.sum(cp.abs(x[n:]))
+
+
 def group_norm(weights: np.ndarray, labels: np.ndarray | None = None) -> SumOfNorms:
     """The sum over groups of ‖w∘x‖₂. Without labels each unknown is a group."""
     if labels is None:

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from linbreg.problems.complete import complete
     from linbreg.problems.linprog import linprog
     from linbreg.problems.recover import recover
+    from linbreg.problems.robust_pca import robust_pca
     from linbreg.problems.solve import solve
 
 __version__ = "0.1.0"
@@ -30,6 +31,7 @@ __all__ = [
     "load",
     "recover",
     "regularizers",
+    "robust_pca",
     "solve",
 ]
 
@@ -45,6 +47,7 @@ _HOMES = {
     "basis_pursuit": "problems.basis_pursuit",
     "linprog": "problems.linprog",
     "load": "loading",
+    "robust_pca": "problems.robust_pca",
     "solve": "problems.solve",
     "recover": "problems.recover",
 }

@@ -4,12 +4,15 @@ Each function returns a Matplotlib ``Figure`` and leaves pyplot's state alone, s
 display. Keep a picture with ``figure.savefig(path)``.
 """
 
+from typing import Literal
+
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linbreg.engine.result import Result
 from linbreg.estimate.tables.result import Imputation
+from linbreg.linalg.arrays import Matrix
 from linbreg.lowrank.matrix import LowRank
 
 __all__ = ["convergence", "solution"]
@@ -17,6 +20,7 @@ __all__ = ["convergence", "solution"]
 # So few columns are signals side by side, which an image would not show.
 _MOST_LINES = 8
 _MOST_PIXELS = 600  # along each side of a matrix held as factors, which may be huge
+_MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to get a pixel
 
 
 def convergence(result: Result | Imputation) -> Figure:
@@ -34,10 +38,14 @@ def solution(result: Result | Imputation) -> Figure:
 
     A vector, or up to eight columns, is drawn as lines; a wider array as an image; a volume by
     its middle slice along the shortest axis, unless it has three colours. Complex values are
-    drawn by their modulus, and a table in standard deviations of each column.
+    drawn by their modulus, and a table in standard deviations of each column. The outliers of
+    `robust_pca` get a panel of their own.
     """
-    figure = Figure(figsize=(11, 4.2), layout="constrained")
-    left, right = figure.subplots(1, 2)
+    outliers = result.outliers if isinstance(result, Result) else None
+    figure = Figure(figsize=(11 if outliers is None else 15, 4.2), layout="constrained")
+    left, *middle, right = figure.subplots(1, 2 if outliers is None else 3)
+    if outliers is not None:
+        _draw_outliers(middle[0], outliers)
     if isinstance(result, Imputation):
         _draw_table(left, result)
     elif isinstance(result.x, LowRank):
@@ -51,6 +59,28 @@ def solution(result: Result | Imputation) -> Figure:
 
 def _spaced(size: int) -> np.ndarray:
     return np.linspace(0, size - 1, min(size, _MOST_PIXELS)).round().astype(int)
+
+
+def _draw_outliers(axes: Axes, outliers: Matrix) -> None:
+    """Each pixel shows the largest in its block of cells, so that a lone one is not skipped."""
+    (m, n), entries = outliers.shape, outliers.tocoo()
+    sizes = np.zeros((min(m, _MOST_BLOCKS), min(n, _MOST_BLOCKS)))
+    rows = entries.row.astype(np.int64) * sizes.shape[0] // m
+    cols = entries.col.astype(np.int64) * sizes.shape[1] // n
+    np.maximum.at(sizes, (rows, cols), np.abs(entries.data).astype(float))
+    extent = (-0.5, n - 0.5, m - 0.5, -0.5)
+    aspect: Literal["equal", "auto"] = "equal" if max(m, n) <= 3 * min(m, n) else "auto"
+    image = axes.imshow(
+        sizes,
+        "Reds",
+        vmin=0,
+        vmax=sizes.max() or 1,
+        aspect=aspect,
+        interpolation="nearest",
+        extent=extent,
+    )
+    axes.figure.colorbar(image, ax=axes)
+    axes.set_title(f"Size of the outliers ({entries.nnz:,})")
 
 
 def _draw_table(axes: Axes, fit: Imputation) -> None:

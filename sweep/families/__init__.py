@@ -24,6 +24,7 @@ FAMILIES: dict[str, Callable[[Generator], Case]] = {
         pursuit.solve_group,
         low_rank.solve_nuclear,
         low_rank.complete,
+        low_rank.robust_pca,
         signals.recover_dct,
         signals.recover_wavelet,
         signals.recover_tv,

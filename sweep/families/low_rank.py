@@ -1,4 +1,7 @@
-"""The nuclear norm: `complete`, and `solve` with `Nuclear`."""
+"""The nuclear norm: `complete`, `robust_pca`, and `solve` with `Nuclear`."""
+
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from numpy.random import Generator
@@ -8,9 +11,10 @@ import linbreg
 from linbreg.regularizers import Nuclear
 from sweep.case import Case, Unfit
 from sweep.chance import chance, matrix, normal, pick, units
-from sweep.costs import NuclearNorm
+from sweep.costs import LowRankPlusSparse, NuclearNorm
 from sweep.disguises import disguise, scale_b
 from sweep.fitting import FORMS, add_noise, arguments, exact_system, spoil
+from sweep.model import Model
 from sweep.padding import pad_rows
 
 
@@ -47,6 +51,30 @@ def complete(rng: Generator) -> Case:
     models = system.models(NuclearNorm(truth.shape))
     notes = [*system.notes, "a unit of b"]
     return Case(linbreg.complete, (pick(rng, forms),), kwargs, models, "optimal", notes, unit)
+
+
+def robust_pca(rng: Generator) -> Case:
+    """The unknowns are all of X and then all of S."""
+    M = _low_rank(rng, largest=6)
+    M += 5 * normal(rng, M.shape, np.iscomplexobj(M)) * (rng.random(M.shape) < 0.1)
+    known = rng.random(M.shape) < pick(rng, (0.6, 0.85, 1.0))
+    if not known.any():
+        raise Unfit
+    unit, weight = units(rng), 1 / np.sqrt(max(M.shape) * known.mean())
+    sigma = rng.uniform(0.01, 0.5) * np.linalg.norm(M[known]) * chance(rng, 0.4)
+    kwargs = {"sigma": float(sigma * unit)}
+    if chance(rng, 0.5):
+        kwargs["weight"] = weight = rng.uniform(0.2, 1.2)
+    A = np.tile(np.eye(M.size)[known.ravel()], 2)
+    model = Model(LowRankPlusSparse(M.shape, weight), A, M[known], float(sigma))
+    M = np.where(known, M * unit, np.nan)
+    forms = M, np.ma.masked_invalid(M), coo_array((M[known], known.nonzero()), M.shape)
+    return Case(_both_parts, (pick(rng, forms),), kwargs, [model], "optimal", ["a unit of b"], unit)
+
+
+def _both_parts(M: Any, **options: Any) -> linbreg.Result:
+    result = linbreg.robust_pca(M, **options)
+    return replace(result, x=np.stack([result.x.toarray(), result.outliers.toarray()]))
 
 
 def _low_rank(rng: Generator, largest: int) -> np.ndarray:

@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
+from linbreg.linalg.arrays import Array, Matrix
 from linbreg.lowrank.matrix import LowRank
 
 HISTORY = np.dtype(
@@ -25,10 +26,11 @@ _SCALARS = (
 def pack_result(result: Any) -> dict[str, Any]:
     x, y = result.x, result.y
     if isinstance(x, LowRank):
-        x, y = {"u": x.u, "s": x.s, "vt": x.vt}, y.tocoo()
-        y = {"rows": y.row, "cols": y.col, "values": y.data}
+        x, y = {"u": x.u, "s": x.s, "vt": x.vt}, _pack_sparse(y)
     history = {name: np.array(result.history[name]) for name in HISTORY.names or ()}
     content = {"x": x, "y": y, "history": history} | ({} if result.q is None else {"q": result.q})
+    if result.outliers is not None:
+        content["outliers"] = _pack_sparse(result.outliers)
     return content | {name: getattr(result, name) for name in _SCALARS}
 
 
@@ -36,8 +38,18 @@ def unpack_result(content: dict[str, Any]) -> dict[str, Any]:
     x, y = content["x"], content["y"]
     if isinstance(x, dict):
         x = LowRank(x["u"], x["s"], x["vt"])
-        y = scipy.sparse.csr_array((y["values"], (y["rows"], y["cols"])), x.shape)
+        y = _unpack_sparse(y, x.shape)
+    outliers = _unpack_sparse(content["outliers"], x.shape) if "outliers" in content else None
     history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
-    return {"x": x, "y": y, "q": content.get("q"), "history": history} | {
+    return {"x": x, "y": y, "q": content.get("q"), "outliers": outliers, "history": history} | {
         name: content[name] for name in _SCALARS
     }
+
+
+def _pack_sparse(matrix: Matrix) -> dict[str, Array]:
+    entries = matrix.tocoo()
+    return {"rows": entries.row, "cols": entries.col, "values": entries.data}
+
+
+def _unpack_sparse(packed: dict[str, Array], shape: tuple[int, int]) -> Matrix:
+    return scipy.sparse.csr_array((packed["values"], (packed["rows"], packed["cols"])), shape)

@@ -32,9 +32,19 @@ class Pattern:
         return scipy.sparse.csr_array((values, self.cols, starts), self.shape)
 
     def dense(self, values: Array) -> Array:
+        if self.share == 1:
+            return values.reshape(self.shape).copy()
         whole = np.zeros(self.shape, values.dtype)
         whole[self.rows, self.cols] = values
         return whole
+
+    def pick(self, whole: Array) -> Array:
+        """A dense matrix's values at the known positions. A view of it, if that is all of them."""
+        return whole.reshape(-1) if self.share == 1 else whole.take(self._places)
+
+    @cached_property
+    def _places(self) -> Array:
+        return self.rows.astype(np.intp) * self.shape[1] + self.cols
 
     def plain(self, values: Array) -> Matrix:
         """Y for NumPy or SciPy to multiply. A small one is quicker to build dense."""

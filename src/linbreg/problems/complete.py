@@ -36,7 +36,7 @@ def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Resul
         smaller norm than (Re⟨M, y⟩ − σ‖y‖_F) / max(1, ‖y‖₂).
     """
     settings = read_options(options)
-    known = _without_repeats(read_entries(M, "M"))
+    known = without_repeats(read_entries(M, "M"))
     warn_of_empty(known, axes_of(M), ("the least nuclear norm puts zeros there",) * 2)
     fixed = settings.mu is not None
     completion = Completion(known)
@@ -45,7 +45,7 @@ def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Resul
         return announce(drive(problem, settings))
 
 
-def _without_repeats(known: Entries) -> Entries:
+def without_repeats(known: Entries) -> Entries:
     if not len(known.values):
         raise ValueError(f"M has no known entry: all of its {known.shape} are gaps")
     repeats = known.repeats()

@@ -4,8 +4,9 @@ import numpy as np
 import scipy.sparse
 
 from linbreg import Imputation, Result, files
+from linbreg.cli.complete.distrust import fit_trusted
 from linbreg.cli.complete.predictions import estimate, predict, wanted_pairs, warn_of_lookalikes
-from linbreg.cli.complete.request import Request, fit, shown
+from linbreg.cli.complete.request import Request, shown
 from linbreg.cli.shared.report import note
 from linbreg.files.tables.long import Long, read_long, write_long
 from linbreg.files.words import counted
@@ -32,7 +33,7 @@ def fill_long(request: Request) -> Result | Imputation:
     # One spare row and column stand for every label that has not been seen.
     shape = len(long.labels[0]) + 1, len(long.labels[1]) + 1
     matrix = scipy.sparse.coo_array((values, (rows, cols)), shape)
-    outcome = fit(request, matrix, "Nothing is known|Repeated entries")
+    outcome = fit_trusted(request, matrix, long.labels, "Nothing is known|Repeated entries")[0]
     if pairs is not None:
         predict(request, outcome, pairs, long.labels, matrix, long.decimal)
         return outcome

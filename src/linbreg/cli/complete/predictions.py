@@ -9,7 +9,8 @@ import numpy as np
 import scipy.sparse
 
 from linbreg import Imputation, Result, files
-from linbreg.cli.complete.request import Request, fit, shown
+from linbreg.cli.complete.distrust import fit_trusted
+from linbreg.cli.complete.request import Labels, Request, shown
 from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.cells import as_seen
@@ -19,7 +20,6 @@ from linbreg.files.tables.text import TextGrid
 from linbreg.files.words import counted, listed
 
 _AXES = ("row", "column")
-Labels = tuple[list[str], list[str]]  # of the rows and of the columns
 
 
 def wanted_pairs(request: Request, names: list[str]) -> Long | None:
@@ -75,7 +75,7 @@ def predict_in_matrix(
     else:
         entries = matrix.tocoo()
         matrix = known = scipy.sparse.coo_array((entries.data, entries.coords), shape)
-    outcome = fit(request, matrix, "Nothing is known")
+    outcome = fit_trusted(request, matrix, labels, "Nothing is known")[0]
     predict(request, outcome, pairs, labels, known, decimal)
     return outcome
 

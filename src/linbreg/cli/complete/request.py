@@ -5,7 +5,7 @@ from __future__ import annotations
 from contextlib import nullcontext
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -21,6 +21,16 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
+Labels = tuple[list[str], list[str]]  # of the rows and of the columns
+
+
+class Robust(NamedTuple):
+    """What to do with the cells that --robust distrusts."""
+
+    replace: bool
+    listing: Path | None
+
+
 @dataclass(frozen=True)
 class Request:
     job: Job
@@ -30,6 +40,7 @@ class Request:
     columns: str | None
     exact: bool
     predict: str | None
+    robust: Robust | None
 
     @property
     def writes_table(self) -> bool:
@@ -41,8 +52,9 @@ def fit(request: Request, matrix: Matrix | pd.DataFrame, unsaid: str = "") -> Re
     if np.iscomplexobj(matrix) and not request.exact:
         raise ValueError(f"{request.source} holds complex numbers, which need --exact")
     quiet = silenced(UserWarning, unsaid) if unsaid else nullcontext()
+    exact = linbreg.robust_pca if request.robust else linbreg.complete
     with request.job.solving() as settings, quiet:
-        return (linbreg.complete if request.exact else linbreg.impute)(matrix, **settings)
+        return (exact if request.exact else linbreg.impute)(matrix, **settings)
 
 
 def shown(request: Request, estimates: np.ndarray, known: np.ndarray) -> list[float]:

@@ -3,12 +3,13 @@
 import numpy as np
 
 from linbreg import Imputation, Result, files
+from linbreg.cli.complete.distrust import fit_trusted
 from linbreg.cli.complete.predictions import predict_in_matrix
-from linbreg.cli.complete.request import Request, fit
+from linbreg.cli.complete.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import note
 from linbreg.files.refusals import reading, require_dense
-from linbreg.files.tables.rewriting import fillable, write_filled
+from linbreg.files.tables.rewriting import fillable, locked_cells, write_filled
 from linbreg.files.tables.table import read_table
 from linbreg.files.tables.time_columns import numeric_times
 from linbreg.files.words import counted, listed, shape_in_words
@@ -44,10 +45,15 @@ def fill_table(request: Request) -> Result | Imputation:
         gaps[:, times], known[:, times] = False, True
     used = np.delete(gaps | known, times, axis=1).any(axis=1)
     frame = pd.DataFrame(_with_trends(table.values, times, request.exact), *labels)[used]
-    outcome = fit(request, frame)
+    locked = locked_cells(table)
+    outcome, wrong = fit_trusted(
+        request, frame, (list(frame.index), labels[1]), "", times, locked[used]
+    )
+    replaced = np.zeros_like(gaps)
+    replaced[np.flatnonzero(used)[wrong[0]], wrong[1]] = True
     filled = table.values.copy()
     filled[used] = outcome.x.toarray() if isinstance(outcome, Result) else outcome.filled.to_numpy()
-    filled = np.where(gaps, filled, table.values)
+    filled = np.where(gaps | replaced, filled, table.values)
 
     counts = (gaps & ~np.isnan(filled)).sum(axis=0)
     each = [f"{name} ({count})" for name, count in zip(labels[1], counts, strict=True) if count]
@@ -55,7 +61,7 @@ def fill_table(request: Request) -> Result | Imputation:
     if left := int((~gaps & ~known).sum()):
         note(f"Left {counted(left, 'gap')} in empty rows, formulas or merged cells")
     if request.writes_table:
-        write_filled(request.output, table, filled, request.exact)
+        write_filled(request.output, table, filled, request.exact, replaced)
     else:
         files.write_array(request.output, filled)
     note(f"Wrote {request.output}")
@@ -83,20 +89,22 @@ def fill_array(request: Request) -> Result | Imputation:
             f"{request.source} must hold a matrix, but it has {shape_in_words(matrix.shape)} "
             "values. For a signal or an image, use linbreg recover"
         )
+    rows, columns = ([str(n + 1) for n in range(size)] for size in matrix.shape)
     if request.predict is not None:
-        rows, columns = ([str(n + 1) for n in range(size)] for size in matrix.shape)
         return predict_in_matrix(request, matrix, (rows, columns), ".")
     require_dense(matrix.shape, what="without --predict PAIRS, the filled matrix")
     files.check_fit(request.output, matrix.shape)
-    outcome = fit(request, matrix)
-    if isinstance(outcome, Imputation):
-        filled = outcome.filled
+    outcome, wrong = fit_trusted(request, matrix, (rows, columns))
+    estimates = outcome.filled if isinstance(outcome, Imputation) else outcome.x.toarray()
+    if isinstance(outcome, Imputation) and not request.robust:
+        filled = estimates
     elif not isinstance(matrix, np.ndarray):
-        filled, known = outcome.x.toarray(), matrix.tocoo()
+        filled, known = estimates.copy(), matrix.tocoo()
         real = ~np.isnan(known.data)
         filled[known.row[real], known.col[real]] = known.data[real]
     else:
-        filled = np.where(np.isnan(matrix), outcome.x.toarray(), matrix)
+        filled = np.where(np.isnan(matrix), estimates, matrix)
+    filled[wrong] = estimates[wrong]
     files.write_array(request.output, filled)
     note(f"Wrote {request.output}")
     return outcome

@@ -15,6 +15,7 @@ if TYPE_CHECKING:
 
 
 SAVE_SUFFIXES = (".npz", ".linbreg")
+LISTING_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 @dataclass(frozen=True)
@@ -29,7 +30,13 @@ class Job:
     save: Path | None
     resume: Path | None
 
-    def check(self, output: Path | None, suffixes: Collection[str], inputs: Iterable[Path]) -> None:
+    def check(
+        self,
+        output: Path | None,
+        suffixes: Collection[str],
+        inputs: Iterable[Path],
+        listing: Path | None = None,
+    ) -> None:
         """Fail now if anything could not be written later. Only --save may replace --resume."""
         from linbreg import files
 
@@ -37,6 +44,7 @@ class Job:
         kept = inputs if self.resume is None else [*inputs, self.resume]
         wanted = [
             (output, suffixes, kept),
+            (listing, LISTING_SUFFIXES, kept),
             (self.plot, files.FIGURE_SUFFIXES, kept),
             (self.save, SAVE_SUFFIXES, inputs),
         ]

@@ -32,6 +32,14 @@ def fillable(table: Table, spacing: bool = True) -> np.ndarray:
     return gaps
 
 
+def locked_cells(table: Table) -> np.ndarray:
+    """Where `values` come from formulas or merged cells, which are never overwritten."""
+    flags = np.zeros(table.values.shape, bool)
+    if isinstance(table.grid, SheetGrid) and (locked := table.grid.locked):
+        flags[:] = [[(row, c) in locked for c in table.columns] for row in table.layout.body]
+    return flags
+
+
 def rounded(estimates: np.ndarray, known: np.ndarray) -> list[float]:
     """Without the digits that mean nothing, judged by each value and by the spread of `known`."""
     known = known[~np.isnan(known)]
@@ -44,10 +52,12 @@ def rounded(estimates: np.ndarray, known: np.ndarray) -> list[float]:
     ]
 
 
-def write_filled(path: Path, table: Table, filled: np.ndarray, exact: bool) -> None:
-    """`filled` has NaN where a gap is to stay."""
+def write_filled(
+    path: Path, table: Table, filled: np.ndarray, exact: bool, replaced: np.ndarray | bool = False
+) -> None:
+    """`filled` has NaN where a gap is to stay. Known cells change only where `replaced`."""
     grid, changes = table.grid, Changes()
-    new = np.isnan(table.values) & ~np.isnan(filled)
+    new = (np.isnan(table.values) | replaced) & ~np.isnan(filled)
     for j, column in enumerate(table.columns):
         estimates = filled[new[:, j], j]
         values = estimates.tolist() if exact else rounded(estimates, table.values[:, j])

@@ -1,0 +1,154 @@
+"""``linbreg complete --robust``: fit without the gross errors, and tell the user which they are."""
+
+import time
+from collections.abc import Sequence
+from dataclasses import replace
+from itertools import chain
+from typing import TYPE_CHECKING, cast
+
+import numpy as np
+
+from linbreg import Imputation, Result
+from linbreg.cli.complete.request import Labels, Request, Robust, fit, shown
+from linbreg.cli.shared.report import note
+from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_out
+from linbreg.files.stored import Matrix
+from linbreg.files.tables.writing import write_rows
+from linbreg.files.words import counted
+from linbreg.inputs.entries import Entries, read_entries
+from linbreg.notices import silenced
+from linbreg.storage.labelled import is_pandas
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_NAMED = 10  # cells on standard error
+_HEADER = ["row", "column", "value", "estimate"]
+_EXACT_TOL = 1e-4
+_UNRESOLVED = 10  # times tol and a typical entry: an outlier that the solve cannot tell from none
+
+Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
+
+
+def fit_trusted(
+    request: Request,
+    matrix: Matrix,
+    labels: Labels,
+    unsaid: str = "",
+    exempt: Sequence[int] = (),
+    locked: np.ndarray | None = None,
+) -> tuple[Result | Imputation, Cells]:
+    """The fit, and the known cells to write estimates over.
+
+    No cell of an `exempt` column is distrusted, and none that is `locked` is replaced.
+    """
+    none = np.empty(0, int), np.empty(0, int)
+    if request.robust is None or (np.iscomplexobj(matrix) and not request.exact):
+        return fit(request, matrix, unsaid), none
+    known = read_entries(matrix, request.source)
+    if not len(known.values):
+        return fit(request, matrix, unsaid), none
+    known = known.merged()
+    judged = ~np.isin(known.cols, exempt)
+    method = _split if request.exact else _screen
+    outcome, flags = method(request, matrix, known, judged, unsaid)
+    wrong = known.take(flags)
+    estimates = np.empty(0)
+    if flags.any():
+        model = outcome.x if isinstance(outcome, Result) else outcome._model
+        estimates = model.predict(wrong.rows, wrong.cols)
+    changed = np.isfinite(estimates) & request.robust.replace
+    if locked is not None:
+        changed &= ~locked[wrong.rows, wrong.cols]
+    _tell(request.robust, known, wrong, estimates, labels, int(changed.sum()))
+    if request.robust.listing is not None:
+        _write_listing(request, known, wrong, estimates, labels)
+    return outcome, (wrong.rows[changed], wrong.cols[changed])
+
+
+def _split(
+    request: Request, matrix: Matrix, known: Entries, judged: np.ndarray, unsaid: str
+) -> tuple[Result | Imputation, np.ndarray]:
+    """For data in one unit, robust PCA is the fit itself."""
+    outcome = fit(request, matrix, unsaid)
+    assert isinstance(outcome, Result) and outcome.outliers is not None
+    typical = np.linalg.norm(outcome.x.s) / np.sqrt(np.prod(known.shape, dtype=float))
+    floor = _UNRESOLVED * (request.job.tol or _EXACT_TOL) * float(typical)
+    return outcome, judged & stands_out(outcome.outliers[known.rows, known.cols], known, floor)
+
+
+def _screen(
+    request: Request, matrix: Matrix, known: Entries, judged: np.ndarray, unsaid: str
+) -> tuple[Result | Imputation, np.ndarray]:
+    """A real table is fitted as it is without --robust, with gaps for its gross errors."""
+    limit, started = request.job.time_limit, time.perf_counter()
+
+    def time_left(share: float = 0.5) -> float | None:
+        return None if limit is None else max(share * limit - time.perf_counter() + started, 0.0)
+
+    with silenced(Warning):  # The fit that follows gives those that concern the user.
+        flags = judged & gross_errors(known, time_left)
+    if is_pandas(matrix):
+        hidden = np.zeros(known.shape, bool)
+        hidden[known.rows[flags], known.cols[flags]] = True
+        matrix = cast("pd.DataFrame", matrix).mask(hidden)
+    elif flags.any():
+        matrix = matrix_of(known.take(~flags))
+    job = replace(request.job, time_limit=time_left(1.0))
+    return fit(replace(request, job=job), matrix, unsaid), flags
+
+
+def _tell(
+    robust: Robust,
+    known: Entries,
+    wrong: Entries,
+    estimates: np.ndarray,
+    labels: Labels,
+    changed: int,
+) -> None:
+    count, total = len(wrong.values), counted(len(known.values), "known cell")
+    if not count:
+        return note(f"Distrusted none of {total}")
+    fate = "They were left out of the fit and replaced by estimates"
+    if not robust.replace:
+        fate = "They were left out of the fit, but not replaced"
+    elif changed < count:
+        fate += f", but for {count - changed:,} in formulas or merged cells, or with no estimate"
+    note(f"Distrusted {count:,} of {total}. {fate}:")
+    for k in _worst_first(known, wrong, estimates)[:_NAMED]:
+        place = f"row {labels[0][wrong.rows[k]]}, column {labels[1][wrong.cols[k]]}"
+        note(f"  {place}: {wrong.values[k]:.10g}, expected about {estimates[k]:.4g}")
+    if count > _NAMED:
+        advice = "; --distrusted FILE lists them all" * (robust.listing is None)
+        note(f"  and {count - _NAMED:,} more{advice}")
+    return None
+
+
+def _worst_first(known: Entries, wrong: Entries, estimates: np.ndarray) -> np.ndarray:
+    """By the distance from the estimate, against the spread of the column's other cells."""
+    width = known.shape[1]
+    others = ~np.isin(
+        known.rows * np.int64(width) + known.cols, wrong.rows * np.int64(width) + wrong.cols
+    )
+    cols, sizes = known.cols[others], np.abs(known.values[others])
+    counts = np.maximum(np.bincount(cols, minlength=width), 1)
+    apart = np.abs(sizes - (np.bincount(cols, sizes, width) / counts)[cols])
+    spread = np.bincount(cols, apart, width) / counts
+    return np.argsort(
+        -np.abs(wrong.values - estimates) / np.where(spread > 0, spread, 1)[wrong.cols]
+    )
+
+
+def _write_listing(
+    request: Request, known: Entries, wrong: Entries, estimates: np.ndarray, labels: Labels
+) -> None:
+    assert request.robust and request.robust.listing
+    written = shown(request, estimates, known.values)
+    rows = (
+        [labels[0][i], labels[1][j], value, estimate]
+        for i, j, value, estimate in zip(
+            wrong.rows, wrong.cols, wrong.values.tolist(), written, strict=True
+        )
+    )
+    write_rows(request.robust.listing, chain([_HEADER], rows), (len(written) + 1, len(_HEADER)))
+    note(f"Wrote {request.robust.listing}: {counted(len(written), 'distrusted cell')}")

@@ -1,0 +1,1 @@
+"""Robust PCA: a matrix as a low-rank part plus gross errors."""
