@@ -1,7 +1,7 @@
 """Turn what users pass into numeric arrays, or say what is wrong with it."""
 
 from numbers import Number
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,8 +11,14 @@ from linbreg.linalg.arrays import Array, double
 # Squares and products of numbers beyond this, or below its inverse, leave float64's range.
 LARGEST = 1e100
 
+# What users may pass. These come from libraries that are optional or have no type stubs.
+Data: TypeAlias = Any  # array-like: also masked, sparse or Dask, a frame or a labelled array
+OperatorLike: TypeAlias = Any  # such a matrix, or an object with `matvec` and `rmatvec`
+Bounds: TypeAlias = Any  # (low, high), each None, a number or an array; or SciPy's forms
+Prior: TypeAlias = Any  # one of `linbreg.regularizers`, or an object with a value and a `prox`
 
-def numeric(value: Any, name: str) -> Array:
+
+def numeric(value: Data, name: str) -> Array:
     """An array of single or double precision, real or complex. It may share the input's memory."""
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
@@ -30,7 +36,7 @@ def numeric(value: Any, name: str) -> Array:
     return array.astype(working_type(array.dtype), copy=False)
 
 
-def _from_pandas(value: Any) -> Any:
+def _from_pandas(value: Data) -> Any:
     """NaN in place of pandas' own marks for a missing value."""
     is_frame = np.ndim(value) == 2
     dtypes = value.dtypes if is_frame else [value.dtype]
@@ -53,7 +59,7 @@ def working_type(dtype: Any) -> np.dtype:
     return np.dtype(np.float32 if dtype.kind == "f" and dtype.itemsize <= 4 else np.float64)
 
 
-def not_finite(name: str, position: Any, value: Any) -> ValueError:
+def not_finite(name: str, position: Any, value: Data) -> ValueError:
     where = ", ".join(str(int(i)) for i in position)
     return ValueError(f"{name}[{where}] is {value}: {name} must be finite, with no NaN or inf")
 

@@ -4,12 +4,11 @@ import os
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from linbreg.engine.saved import pack_result
-from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.arrays import Array, Matrix, Unknown
 from linbreg.storage.archive import write_archive
 
 
@@ -59,8 +58,8 @@ class Result:
         From `robust_pca`, the gross errors as a sparse matrix. Otherwise None.
     """
 
-    x: Any
-    y: Any
+    x: Unknown
+    y: Matrix
     status: Status
     message: str
     objective: float
@@ -95,8 +94,8 @@ class Result:
 class Iterate:
     """What a callback sees: the current x and y in the caller's form, and a row of the history."""
 
-    x: Any
-    y: Any
+    x: Unknown
+    y: Matrix
     iteration: int
     objective: float
     residual: float

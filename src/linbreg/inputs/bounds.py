@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.checks import numeric
+from linbreg.checks import Bounds, Data, numeric
 from linbreg.linalg.arrays import Array, double, rounded
 from linbreg.notices import warn
 from linbreg.regularizers.box import Box
 
 
-def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Box | None:
+def read_bounds(bounds: Bounds, shape: tuple[int, ...], single: bool = False) -> Box | None:
     """(low, high), each None, a number or an array. Returns None if nothing is bounded."""
     if bounds is None:
         return None
@@ -32,7 +32,7 @@ def read_bounds(bounds: Any, shape: tuple[int, ...], single: bool = False) -> Bo
     return Box(low, high)
 
 
-def as_sides(bounds: Any, n: int) -> Any:
+def as_sides(bounds: Bounds, n: int) -> Any:
     """`linprog`'s bounds as (low, high). As in SciPy, NaN is no bound."""
     if hasattr(bounds, "lb") and hasattr(bounds, "ub"):  # scipy.optimize.Bounds
         return _opened(bounds.lb, bounds.ub)
@@ -62,13 +62,13 @@ def as_sides(bounds: Any, n: int) -> Any:
     return sides
 
 
-def _opened(low: Any, high: Any) -> tuple[Array, Array]:
+def _opened(low: Data, high: Data) -> tuple[Array, Array]:
     """Both sides as arrays, with infinity for None and NaN."""
     low, high = numeric(low, "bounds"), numeric(high, "bounds")
     return np.where(np.isnan(low), -np.inf, low), np.where(np.isnan(high), np.inf, high)
 
 
-def _side(side: Any, shape: tuple[int, ...], absent: float) -> Array:
+def _side(side: Data, shape: tuple[int, ...], absent: float) -> Array:
     if not isinstance(side, np.ndarray) or side.dtype == object:
         given = np.array(side, object)
         side = np.where(np.equal(given, np.array(None)), absent, given)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import not_finite, numeric, require_in_range
+from linbreg.checks import Data, not_finite, numeric, require_in_range
 from linbreg.linalg.arrays import Array, double, is_single
 from linbreg.notices import warn
 
@@ -50,7 +50,7 @@ class Entries:
         return np.bincount(self.rows, minlength=height), np.bincount(self.cols, minlength=width)
 
 
-def read_entries(matrix: Any, name: str) -> Entries:
+def read_entries(matrix: Data, name: str) -> Entries:
     """NaN and masked entries are gaps. In a sparse matrix, so is whatever is not stored."""
     sparse = scipy.sparse.issparse(matrix)
     if not sparse:
@@ -70,7 +70,7 @@ def read_entries(matrix: Any, name: str) -> Entries:
     return Entries(rows, cols, double(values), shape, sparse, is_single(values.dtype))
 
 
-def _stored(matrix: Any, name: str) -> tuple[Array, Array, Array]:
+def _stored(matrix: Data, name: str) -> tuple[Array, Array, Array]:
     """Through COO, which neither sums repeated entries nor drops stored zeros."""
     if matrix.format == "dia":  # Its own conversion drops zeros.
         cols = np.broadcast_to(np.arange(matrix.data.shape[1]), matrix.data.shape)

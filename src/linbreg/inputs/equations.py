@@ -1,10 +1,8 @@
 """Turn J, A and b as users give them into a problem for the driver."""
 
-from typing import Any
-
 import numpy as np
 
-from linbreg.checks import read_weights
+from linbreg.checks import Bounds, Data, OperatorLike, Prior, read_weights
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Answer, Problem
 from linbreg.inputs.bounds import read_bounds
@@ -19,7 +17,13 @@ from linbreg.regularizers.foreign import solver_form
 
 
 def assemble(
-    J: Any, A: Any, b: Any, sigma: Any, bounds: Any, settings: Settings, shared: bool = False
+    J: Prior,
+    A: OperatorLike,
+    b: Data,
+    sigma: Data,
+    bounds: Bounds,
+    settings: Settings,
+    shared: bool = False,
 ) -> Problem:
     """If `shared`, the columns of b are one problem, and J's weights are those of its rows."""
     operator = as_operator(A)

@@ -11,6 +11,7 @@ from typing import Any, ParamSpec
 
 import numpy as np
 
+from linbreg.checks import Data, OperatorLike
 from linbreg.engine.result import Result
 from linbreg.storage.labelled import is_polars, is_xarray, like
 
@@ -50,7 +51,7 @@ def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Resu
     return labelled
 
 
-def _require_same_labels(first: Any, second: Any, dims: Any, names: str) -> None:
+def _require_same_labels(first: Data, second: Data, dims: Any, names: str) -> None:
     for dim in dims:
         shared = dim in first.indexes and dim in second.indexes
         if shared and not first.indexes[dim].equals(second.indexes[dim]):
@@ -60,7 +61,7 @@ def _require_same_labels(first: Any, second: Any, dims: Any, names: str) -> None
             )
 
 
-def _spread_by_name(mask: Any, data: Any) -> Any:
+def _spread_by_name(mask: Data, data: Data) -> Any:
     if not set(mask.dims) <= set(data.dims):
         return mask.data
     _require_same_labels(data, mask, mask.dims, "data and mask")
@@ -68,7 +69,7 @@ def _spread_by_name(mask: Any, data: Any) -> Any:
     return mask.expand_dims(absent).transpose(*data.dims).data
 
 
-def _along_columns(x: Any, A: Any, b: Any) -> Any:
+def _along_columns(x: Any, A: OperatorLike, b: Data) -> Any:
     """x runs along the columns of A, and then along those of b."""
     sources = (A, b)[: x.ndim]
     if x.ndim > 2 or not any(is_xarray(source) and source.ndim == 2 for source in sources):

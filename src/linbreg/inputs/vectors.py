@@ -1,16 +1,14 @@
 """Checks that several public functions share."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import numeric, require_finite, require_in_range
+from linbreg.checks import Data, numeric, require_finite, require_in_range
 from linbreg.engine.result import Result
 from linbreg.linalg.arrays import Array, double
 
 
-def read_b(b: Any, shape: tuple[int, int]) -> Array:
+def read_b(b: Data, shape: tuple[int, int]) -> Array:
     """b as given: a vector, or a column for each problem."""
     b = numeric(b.toarray() if scipy.sparse.issparse(b) else b, "b")
     if b.ndim not in (1, 2) or len(b) != shape[0] or b.size == 0:
@@ -25,7 +23,7 @@ def read_b(b: Any, shape: tuple[int, int]) -> Array:
     return b
 
 
-def read_sigma(sigma: Any, count: int = 1) -> Array:
+def read_sigma(sigma: Data, count: int = 1) -> Array:
     """A noise level for each of `count` problems, as a column."""
     levels = double(numeric(sigma, "sigma"))
     if levels.dtype.kind == "c" or not np.all(np.isfinite(levels) & (levels >= 0)):

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.checks import not_finite, require_in_range, working_type
+from linbreg.checks import Data, not_finite, require_in_range, working_type
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import cores
 from linbreg.operators.base import Operator
@@ -17,7 +17,7 @@ _FAN_IN = 8  # partial products beyond this many are summed on the workers
 _DASK_SETTINGS = ("scheduler", "pool", "num_workers")
 
 
-def is_dask(value: Any) -> bool:
+def is_dask(value: Data) -> bool:
     return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
 
 
@@ -43,7 +43,7 @@ class Blocked(Operator):
 
     can_be_factorised = False
 
-    def __init__(self, array: Any, name: str = "A") -> None:
+    def __init__(self, array: Data, name: str = "A") -> None:
         if array.dtype.kind not in "biufc":
             raise TypeError(
                 f"{name} must hold numbers, but this Dask array holds {array.dtype} values"
@@ -86,7 +86,7 @@ class Blocked(Operator):
         return self._gather(_adjoint_times, self._blocks.T, [y[:, part] for part in self._rows])
 
 
-def _row_squares(block: Any, _: None) -> Array:
+def _row_squares(block: Data, _: None) -> Array:
     if not isinstance(block, np.ndarray):
         raise TypeError(f"the blocks of A must be NumPy arrays, not {type(block).__name__}")
     return Dense(block).row_squares[None]

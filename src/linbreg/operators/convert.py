@@ -1,12 +1,11 @@
 """Choose the Operator for what a user passes as A."""
 
 import mmap
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import numeric
+from linbreg.checks import OperatorLike, numeric
 from linbreg.operators.base import Operator
 from linbreg.operators.blocked import Blocked, is_dask
 from linbreg.operators.dense import Dense, Mapped, suits_blas
@@ -15,7 +14,7 @@ from linbreg.operators.sparse import Sparse
 from linbreg.storage.labelled import is_sparse_frame
 
 
-def as_operator(A: Any, name: str = "A") -> Operator:
+def as_operator(A: OperatorLike, name: str = "A") -> Operator:
     A = A.sparse.to_coo() if is_sparse_frame(A) else A
     is_sparse, is_free, mapped = scipy.sparse.issparse(A), hasattr(A, "matvec"), _is_mapped(A)
     if not (is_sparse or is_free or mapped or is_dask(A)):

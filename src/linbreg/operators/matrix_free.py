@@ -1,10 +1,8 @@
 """A SciPy or PyLops LinearOperator."""
 
-from typing import Any
-
 import numpy as np
 
-from linbreg.checks import working_type
+from linbreg.checks import OperatorLike, working_type
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import dot, norm, random_like
 from linbreg.operators.base import Operator
@@ -13,7 +11,7 @@ from linbreg.operators.base import Operator
 class MatrixFree(Operator):
     """Known only through `matvec` and `rmatvec`, which are checked against each other."""
 
-    def __init__(self, operator: Any, name: str) -> None:
+    def __init__(self, operator: OperatorLike, name: str) -> None:
         self.operator, self.name = operator, name
         no_adjoint = ValueError(f"{name} has no adjoint: give it an rmatvec that computes {name}ᴴy")
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))

@@ -1,7 +1,8 @@
 """Basis pursuit: the sparsest explanation of b, in the ℓ1 sense."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
+from linbreg.checks import Bounds, Data, OperatorLike
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
@@ -12,13 +13,13 @@ from linbreg.regularizers import L1, Group
 
 @keeps_labels
 def basis_pursuit(
-    A: Any,
-    b: Any,
+    A: OperatorLike,
+    b: Data,
     *,
-    sigma: Any = 0.0,
-    weights: Any = None,
-    bounds: Any = None,
-    groups: Any = None,
+    sigma: Data = 0.0,
+    weights: Data = None,
+    bounds: Bounds = None,
+    groups: Data = None,
     **options: Unpack[Options],
 ) -> Result:
     """Minimise ‖x‖₁ subject to ‖Ax − b‖ ≤ σ.

@@ -1,9 +1,10 @@
 """Matrix completion by the least nuclear norm."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 
+from linbreg.checks import Data
 from linbreg.engine.driver import drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
@@ -14,7 +15,7 @@ from linbreg.problems.sampled_matrix import Completion
 from linbreg.storage.labelled import axes_of
 
 
-def complete(M: Any, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
+def complete(M: Data, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
     """Minimise the sum of X's singular values, with X within σ of M on the known entries.
 
     For real tables, which are noisy and in mixed units, use `impute`.

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from linbreg.checks import Bounds, Data, OperatorLike, Prior
 from linbreg.engine.merge import merged, part_of
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Result
@@ -21,12 +22,12 @@ from linbreg.problems.dispatch import run
 _FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken
 
 
-def has_chunks_of_columns(A: object, b: Any) -> bool:
+def has_chunks_of_columns(A: object, b: Data) -> bool:
     return is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not is_dask(A)
 
 
 def solve_chunks(
-    J: object, A: Any, b: Any, sigma: ArrayLike, bounds: object, settings: Settings
+    J: Prior, A: OperatorLike, b: Data, sigma: ArrayLike, bounds: Bounds, settings: Settings
 ) -> Result:
     if settings.callback is not None:
         raise ValueError("callback cannot see the columns of a Dask b: compute b first")
@@ -48,13 +49,13 @@ def solve_chunks(
     return replace(merged(results, np.hstack), seconds=settings.elapsed())
 
 
-def _on_threads(jobs: list["_Chunk"], A: Any) -> list[Result]:
+def _on_threads(jobs: list["_Chunk"], A: OperatorLike) -> list[Result]:
     import dask
 
     return list(compute(*(dask.delayed(job, pure=False)(A) for job in jobs)))
 
 
-def _on_workers(client: Any, jobs: list["_Chunk"], A: Any) -> list[Result]:
+def _on_workers(client: Any, jobs: list["_Chunk"], A: OperatorLike) -> list[Result]:
     """Send A again whenever it is lost, and go on with the chunks that are left.
 
     Dask cannot rebuild data that was sent to it, and its memory manager drops spare copies, so
@@ -85,11 +86,17 @@ class _Chunk:
     """A plain class, since Dask would take a dataclass or a tuple apart."""
 
     def __init__(
-        self, J: Any, b: Any, sigma: Any, bounds: Any, settings: Settings, deadline: float | None
+        self,
+        J: Prior,
+        b: Data,
+        sigma: Data,
+        bounds: Bounds,
+        settings: Settings,
+        deadline: float | None,
     ) -> None:
         self.J, self.rest, self.settings, self.deadline = J, (b, sigma, bounds), settings, deadline
 
-    def __call__(self, A: Any) -> Result:
+    def __call__(self, A: OperatorLike) -> Result:
         left = None if self.deadline is None else max(0.0, self.deadline - time.time())
         now = time.perf_counter()
         settings = replace(self.settings, progress=False, time_limit=left, started=now)

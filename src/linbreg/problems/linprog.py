@@ -5,7 +5,7 @@ from typing import Any, Unpack
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import numeric, read_vector
+from linbreg.checks import Bounds, Data, OperatorLike, numeric, read_vector
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.report import announce
@@ -20,12 +20,12 @@ from linbreg.regularizers.linear import LinearCost
 
 
 def linprog(
-    c: Any,
-    A_ub: Any = None,
-    b_ub: Any = None,
-    A_eq: Any = None,
-    b_eq: Any = None,
-    bounds: Any = (0, None),
+    c: Data,
+    A_ub: OperatorLike = None,
+    b_ub: Data = None,
+    A_eq: OperatorLike = None,
+    b_eq: Data = None,
+    bounds: Bounds = (0, None),
     **options: Unpack[Options],
 ) -> Result:
     """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
@@ -72,7 +72,7 @@ def linprog(
     return announce(solve_linear(problem, settings, slacks))
 
 
-def _flat(values: Any, name: str) -> Array:
+def _flat(values: Data, name: str) -> Array:
     """A vector, from any shape with one long axis."""
     array = np.atleast_1d(numeric(values, name).squeeze())
     if array.ndim != 1:
@@ -80,7 +80,7 @@ def _flat(values: Any, name: str) -> Array:
     return read_vector(array, len(array), name)
 
 
-def _rows(A: Any, b: Any, n: int, kind: str) -> tuple[Any, Array]:
+def _rows(A: OperatorLike, b: Data, n: int, kind: str) -> tuple[Any, Array]:
     if (A is None) != (b is None):
         raise ValueError(f"A_{kind} and b_{kind} must be given together")
     b = np.zeros(0) if b is None else _flat(b, f"b_{kind}")

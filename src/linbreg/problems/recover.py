@@ -1,10 +1,10 @@
 """Rebuild a signal, an image or a volume from some of its samples or Fourier samples."""
 
-from typing import Any, Literal, Unpack
+from typing import Literal, Unpack
 
 import numpy as np
 
-from linbreg.checks import numeric, require_finite, require_in_range
+from linbreg.checks import Bounds, Data, numeric, require_finite, require_in_range
 from linbreg.engine.certificate import OFFSET_FROM
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Answer, Problem
@@ -27,13 +27,13 @@ from linbreg.regularizers.l1 import PlainL1
 
 @keeps_labels
 def recover(
-    data: Any,
-    mask: Any = None,
+    data: Data,
+    mask: Data = None,
     *,
     measured: Literal["samples", "fourier"] = "samples",
     basis: str = "dct",
     sigma: float = 0.0,
-    bounds: Any = None,
+    bounds: Bounds = None,
     **options: Unpack[Options],
 ) -> Result:
     """Find the signal that fits the measurements and has the least ℓ1 norm in a basis.
@@ -140,7 +140,7 @@ def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[
     return (offset, rest) if dwarfs else (0.0, b)
 
 
-def _known(data: Array, mask: Any, zero_is_missing: bool) -> Array:
+def _known(data: Array, mask: Data, zero_is_missing: bool) -> Array:
     if not 1 <= data.ndim <= 3 or data.size == 0:
         raise ValueError(f"data must be a 1-D to 3-D array that is not empty, not {data.shape}")
     known = ~np.isnan(data)

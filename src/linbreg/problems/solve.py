@@ -1,9 +1,10 @@
 """The paper's general problem: any convex J, over a convex set, with linear equations."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 from numpy.typing import ArrayLike
 
+from linbreg.checks import Bounds, Data, OperatorLike, Prior
 from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
@@ -16,7 +17,13 @@ from linbreg.problems.dispatch import run
 
 @keeps_labels
 def solve(
-    J: Any, A: Any, b: Any, *, sigma: Any = 0.0, bounds: Any = None, **options: Unpack[Options]
+    J: Prior,
+    A: OperatorLike,
+    b: Data,
+    *,
+    sigma: Data = 0.0,
+    bounds: Bounds = None,
+    **options: Unpack[Options],
 ) -> Result:
     """Minimise J(x) subject to ‖Ax − b‖ ≤ σ and the bounds.
 
@@ -38,8 +45,8 @@ def solve(
 
 def solve_equations(
     J: object,
-    A: Any,
-    b: Any,
+    A: OperatorLike,
+    b: Data,
     sigma: ArrayLike,
     bounds: object,
     settings: Settings,

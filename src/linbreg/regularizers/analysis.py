@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 from math import prod
 from numbers import Integral
-from typing import Any
 
 import numpy as np
 
+from linbreg.checks import OperatorLike, Prior
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import dot, norm
 from linbreg.operators.base import Operator
@@ -40,8 +40,8 @@ class Analysis(Objective):
     3.0
     """
 
-    L: Any
-    J: Any = None
+    L: OperatorLike
+    J: Prior = None
 
     def _for(self, size: int, box: Box | None, is_complex: bool) -> Regularizer:
         L, J = as_operator(self.L, "L"), L1() if self.J is None else self.J

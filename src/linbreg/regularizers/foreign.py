@@ -1,9 +1,8 @@
 """A user's own J: any object with a value and a prox."""
 
-from typing import Any
-
 import numpy as np
 
+from linbreg.checks import Prior
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import TINY, dot, length, norm, ratio
 from linbreg.regularizers.base import Objective, Regularizer
@@ -15,7 +14,7 @@ _JOINT_STEPS = 500
 class Foreign(Regularizer):
     """It gives no dual bound, so x is judged by how far a further prox step would move it."""
 
-    def __init__(self, J: Any, box: Box | None) -> None:
+    def __init__(self, J: Prior, box: Box | None) -> None:
         kind = type(J).__name__
         if not callable(J):
             raise TypeError(f"J has no __call__ method: J(x) must give the value of this {kind}")
@@ -86,6 +85,6 @@ class Foreign(Regularizer):
         return nothing, np.maximum(move / (np.minimum(reach, pull) + TINY), unused)
 
 
-def solver_form(J: Any, size: int, box: Box | None, is_complex: bool) -> Regularizer:
+def solver_form(J: Prior, size: int, box: Box | None, is_complex: bool) -> Regularizer:
     """One of `linbreg.regularizers`, or the user's own, as the solver takes it."""
     return J._for(size, box, is_complex) if isinstance(J, Objective) else Foreign(J, box)
