@@ -46,7 +46,7 @@ def run(settings: Settings) -> Table:
     bound = np.vdot(pixels, Y) / max(1, np.linalg.norm(Y, 2), np.abs(Y).max() / weight)
 
     def excess(X: np.ndarray) -> float:
-        return (np.linalg.norm(X, "nuc") + weight * np.abs(pixels - X).sum()) / bound - 1
+        return float((np.linalg.norm(X, "nuc") + weight * np.abs(pixels - X).sum()) / bound - 1)
 
     compare(table, f"a video of {len(video)} frames", pixels, VIDEO_TOL, excess, VIDEO_LADDERS, 3)
     return table

@@ -59,7 +59,7 @@ def test_lists_the_gross_errors_and_keeps_them(run, tables):
 
 def test_replace_changes_only_those_cells(run, tables):
     clean, dirty = tables
-    assert "replaced by estimates" in run("in.csv -o out.csv --robust --replace")
+    assert "replaced by its estimate" in run("in.csv -o out.csv --robust --replace")
     out = read("out.csv")
     changed = ((out != dirty) & dirty.notna()).stack()
     assert set(changed[changed].index) == WRONG

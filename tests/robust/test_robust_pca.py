@@ -82,7 +82,9 @@ def test_recovers_a_planted_matrix(known, is_complex):
 @pytest.mark.parametrize("size", [1e4, 1e9])
 def test_huge_errors_do_not_hide_the_rest(size):
     M, low = planted((150, 130), size=size)
-    assert_allclose(linbreg.robust_pca(M).x.toarray(), low, atol=0.02)
+    x = linbreg.robust_pca(M).x
+    assert_allclose(x.toarray(), low, atol=0.02)
+    assert_allclose(x.u.T @ x.u, np.eye(x.rank), atol=1e-12)
 
 
 def test_every_form_of_input_gives_the_same_answer():

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.linalg.arrays import Array
+from linbreg.linalg.arrays import Array, double, is_single
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,15 @@ class Factors:
     @property
     def left(self) -> Array:
         return self.u * self.s
+
+    def straightened(self) -> "Factors":
+        """The same matrix in double precision, where u was orthonormal only in single."""
+        if not is_single(self.u.dtype):
+            return self
+        u = double(self.u)
+        upper = np.linalg.cholesky(u.conj().T @ u).conj().T
+        turn, s, vh = np.linalg.svd(upper * self.s)
+        return Factors(u @ np.linalg.solve(upper, turn), s, self.v @ vh.conj().T)
 
     def first(self, count: Any) -> "Factors":
         return Factors(self.u[:, :count], self.s[:count], self.v[:, :count])

@@ -73,7 +73,7 @@ def _present(layout: Completion, x: Parts, y: Array) -> Answer:
     outliers.eliminate_zeros()
     if layout.known.single:
         outliers.data = single(outliers.data)
-    return layout.present(x.low, y)._replace(outliers=outliers)
+    return layout.present(x.low.straightened(), y)._replace(outliers=outliers)
 
 
 def _inward(layout: Completion, earlier: Result, A: SampledSum) -> tuple[Parts, Array]:

@@ -129,7 +129,8 @@ def clipped(values: Array, limit: float) -> Array:
 
 def gross_from(values: Array) -> float:
     """A size beyond which entries should not set any scale, as they may well be errors."""
-    sizes = np.abs(values[values != 0] if not values.all() else values.ravel())
-    if len(sizes) > _SAMPLE:
-        sizes = sizes[np.random.default_rng(0).integers(len(sizes), size=_SAMPLE)]
+    sample = values = values.ravel()
+    if len(values) > _SAMPLE:
+        sample = values[np.random.default_rng(0).integers(len(values), size=_SAMPLE)]
+    sizes = np.abs(sample[sample != 0] if sample.any() else values[values != 0])
     return _GROSS * float(np.median(sizes)) if len(sizes) else 1.0

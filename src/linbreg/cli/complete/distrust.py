@@ -109,9 +109,9 @@ def _tell(
     count, total = len(wrong.values), counted(len(known.values), "known cell")
     if not count:
         return note(f"Distrusted none of {total}")
-    fate = "They were left out of the fit and replaced by estimates"
+    fate = "Each was left out of the fit and replaced by its estimate"
     if not robust.replace:
-        fate = "They were left out of the fit, but not replaced"
+        fate = "Each was left out of the fit, but not replaced"
     elif changed < count:
         fate += f", but for {count - changed:,} in formulas or merged cells, or with no estimate"
     note(f"Distrusted {count:,} of {total}. {fate}:")
