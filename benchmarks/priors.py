@@ -92,7 +92,7 @@ def deblur(photo: np.ndarray, table: Table) -> None:
 
     times = []
     for name, peer, steps in (
-        ("PyProximal's primal-dual", primal_dual, (1, 3, 10, 30)),
+        ("PyProximal's primal-dual", primal_dual, (0.3, 1, 3)),
         ("PyLops' split Bregman, which is anisotropic", split_bregman, (1.0,)),
     ):
         trials = [

@@ -128,7 +128,7 @@ class _Parts(Regularizer):
         return size * c**2, top * c**2
 
 
-class _CurvedParts(_Parts):
+class _CurvedParts(_Parts, Curved):
     def curvature(self, u: Array, mu: float, blur: float) -> Matrix:
         c, box = self.lifted.c, self.lifted.J.box
         x, z, e = (part[0] for part in self.lifted.parts(u[None]))

@@ -45,12 +45,13 @@ class Point:
 
     @classmethod
     def stacked(cls, points: list["Point"]) -> "Point":
-        """Scored points of single problems, as one of their batch."""
+        """Points of single problems, as one of their batch."""
         if len(points) == 1:
             return points[0]
-        names = ("x", "y", "v", "misfit", "scores")
-        *parts, scores = (np.vstack([getattr(point, name) for point in points]) for name in names)
-        return replace(cls.of(*parts), scores=scores)
+        names = ("x", "y", "v", "misfit")
+        whole = cls.of(*(np.vstack([getattr(point, name) for point in points]) for name in names))
+        scores = [point.scores for point in points if point.scores is not None]
+        return replace(whole, scores=np.vstack(scores)) if scores else whole
 
     def select(self, rows: Array) -> "Point":
         return Point(*(_rows(getattr(self, name), rows) for name in self.__slots__))

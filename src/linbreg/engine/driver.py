@@ -37,7 +37,7 @@ class Search(Protocol):
 class Aids(NamedTuple):
     """What a kind of problem may bring in place of the engine's own."""
 
-    judge: Judge
+    judge: Judge | None = None  # With none, the engine also scales and anchors the problem.
     search: Callable[[Problem, Settings, float], Search] = Ladder
     watch: type[Watch] = Watch
 
@@ -45,9 +45,9 @@ class Aids(NamedTuple):
 def drive(problem: Problem, settings: Settings, aids: Aids | None = None) -> Result:
     # Overflow is how divergence shows, and the loop looks for it.
     with np.errstate(all="ignore"), progress_bar(settings.progress, settings.tol) as show:
-        if aids is None:
+        aids = aids or Aids()
+        if aids.judge is None:
             problem = prepared(problem, settings)
-            aids = Aids(Judge.of(problem, settings))
         return _Run(problem, settings, aids, show).finish()
 
 
@@ -62,7 +62,7 @@ class _Run:
     def __init__(self, problem: Problem, settings: Settings, aids: Aids, show: Show | None) -> None:
         self.problem, self.settings, self.aids, self.show = problem, settings, aids, show
         self.fixed = settings.mu is not None
-        self.record = Record(problem, aids.judge)
+        self.record = Record(problem, aids.judge or Judge.of(problem, settings))
         self.history: list[tuple[float, float, float, int, float]] = []
         self.false_alarms = 0
 

@@ -78,6 +78,10 @@ class Settings:
     def as_printed(self) -> bool:
         return self.method in BY_NAME and BY_NAME[self.method].as_printed
 
+    @property
+    def may_stop_early(self) -> bool:
+        return not (self.callback is None and self.max_iter is None and self.time_limit is None)
+
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 

@@ -65,7 +65,7 @@ class Operator:
         """Re⟨d, Ax⟩ given w = Aᴴd, by whichever side is cheaper."""
         return dot(w, x)
 
-    def columns(self, index: Array) -> Matrix:
+    def columns(self, index: Array | slice) -> Matrix:
         """Some columns of `matrix`."""
         assert self.matrix is not None
         return double(self.matrix[:, index])

@@ -13,7 +13,7 @@ from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import LARGEST_WRITTEN_OUT, Operator, Tally
 
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
-_TRANSPOSE_FROM = 1 << 22
+_THREADS_FROM, _TRANSPOSE_FROM = 1 << 19, 1 << 22
 _ROUGH_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
 
@@ -65,7 +65,7 @@ class Dense(Operator):
             return np.conj(sum(y[:, rows] @ block for rows, block in self._blocks()))
         return (y @ self.matrix).conj()
 
-    def columns(self, index: Array) -> Array:
+    def columns(self, index: Array | slice) -> Array:
         return double(_take(self.matrix, index))
 
 
@@ -86,17 +86,22 @@ class RoughDense(Operator):
 
     @cached_property
     def _by_column(self) -> Array:
-        """Aᵀ. A large one is laid out by columns of A, for products over the support.
+        """Aᵀ. One that fits in cache is as fast to multiply whole, and is not worth transposing."""
+        if is_single(self.dtype) or self._source.size < _TRANSPOSE_FROM:
+            return single(self._source).T
+        return self.by_column()
 
-        One that fits in cache is as fast to multiply whole, and is not worth transposing.
-        """
-        matrix = self._source
-        if is_single(self.dtype) or matrix.size < _TRANSPOSE_FROM or matrix.flags.f_contiguous:
-            return single(matrix).T
+    def by_column(self) -> Array:
+        """Aᵀ with each column of A in one piece. Later products use it too."""
+        matrix = vars(self).get("_by_column", self._source.T).T
+        if matrix.flags.f_contiguous:
+            self._by_column = single(matrix).T
+            return self._by_column
         from linbreg.linalg.kernels import transpose_rows
 
-        out = np.empty(self.shape[::-1], single(matrix[:0]).dtype)
-        cuts = np.linspace(0, len(matrix), cores() + 1).astype(int).tolist()
+        out = self._by_column = np.empty(self.shape[::-1], single(matrix[:0]).dtype)
+        count = cores() if matrix.size >= _THREADS_FROM else 1
+        cuts = np.linspace(0, len(matrix), count + 1).astype(int).tolist()
         on_each(lambda part: transpose_rows(*part, matrix, out), list(pairwise(cuts)))
         return out
 
@@ -113,12 +118,14 @@ class RoughDense(Operator):
     def adjoint_times(self, y: Array) -> Array:
         return (single(y).conj() @ self._by_column.T).conj()
 
-    def columns(self, index: Array) -> Array:
+    def columns(self, index: Array | slice) -> Array:
         return _take(self._by_column.T, index)
 
 
-def _take(matrix: Array, index: Array) -> Array:
+def _take(matrix: Array, index: Array | slice) -> Array:
     """`take` is fastest, but would first copy a matrix that is not in C order."""
+    if isinstance(index, slice):
+        return matrix[:, index]
     return matrix.take(index, 1) if matrix.flags.c_contiguous else matrix.T[index].T
 
 

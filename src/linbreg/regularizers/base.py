@@ -1,6 +1,6 @@
 """What the solver asks of a convex function J, and what a user sees of one."""
 
-from typing import NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -51,8 +51,7 @@ class Regularizer:
         return x if self.box is None else self.box.clip(x)
 
 
-@runtime_checkable
-class Curved(Protocol):
+class Curved(Regularizer):
     """A J that allows Newton steps."""
 
     def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
@@ -60,17 +59,19 @@ class Curved(Protocol):
 
         K acts on pairs of reals where z is complex.
         """
+        raise NotImplementedError
 
 
-@runtime_checkable
-class Priced(Protocol):
+class Priced(Regularizer):
     """A J with a price for each unknown, so that each can be given a unit of its own."""
 
     def prices(self, size: int) -> Array:
         """About what a unit of each unknown costs. One that is free has the price 0."""
+        raise NotImplementedError
 
     def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
         """z ↦ J(scale∘z)."""
+        raise NotImplementedError
 
 
 class Guess(NamedTuple):

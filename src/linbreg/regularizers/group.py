@@ -47,16 +47,16 @@ class GroupNorm(Weighted):
 
     def __init__(self, labels: Array, weights: Array, box: Box | None) -> None:
         self.labels, self.weights, self.box = labels, weights, box
-        self._order = np.argsort(labels, kind="stable")
-        self._starts = np.flatnonzero(np.diff(labels[self._order], prepend=-1))
+        self.members = np.argsort(labels, kind="stable")
+        self.firsts = np.flatnonzero(np.diff(labels[self.members], prepend=-1))
         self._inverse = ratio(1.0, weights)
-        self._heaviest = np.maximum.reduceat(weights[self._order], self._starts)
+        self._heaviest = np.maximum.reduceat(weights[self.members], self.firsts)
         even = np.array_equal(self._heaviest[labels], weights)
         cone = box is None or np.isin([box.low, box.high], (0, np.inf, -np.inf)).all()
-        self._closed_form = bool(even and cone)
+        self.closed_form = bool(even and cone)
 
     def _sums(self, a: Array) -> Array:
-        return np.add.reduceat(a[..., self._order], self._starts, axis=-1)
+        return np.add.reduceat(a[..., self.members], self.firsts, axis=-1)
 
     def _norms(self, a: Array) -> Array:
         return np.sqrt(self._sums(np.abs(a) ** 2))
@@ -75,7 +75,7 @@ class GroupNorm(Weighted):
 
     def respond(self, centre: Array, v: Array, mu: Array) -> Array:
         z = centre + mu * v
-        if self._closed_form:
+        if self.closed_form:
             z = self.inside(z)
             keep = np.maximum(1 - ratio(mu * self._heaviest, self._norms(z)), 0.0)
             return z * keep[..., self.labels]
@@ -148,7 +148,7 @@ class GroupNorm(Weighted):
 class LayeredNorm(GroupNorm):
     """Σ wⱼ‖x[:, j]‖₂ for x in equally long layers, which needs no labels. One layer gives ℓ1."""
 
-    box, _closed_form = None, True
+    box, closed_form = None, True
 
     def __init__(self, layers: int, weights: Array) -> None:
         self.layers, self._heaviest = layers, weights

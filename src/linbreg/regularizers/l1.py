@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_weights
 from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, largest_size, ratio, sum_of_sizes
-from linbreg.regularizers.base import Objective, Regularizer, blurred
+from linbreg.regularizers.base import Curved, Objective, Priced, Regularizer, blurred
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import GroupNorm
 from linbreg.regularizers.support_solve import SupportFinish
@@ -29,7 +29,7 @@ class L1(Objective):
         return GroupNorm(np.arange(size), weights, box) if is_complex else WeightedL1(weights, box)
 
 
-class PlainL1(Regularizer):
+class PlainL1(Curved, Priced):
     finish = SupportFinish(1.0, None)
 
     def value(self, x: Array) -> Array:

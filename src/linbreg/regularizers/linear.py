@@ -10,7 +10,7 @@ from linbreg.checks import read_vector
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import dot
 from linbreg.operators.base import Operator
-from linbreg.regularizers.base import Objective, Regularizer, blurred
+from linbreg.regularizers.base import Curved, Objective, Priced, Regularizer, blurred
 from linbreg.regularizers.box import Box
 
 
@@ -26,7 +26,7 @@ class Linear(Objective):
         return LinearCost(read_vector(self.c, size, "c"), box or Box.open(size))
 
 
-class LinearCost(Regularizer):
+class LinearCost(Curved, Priced):
     """It gives no `bound` of its own: `lp/judge.py` judges its points."""
 
     box: Box

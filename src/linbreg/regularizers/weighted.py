@@ -7,10 +7,10 @@ from linbreg.linalg.batch import dot, largest_size, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import row_metric
-from linbreg.regularizers.base import Regularizer
+from linbreg.regularizers.base import Curved, Priced
 
 
-class Weighted(Regularizer):
+class Weighted(Curved, Priced):
     """Aᴴy is split into what the box takes up and the rest, which the norm must cover.
 
     Scaling y down makes the rest fit where there is a weight. Where there is none the rest must

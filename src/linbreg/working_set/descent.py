@@ -1,0 +1,112 @@
+"""Compiled coordinate descent on  λ·J(x) + ‖r‖²/2,  which steers λ until ‖r‖ = σ.
+
+Column j of A is data[starts[j]:starts[j + 1]], in the rows `index` gives, or in all of them if
+`index` is empty. Group g is the columns members[firsts[g]:firsts[g + 1]].
+"""
+
+import numpy as np
+
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.compiler import kernel
+
+_WAKE_EVERY = 4  # epochs between two looks at the groups that are zero
+
+
+@kernel
+def _correlate(data: Array, index: Array, first: int, last: int, r: Array) -> complex:
+    column, total = data[first:last], r.dtype.type(0)
+    if len(index):
+        rows = index[first:last]
+        for i in range(len(column)):
+            total += column[i].conjugate() * r[rows[i]]
+    else:
+        for i in range(len(column)):
+            total += column[i].conjugate() * r[i]
+    return total
+
+
+@kernel
+def _subtract(data: Array, index: Array, first: int, last: int, amount: complex, r: Array) -> None:
+    column, factor = data[first:last], r.dtype.type(amount)
+    if len(index):
+        rows = index[first:last]
+        for i in range(len(column)):
+            r[rows[i]] -= factor * column[i]
+    else:
+        for i in range(len(column)):
+            r[i] -= factor * column[i]
+
+
+@kernel
+def descend(
+    columns: tuple[Array, Array, Array],
+    groups: tuple[Array, Array, Array, Array],
+    box: tuple[Array, Array],
+    chosen: Array,
+    x: Array,
+    r: Array,
+    levels: tuple[float, float, float],
+    goal: float,
+    epochs: int,
+) -> tuple[float, float]:
+    """Change x and r = b − Ax on the chosen groups. Returns λ and the error that is left.
+
+    `groups` ends with each one's weight and its stiffness, which is filled in here on first use.
+    `levels` are λ, the least that it may become, and σ.
+    """
+    (data, index, starts), (members, firsts, weights, stiffness), (low, high) = columns, groups, box
+    lam, floor, sigma = levels
+    widest, mean = 1, 1e-300
+    for g in chosen:
+        widest, mean = max(widest, firsts[g + 1] - firsts[g]), mean + weights[g] / len(chosen)
+    new, alone = np.zeros(widest, x.dtype), np.zeros(len(r), r.dtype)
+    for g in chosen:
+        if stiffness[g] > 0:
+            continue
+        for j in members[firsts[g] : firsts[g + 1]]:  # Gershgorin's bound on ‖A_g‖².
+            _subtract(data, index, starts[j], starts[j + 1], 1.0, alone)
+            total = 1e-300
+            for k in members[firsts[g] : firsts[g + 1]]:
+                total += abs(_correlate(data, index, starts[k], starts[k + 1], alone))
+            _subtract(data, index, starts[j], starts[j + 1], -1.0, alone)
+            stiffness[g] = max(stiffness[g], total)
+
+    error, gain, last_miss, wake = np.inf, 0.5, 0.0, True
+    for epoch in range(epochs):
+        error, spread, count = 0.0, 0.0, 0
+        for g in chosen:
+            first, size = firsts[g], firsts[g + 1] - firsts[g]
+            if not wake and x[members[first]] == 0 and x[members[first + size - 1]] == 0:
+                continue
+            step, length = 1 / stiffness[g], 0.0
+            for k in range(size):
+                j = members[first + k]
+                new[k] = x[j] + step * _correlate(data, index, starts[j], starts[j + 1], r)
+                length += abs(new[k]) ** 2
+            keep = max(0.0, 1 - lam * weights[g] * step / (np.sqrt(length) + 1e-300))
+            moved = 0.0
+            for k in range(size):
+                j, value = members[first + k], keep * new[k]
+                if len(low):
+                    value = min(max(value.real, low[j]), high[j])
+                if value != x[j]:
+                    _subtract(data, index, starts[j], starts[j + 1], value - x[j], r)
+                    moved += abs(value - x[j]) ** 2
+                    x[j] = value
+            error = max(error, np.sqrt(moved) / (step * lam * (weights[g] or mean)))
+            if keep > 0 and (moved > 0 or not len(low)):
+                spread, count = spread + weights[g] ** 2 * step, count + size
+
+        # On one support ‖r‖² = ρ² + λ²·sᵀG⁻¹s. `spread` estimates that slope from G's diagonal.
+        square = abs(_correlate(r, index[:0], 0, len(r), r))
+        slope = min(square, lam**2 * spread / max(0.1, 1 - count / len(r)))
+        miss = (sigma**2 - square) / (slope + 1e-6 * square + 1e-300)
+        if miss * last_miss < 0 and abs(miss) > 0.7 * abs(last_miss):
+            gain *= 0.6
+        last, last_miss = lam, miss
+        lam = max(floor, lam * np.sqrt(min(2.0, max(0.25, 1 + gain * miss))))
+        error = max(error, abs(lam / last - 1) / gain)
+        if wake and error <= goal:
+            break
+        wake = error <= goal or (epoch + 1) % _WAKE_EVERY == 0 or epoch < 2
+    return lam, error

@@ -1,0 +1,121 @@
+"""The rounds of one problem: look at all columns, then solve on the few that matter."""
+
+from collections.abc import Iterator
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.dual.smoothed import Point
+from linbreg.linalg.arrays import Array, Matrix, double, is_single, single
+from linbreg.linalg.batch import length
+from linbreg.operators.base import Operator
+from linbreg.working_set.columns import Columns
+
+_FALL = 0.25  # the least that λ may become in one round, as a share of the hardest pressure
+_FEWEST_NEW = 48
+_MOST_ROUNDS = 60
+_LARGEST_GRAM = 2500
+_EPOCHS_A_COLUMN = 0.4  # a Gram matrix and its factor cost this many epochs for each column
+_NEAR_THE_END = 1e-3  # the error under which r and Aᴴr must be in double precision
+_DESCENT_FLOOR = 1e-6  # the least error that steps in single precision reach
+
+
+def least_penalty(tol: float) -> float:
+    """The λ that stands in for 0, as a share of the one at which x leaves its start."""
+    return min(max(1e-2 * tol, 1e-9), 1e-6)
+
+
+class Rounds:
+    """One b. It keeps x and λ, so that `points` can go on to another σ."""
+
+    def __init__(self, columns: Columns, b: Array, x: Array, tol: float) -> None:
+        self.columns, self.b, self.x, self.tol = columns, b, x.copy(), tol
+        self.r = b - columns.A.forward(x[None])[0] if x.any() else b
+        self._look(columns.quick)
+        self.lam = float(np.max(self.pressure, where=columns.weights > 0, initial=1e-300))
+        self.top = self.lam * length(b) / (length(self.r) or 1.0)
+        self.end = self.top * least_penalty(tol)
+        self.finishing = False  # Once descent has been too slow, it stays so.
+
+    def _look(self, A: Operator) -> None:
+        self.g = A.adjoint(self.r[None])[0]
+        self.pressure = self.columns.pressure(self.x, self.g)
+
+    def points(self, sigma: float) -> Iterator[Point]:
+        """A point for each round, for a σ above 0. They end when they are as good as they get."""
+        columns = self.columns
+        for _ in range(_MOST_ROUNDS):
+            falling = length(self.r) > 1.2 * sigma
+            chosen, floor, outside = self._choose(falling)
+            can_finish = columns.has_finish and len(chosen) <= _LARGEST_GRAM
+            goal = 0.2 if falling else max(0.2 * self.tol, min(0.02 * outside, 0.01))
+            error = np.inf
+            if not (can_finish and self.finishing):
+                epochs = max(10, int(_EPOCHS_A_COLUMN * len(chosen))) if can_finish else 500
+                error = self._descend(chosen, floor, sigma, max(goal, _DESCENT_FLOOR), epochs)
+            if can_finish and error > goal:
+                self._finish(chosen, floor if falling else self.end, sigma)
+                error, self.finishing = 0.0, True
+            elif error < _NEAR_THE_END:
+                self.r = self.b - columns.A.forward(self.x[None])[0]
+            close = error < _NEAR_THE_END and outside < 0.05
+            self._look(columns.A if close else columns.quick)
+            r, g = self.r[None], self.g[None]
+            yield Point.of(self.x[None].copy(), r / self.lam, g / self.lam, -r)
+
+            slack = max(self.tol, 2 * _DESCENT_FLOOR) if error else 1e-7 if close else 1e-5
+            arrived = self.lam <= self.end or abs(length(self.r) - sigma) <= slack * sigma
+            settled = error <= 0.5 * slack and self.pressure.max() <= self.lam * (1 + slack)
+            if arrived and settled and (close or self.tol >= slack):
+                return
+
+    def _choose(self, falling: bool) -> tuple[Array, float, float]:
+        """The groups to work on, the least λ for the round, and how hard the others press."""
+        columns, lam = self.columns, self.lam
+        active = (columns.sizes(self.x) > 0) | (columns.weights == 0)
+        pressure = np.where(active, 0.0, self.pressure)
+        hardest = pressure.max()
+        floor = max(self.end, _FALL * min(lam, max(hardest, 0.1 * lam)))
+        # Those that press now, and those that are about to.
+        near = np.flatnonzero(pressure > (floor if falling else 0.85 * lam))
+        most = max(_FEWEST_NEW, len(self.b) // 10, int(np.count_nonzero(active)))
+        if len(near) > most:
+            near = near[np.argpartition(pressure[near], -most)[-most:]]
+            # Far under the pressure of those left out, the chosen would only stand in for them.
+            floor = max(floor, falling * min(lam, 0.5 * pressure[near[0]]))
+        active[near] = True
+        return np.flatnonzero(active), floor, max(hardest / lam - 1, 0.0)
+
+    def _descend(
+        self, chosen: Array, floor: float, sigma: float, goal: float, epochs: int
+    ) -> float:
+        from linbreg.working_set.descent import descend
+
+        columns = self.columns
+        groups = columns.members, columns.firsts, columns.weights, columns.stiffness
+        r = single(self.r) if is_single(columns.stored[0].dtype) else self.r.copy()
+        levels = self.lam, float(floor), float(sigma)
+        self.lam, error = descend(
+            columns.stored, groups, columns.ends, chosen, self.x, r, levels, float(goal), epochs
+        )
+        self.r = double(r)
+        return error
+
+    def _finish(self, chosen: Array, floor: float, sigma: float) -> None:
+        """Make x exact on the chosen columns."""
+        from linbreg.working_set.active_set import settle
+
+        columns, x, b = self.columns, self.x, self.b
+        chosen = columns.members[chosen]
+        block = columns.A.columns(chosen)
+        r = b - block @ x[chosen]
+        state = x[chosen][None], (block.T @ r)[None], np.empty((1, len(chosen)))
+        levels = np.array([[self.lam, floor, sigma, r @ r]])
+        settle(gram_of(block), columns.prices(chosen), state, levels, len(b))
+        x[chosen] = state[0][0]
+        self.lam, self.r = float(levels[0, 0]), b - block @ x[chosen]
+
+
+def gram_of(block: Matrix) -> Array:
+    G = block.T @ block
+    return np.ascontiguousarray(G.toarray() if scipy.sparse.issparse(G) else G)
