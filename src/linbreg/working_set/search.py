@@ -20,7 +20,8 @@ _SMALLEST = 1 << 13  # entries of A, over the batch, under which loading the ker
 _WHOLE_GRAM = 1e7  # multiplications for each problem, up to which all of AᵀA is formed
 _WIDEST_GRAM = 3000
 _FEW_PROBLEMS = 8
-_STAGES = (0.5, 0.1)  # of the first λ: points on the way, for a callback or a limit to stop at
+# Shares of the first λ: points on the way, for a callback or a limit to stop at.
+_STAGES = tuple(0.55**k for k in range(1, 11))
 
 
 class SparseLadder(Ladder):
