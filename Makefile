@@ -19,7 +19,7 @@ sweep: $(VENV)/.dev
 	$(BIN)/python -m sweep --jobs 2
 
 # These two variables would pin OpenBLAS to an old, slow kernel.
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench $(VENV)/.adelie
 	env -u OPENBLAS_CORETYPE -u OPENBLAS_L2_SIZE $(BIN)/python -m benchmarks --write
 
 lint: $(VENV)/.dev
@@ -49,3 +49,9 @@ $(VENV)/.dev: pyproject.toml $(VENV)/.made
 $(VENV)/.bench: pyproject.toml $(VENV)/.made
 	$(INSTALL) --editable '.[bench]'
 	@touch $@ $(VENV)/.run
+
+# This peer needs NumPy 1. Where it does not install, the benchmarks name it as absent.
+$(VENV)/.adelie: $(VENV)/.made
+	$(PYTHON) -m venv $(VENV)/adelie
+	$(VENV)/adelie/bin/python -m pip install --quiet adelie 'numpy<2' || rm -r $(VENV)/adelie
+	@touch $@

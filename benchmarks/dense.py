@@ -11,7 +11,7 @@ from benchmarks.timing import compared, timed
 
 SIZES = [(800, 2000, 160), (800, 2000, 240), (2400, 6000, 480)]
 QUICK_SIZES = [(160, 400, 24), (480, 1200, 72)]
-SMALL = (80, 200, 12)  # No target: it shows the fixed cost of a solve.
+SMALL = (80, 200, 12)  # It shows the fixed cost of a solve.
 
 
 def run(settings: Settings) -> Table:
@@ -28,11 +28,11 @@ def run(settings: Settings) -> Table:
         label = f"{m} × {n}, {nonzeros} nonzeros"
         rows = compared(trials, dict.fromkeys(trials, settings.accuracy))
         table.rows += [{"Problem": label} | row for row in rows]
-        if (m, n, nonzeros) == SMALL:
-            continue
         names = [peer.name for peer in convex]
         ratio = median(recovery.against_the_fastest(trials, names, settings.accuracy))
         table.targets.append(Target.faster(f"Dense {label}", "the fastest convex peer", ratio, 3))
+        if (m, n, nonzeros) == SMALL:
+            continue
         times.append(median(trial.seconds for trial in trials["linbreg"]))
         passes.append(f"{times[-1] / one_pass(make(0)):.0f}")
     table.note += (

@@ -82,6 +82,8 @@ class Judge:
         return self.row_weights if self.row_weights.size > 1 else None
 
     def select(self, rows: Array) -> Self:
+        if len(rows) == len(self.b) and (rows.dtype != bool or rows.all()):
+            return self
         names = ("b", "sigma", "size", "stake", "weighted_stake", "least", "blur", "varying")
         parts = {name: part[rows] for name in names if (part := getattr(self, name)) is not None}
         return replace(self, **parts)
@@ -187,7 +189,7 @@ def _with_empty_rows(weights: Array, problem: Problem) -> Array:
 
 def _varying_share(b: Array) -> Array:
     """1, or less where b is mostly an offset. A b that does not vary at all is no offset."""
-    mean, size = b.mean(axis=1, keepdims=True), norm(b)
+    mean, size = b.sum(axis=1, keepdims=True) / b.shape[1], norm(b)
     if not (np.abs(mean) * np.sqrt(b.shape[1]) > 0.99 * size).any():
         return np.ones_like(size)
     share = ratio(norm(b - mean), size)

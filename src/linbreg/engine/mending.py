@@ -30,9 +30,9 @@ class Mending:
     def error(self, judge: Judge, moved: Array, misfit: Array) -> Array:
         """The least change of x that removes the misfit, against `moved`, which is x − x₀."""
         misfit = judge.above_rounding(misfit)
-        # Within a σ-ball y is the direction of the misfit, so the shortfall has it all.
         wanted = judge.residuals(misfit)[1] > self.floor
-        wanted &= norm(misfit) > 1.01 * judge.sigma
+        if wanted.any():  # In a σ-ball y points along the misfit, so the shortfall has it all.
+            wanted &= norm(misfit) > 1.01 * judge.sigma
         if not wanted.any() or ((self.A.matrix is None or len(misfit) > 1) and self.A.tight):
             return np.zeros_like(judge.sigma)
         m, n = self.A.shape

@@ -25,7 +25,7 @@ class Record:
             self.x = problem.anchor.x.copy()
         self.aim = np.full(count, judge.tol)  # the running error at which a proof is worth a try
         self.mending, self._points = Mending(problem), 0
-        self.scores = np.tile([0.0, 1.0, 1.0, np.inf], (count, 1))
+        self.scores = np.full((count, 4), [0.0, 1.0, 1.0, np.inf])
         self.latest = self.scores.copy()
         self.open = np.ones(count, bool)
         self.verified = np.zeros(count, bool)
@@ -96,9 +96,9 @@ class Record:
             hidden = self.mending.error(judge, x if anchor is None else x - anchor.x[rows], misfit)
             scores[:, ERROR] = np.fmax(scores[:, ERROR], hidden[:, 0])
         # Where the proof finds more than the running score did, ask that much more of the next.
-        seen = self.scores[rows, ERROR]
-        lower = np.clip(np.nan_to_num(seen / scores[:, ERROR], nan=1.0), 1e-4, 1.0)
-        self.aim[rows] = np.minimum(self.aim[rows], judge.tol * lower)
+        if (scores[:, ERROR] > judge.tol).any():
+            lower = np.fmax(np.fmin(self.scores[rows, ERROR] / scores[:, ERROR], 1.0), 1e-4)
+            self.aim[rows] = np.minimum(self.aim[rows], judge.tol * lower)
         self.scores[rows], self.verified[rows] = scores, True
 
     def close(self, rows: Array, status: Status) -> None:

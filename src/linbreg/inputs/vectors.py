@@ -25,6 +25,8 @@ def read_b(b: Data, shape: tuple[int, int]) -> Array:
 
 def read_sigma(sigma: Data, count: int = 1) -> Array:
     """A noise level for each of `count` problems, as a column."""
+    if isinstance(sigma, float) and 0 <= sigma < np.inf:
+        return np.full((count, 1), sigma)
     levels = double(numeric(sigma, "sigma"))
     if levels.dtype.kind == "c" or not np.all(np.isfinite(levels) & (levels >= 0)):
         raise ValueError(f"sigma must be finite and ≥ 0, not {sigma!r}")

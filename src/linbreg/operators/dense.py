@@ -1,5 +1,6 @@
 """A matrix held as an array."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
 from itertools import pairwise
@@ -31,10 +32,10 @@ class Dense(Operator):
 
     def check(self, name: str = "A", may_copy: bool = True) -> Self:
         """Refuse what is not finite, and offer single precision where that is safe."""
-        for row in np.flatnonzero(~np.isfinite(self.row_squares)):
+        size = math.sqrt(self.row_squares.max())
+        for row in () if math.isfinite(size) else np.flatnonzero(~np.isfinite(self.row_squares)):
             for column in np.flatnonzero(~np.isfinite(self.matrix[row])):
                 raise not_finite(name, (row, column), self.matrix[row, column])
-        size = np.sqrt(self.row_squares.max())
         require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), name)
         may_copy |= is_single(self.matrix.dtype) and suits_blas(self.matrix)  # It needs no copy.
         if may_copy and self.matrix.size >= _ROUGH_FROM and fits_single(self.row_squares):
@@ -44,8 +45,9 @@ class Dense(Operator):
     @cached_property
     def row_squares(self) -> Array:
         if self._direct and self.matrix.flags.c_contiguous:
-            count = cores() if self.matrix.size >= _TRANSPOSE_FROM else 1
-            return np.concatenate(on_each(_row_squares, np.array_split(self.matrix, count)))
+            if self.matrix.size < _THREADS_FROM:
+                return _row_squares(self.matrix)
+            return np.concatenate(on_each(_row_squares, np.array_split(self.matrix, cores())))
         return np.concatenate([_row_squares(block) for _, block in self._blocks()])
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -141,5 +143,5 @@ def _row_squares(block: Array) -> Array:
 
 def fits_single(squares: Array) -> bool:
     """Whether vectors with these squared lengths are safe in float32. Zero ones are."""
-    squares = squares[squares > 0]
-    return bool(np.all((squares < SINGLE_RANGE**2) & (squares > SINGLE_RANGE**-2)))
+    least = squares.min(where=squares > 0, initial=1.0)
+    return bool(squares.max() < SINGLE_RANGE**2 and least > SINGLE_RANGE**-2)

@@ -109,7 +109,9 @@ def _dense(matrix: Matrix) -> Array:
 def row_metric(A: Operator) -> Metric:
     """Weights that give each row length 1. A row of mere rounding counts as the longest."""
     squares = A.row_squares
-    squares = np.where(squares > 1e-29 * squares.max(), squares, squares.max() or 1.0)
+    longest = squares.max()
+    if not squares.min() > 1e-29 * longest:
+        squares = np.where(squares > 1e-29 * longest, squares, longest or 1.0)
     if squares.max() <= _EVEN * squares.min():
-        squares = squares.mean(keepdims=True)
+        squares = squares.sum(keepdims=True) / len(squares)
     return Metric(A, squares)

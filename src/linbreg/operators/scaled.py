@@ -69,9 +69,9 @@ def column_scale(A: Operator, prices: Array, weigh_rows: bool) -> Array | None:
 
 
 def _are_even(squares: Array, shortest: float) -> bool:
-    squares = squares[squares > 0]
-    if not len(squares) or squares.max() <= _TOO_LONG * squares.min():
+    if squares.max() <= _TOO_LONG * squares.min():
         return True
+    squares = squares[squares > 0]
     middle = np.median(squares)
     return bool(shortest * middle <= squares.min() and squares.max() <= _TOO_LONG * middle)
 
@@ -86,7 +86,8 @@ def _looks_even(A: Operator) -> bool:
         return _are_even(
             (A if isinstance(A, Sparse) else Sparse(matrix)).column_squares, _TOO_SHORT
         )
-    squares = np.sum(np.abs(double(matrix[:: max(1, m // _SAMPLED_ROWS)])) ** 2, axis=0)
+    sample = double(matrix[:: max(1, m // _SAMPLED_ROWS)])
+    squares = np.einsum("ij,ij->j", sample.conj(), sample).real
     rows = A.row_squares  # A long column that the sample has missed shows in the rows.
     return (squares.all() or m < 2 * _SAMPLED_ROWS) and all(
         _are_even(lines, _TOO_SHORT) for lines in (squares, rows)

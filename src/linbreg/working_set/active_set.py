@@ -81,7 +81,7 @@ def _hold(j: int, x: Array, w: Array, low: Array, high: Array, up: Array, down: 
 
 @kernel
 def settle(
-    G: Array,
+    gram: tuple[Array, Array, Array],
     prices: tuple[Array, Array, Array],
     state: tuple[Array, Array, Array],
     levels: Array,
@@ -89,10 +89,12 @@ def settle(
 ) -> None:
     """Solve each problem of a batch, in place. G has at most this rank.
 
-    `prices` are the weights and bounds. `state` is x, its g, and room for G⁻¹s, at which x
+    `gram` is G, which of its rows are there, and the columns from which to fill in the others.
+    G's diagonal is always there. `prices` are the weights and bounds. `state` is x, its g, and room for G⁻¹s, at which x
     moves as λ falls. A row of `levels` is λ, the least that it may become, σ, and ‖r‖².
     """
-    (w, low, high), n = prices, len(G)
+    (G, ready, block), (w, low, high), n = gram, prices, len(gram[0])
+    lines, entries = np.arange(len(block)), np.empty(len(block))
     room = min(n, rank) + 1
     L, moving = np.empty((room, room)), np.empty(room, np.int64)
     slope, delta, spare = np.empty(room), np.empty(room), np.empty(room)
@@ -130,6 +132,11 @@ def settle(
                     target = max(floor, min(target, level))
             reach = 1.0
             if new >= 0:
+                if not ready[new]:
+                    for i in range(len(block)):
+                        entries[i] = -block[i, new]
+                    G[new], ready[new] = 0.0, True
+                    _subtract_rows(block, lines, entries, len(block), G[new])
                 row = L[k]
                 for i in range(k):
                     row[i] = G[new, moving[i]]

@@ -116,6 +116,13 @@ class Rounds:
         self.lam, self.r = float(levels[0, 0]), b - block @ x[chosen]
 
 
-def gram_of(block: Matrix) -> Array:
-    G = block.T @ block
-    return np.ascontiguousarray(G.toarray() if scipy.sparse.issparse(G) else G)
+def gram_of(block: Matrix, whole: bool = True) -> tuple[Array, Array, Array]:
+    """The Gram matrix as `settle` takes it. One small problem needs only a few of its rows."""
+    n = block.shape[1]
+    if whole or scipy.sparse.issparse(block):
+        G = block.T @ block
+        G = G.toarray() if scipy.sparse.issparse(G) else G
+        return np.ascontiguousarray(G), np.ones(n, bool), np.empty((0, n))
+    G = np.empty((n, n))
+    G.flat[:: n + 1] = np.einsum("ij,ij->j", block, block)
+    return G, np.zeros(n, bool), np.require(block, requirements="CW")

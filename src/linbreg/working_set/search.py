@@ -65,7 +65,7 @@ class SparseLadder(Ladder):
         from linbreg.working_set.active_set import settle
 
         problem, A = self.problem, self.problem.A
-        G = gram_of(A.columns(slice(None)))
+        G = gram_of(A.columns(slice(None)), whole=len(problem.b) > 1)
         x, b, prices = _start(problem).copy(), problem.b, columns.prices(slice(None))
         r = b - A.forward(x) if x.any() else b
         g = A.adjoint(r)
