@@ -1,0 +1,7 @@
+"""spgl1's interface, solved by linbreg: ``from linbreg import spgl1``.
+
+As in that package, the functions `spgl1` and `lsqr` hide the modules that they are named after.
+"""
+
+from linbreg.spgl1.lsqr import lsqr as lsqr
+from linbreg.spgl1.spgl1 import *  # noqa: F403
