@@ -90,8 +90,9 @@ def settle(
     """Solve each problem of a batch, in place. G has at most this rank.
 
     `gram` is G, which of its rows are there, and the columns from which to fill in the others.
-    G's diagonal is always there. `prices` are the weights and bounds. `state` is x, its g, and room for G⁻¹s, at which x
-    moves as λ falls. A row of `levels` is λ, the least that it may become, σ, and ‖r‖².
+    G's diagonal is always there. `prices` are the weights and bounds. `state` is x, its g, and
+    room for G⁻¹s, at which x moves as λ falls. A row of `levels` is λ, the least that it may
+    become, σ, and ‖r‖².
     """
     (G, ready, block), (w, low, high), n = gram, prices, len(gram[0])
     lines, entries = np.arange(len(block)), np.empty(len(block))

@@ -125,4 +125,4 @@ def gram_of(block: Matrix, whole: bool = True) -> tuple[Array, Array, Array]:
         return np.ascontiguousarray(G), np.ones(n, bool), np.empty((0, n))
     G = np.empty((n, n))
     G.flat[:: n + 1] = np.einsum("ij,ij->j", block, block)
-    return G, np.zeros(n, bool), np.require(block, requirements="CW")
+    return G, np.zeros(n, bool), np.require(block, requirements=["C", "W"])
