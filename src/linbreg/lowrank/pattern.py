@@ -11,6 +11,9 @@ from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.lowrank.matrix import entries
 
 _THREADS_FROM = 1_000_000  # multiplications; below this, waking a thread costs more than it saves
+# The share of known entries from which dense products beat separate sparse ones, and the fused one.
+_DENSE_FROM = 0.05, 0.3
+_LANES = 16  # rows padded to a multiple of this leave a vectorised loop no remainder
 
 
 class Pattern:
@@ -35,7 +38,7 @@ class Pattern:
         if self.share == 1:
             return values.reshape(self.shape).copy()
         whole = np.zeros(self.shape, values.dtype)
-        whole[self.rows, self.cols] = values
+        whole.reshape(-1)[self._places] = values
         return whole
 
     def pick(self, whole: Array) -> Array:
@@ -84,6 +87,40 @@ class Pattern:
         else:
             values += entries(left, right.conj(), self.rows, self.cols)
 
+    def both_products(self, values: Array, factors: Array, subtract: bool = False) -> Array:
+        """Y·R above Yᴴ·L, for `factors` L above R. `subtract` first takes L·Rᴴ off the values."""
+        left, right = factors[: self.shape[0]], factors[self.shape[0] :]
+        if self.compiled and factors.dtype.kind == "f" and self.share < _DENSE_FROM[1]:
+            return self._fused(values, factors, subtract)
+        if self.share >= _DENSE_FROM[0]:
+            if subtract:
+                values -= self.pick(left @ right.conj().T)
+            whole = self.dense(values)
+            return np.vstack([whole @ right, whole.conj().T @ left])
+        if subtract:
+            self.add_sample(values, -left, right)
+        return np.vstack([self.times(values, right), self.adjoint_times(values, left)])
+
+    def _fused(self, values: Array, factors: Array, subtract: bool) -> Array:
+        from linbreg.lowrank.pattern_kernels import both_products
+
+        (m, n), width = self.shape, factors.shape[1]
+        padded = _aligned_zeros(m + n, width, factors.dtype)
+        padded[:, :width] = factors
+        lines = self.starts.view(np.uint64), self.cols.view(np.uint32)
+        parts = even_parts(self.starts, cores() if self.size * width >= _THREADS_FROM else 1)
+
+        def work(part: tuple[int, int]) -> Array:
+            out = _aligned_zeros(m + n, width, factors.dtype)
+            both_products(*part, *lines, values, padded[:m], padded[m:], out[:m], out[m:], subtract)
+            return out
+
+        total, *others = on_each(work, parts)
+        for (first, last), other in zip(parts[1:], others, strict=True):
+            total[first:last] = other[first:last]
+            total[m:] += other[m:]
+        return total[:, :width]
+
     def times(self, values: Array, right: Array) -> Array:
         """Y·right."""
         if not self.compiled or right.shape[1] == 1:
@@ -97,3 +134,11 @@ class Pattern:
             return self.plain(values.conj()).T @ left
         out = np.zeros((self.shape[1], left.shape[1]), np.result_type(values, left))
         return self._run("transposed_times", values.conj(), left, out, shared=False)
+
+
+def _aligned_zeros(height: int, width: int, dtype: np.dtype) -> Array:
+    """Rows padded to whole vectors, none of which straddles two cache lines."""
+    width += -width % _LANES
+    flat = np.zeros(height * width + _LANES, dtype)
+    skip = -flat.ctypes.data // flat.itemsize % _LANES
+    return flat[skip : skip + height * width].reshape(height, width)

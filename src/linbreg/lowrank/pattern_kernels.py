@@ -58,6 +58,53 @@ def transposed_times(
 
 
 @kernel
+def both_products(
+    first: int,
+    last: int,
+    starts: Array,
+    cols: Array,
+    values: Array,
+    left: Array,
+    right: Array,
+    by_row: Array,
+    by_col: Array,
+    subtract: bool,
+) -> None:
+    """Y −= left·rightᵀ if `subtract`; then by_row += Y·right and by_col += Yᵀ·left.
+
+    One pass reads each row of `right` from memory once, where three kernels read it thrice.
+    """
+    for i in range(first, last):
+        row, total = left[i], by_row[i]
+        at, by = cols[starts[i] : starts[i + 1]], values[starts[i] : starts[i + 1]]
+        whole = len(at) // 4 * 4
+        for e in range(0, whole, 4):
+            a, b, c, d = right[at[e]], right[at[e + 1]], right[at[e + 2]], right[at[e + 3]]
+            p, q, r, s = by[e], by[e + 1], by[e + 2], by[e + 3]
+            if subtract:
+                for k in range(len(row)):
+                    p -= row[k] * a[k]
+                    q -= row[k] * b[k]
+                    r -= row[k] * c[k]
+                    s -= row[k] * d[k]
+                by[e], by[e + 1], by[e + 2], by[e + 3] = p, q, r, s
+            for k in range(len(row)):
+                total[k] += p * a[k] + q * b[k] + r * c[k] + s * d[k]
+        for e in range(whole, len(at)):
+            a, p = right[at[e]], by[e]
+            if subtract:
+                for k in range(len(row)):
+                    p -= row[k] * a[k]
+                by[e] = p
+            for k in range(len(row)):
+                total[k] += p * a[k]
+        for e in range(len(at)):
+            a, p = by_col[at[e]], by[e]
+            for k in range(len(row)):
+                a[k] += p * row[k]
+
+
+@kernel
 def invert(matrices: Array) -> None:
     """Invert positive definite matrices in place, by Gauss–Jordan steps with no pivoting."""
     size = matrices.shape[1]

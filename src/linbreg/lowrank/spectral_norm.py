@@ -1,13 +1,36 @@
 """The largest singular value of a sparse matrix whose top values are clustered."""
 
+from typing import NamedTuple
+
 import numpy as np
 
-from linbreg.linalg.arrays import Array, Matrix, as_real
+from linbreg.linalg.arrays import Array, Matrix, as_real, double
 from linbreg.linalg.batch import random_like
 from linbreg.lowrank.pattern import Pattern
 
 _ALWAYS_EXACT = 200  # columns
 _EXACT_UP_TO = 1000  # columns, where the bound would not be tight
+
+
+class Cluster(NamedTuple):
+    """YᴴY on an orthonormal block V: the part within it, and the part that leaves it."""
+
+    core: Array  # VᴴYᴴYV
+    leak: Array  # a square matrix with the same Gram matrix as YᴴYV − V·core
+
+    @classmethod
+    def of(cls, pattern: Pattern, values: Array, block: Array) -> "Cluster":
+        image = pattern.adjoint_times(values, pattern.times(values, block))
+        core = block.conj().T @ image
+        image -= block @ core
+        squares, turn = np.linalg.eigh(double(image.conj().T @ image))
+        return cls(double(core), (turn * np.sqrt(np.maximum(squares, 0.0))).conj().T)
+
+    def top(self, outside: float) -> float:
+        """A bound on ‖YᴴY‖₂, given one that holds across the block."""
+        rest = outside * np.eye(len(self.core))
+        whole = np.block([[self.core, self.leak.conj().T], [self.leak, rest]])
+        return float(np.linalg.eigvalsh(whole).max(initial=outside))
 
 
 def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
@@ -22,20 +45,23 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
     n = pattern.shape[1]
     if n <= _ALWAYS_EXACT or 2 * cluster.shape[1] > n:
         return _exactly(pattern, values)
-    image = pattern.adjoint_times(values, pattern.times(values, cluster))
-    core = cluster.conj().T @ image
-    inside = np.linalg.eigvalsh(core).max(initial=0.0)
-    leak = image - cluster @ core
-    coupling = np.sqrt(np.linalg.eigvalsh(leak.conj().T @ leak).max(initial=0.0))
+    block = Cluster.of(pattern, values, cluster)
+    inside = np.linalg.eigvalsh(block.core).max(initial=0.0)
+    coupling = np.linalg.norm(block.leak, 2) if block.leak.size else 0.0
     if n <= _EXACT_UP_TO and coupling >= 1e-3 * inside:
         return _exactly(pattern, values)
     for accuracy in (0.03, 1e-3, 1e-8):
-        outside = _top_outside(pattern, values, cluster, accuracy) * (1 + accuracy)
-        if outside < inside - 3 * coupling:
+        found = _top_outside(pattern, values, cluster, accuracy)
+        top = block.top(found * (1 + accuracy))
+        # Stop once a finer look across the cluster could hardly lower the bound.
+        if (
+            found * (1 + accuracy) < inside
+            and top - block.top(found) <= 0.5 * coupling * accuracy**0.5
+        ):
             break
         if n <= _EXACT_UP_TO:
             return _exactly(pattern, values)
-    return float(np.linalg.eigvalsh([[inside, coupling], [coupling, outside]])[-1]) ** 0.5
+    return top**0.5
 
 
 def _exactly(pattern: Pattern, values: Array) -> float:

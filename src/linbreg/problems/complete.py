@@ -5,12 +5,14 @@ from typing import Unpack
 import numpy as np
 
 from linbreg.checks import Data
-from linbreg.engine.driver import drive
+from linbreg.engine.certificate import Judge
+from linbreg.engine.driver import Aids, drive
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
 from linbreg.inputs.vectors import read_sigma
+from linbreg.problems.noisy_matrix import FactorsFirst
 from linbreg.problems.sampled_matrix import Completion
 from linbreg.storage.labelled import axes_of
 
@@ -43,7 +45,7 @@ def complete(M: Data, *, sigma: float = 0.0, **options: Unpack[Options]) -> Resu
     completion = Completion(known)
     problem = completion.problem(read_sigma(sigma), fixed, settings.warm_start)
     with completion.threads():
-        return announce(drive(problem, settings))
+        return announce(drive(problem, settings, Aids(Judge.of(problem, settings), FactorsFirst)))
 
 
 def without_repeats(known: Entries) -> Entries:

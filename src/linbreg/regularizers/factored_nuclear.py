@@ -21,7 +21,7 @@ class FactoredNuclear(Regularizer):
         self.pattern, self.finish = pattern, RankFinish(pattern)
         self.svd = PartialSVD(pattern, exact, may_be_dense)
         self._centre: Factors | None = None
-        self._answered: Factors | None = None
+        self._expected: tuple[Factors | None, float] = (None, 0.0)
         self._measured: tuple[Array | None, float] = (None, 0.0)
 
     def value(self, x: Factors) -> Array:
@@ -32,12 +32,17 @@ class FactoredNuclear(Regularizer):
         if centre is not self._centre and centre.rank and centre.v.base is not self.svd.block:
             self.svd.start_from(centre)
         self._centre = centre
-        self._answered = self.svd.shrink(centre, v[0], mu.item())
-        return self._answered
+        x = self.svd.shrink(centre, v[0], mu.item())
+        self.expect(x, self.svd.top_of_y)
+        return x
+
+    def expect(self, x: Factors, top: float) -> None:
+        """Note an estimate of ‖Y‖₂ for the Y that goes with x. It never enters a proof."""
+        self._expected = x, top
 
     def bound(self, x: Factors, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
-        if x is self._answered and not proof:
-            return gain / max(1.0, self.svd.top_of_y), 0.0
+        if x is self._expected[0] and not proof:
+            return gain / max(1.0, self._expected[1]), 0.0
         if self._measured[0] is not v:
             self._measured = v, spectral_norm(self.pattern, v[0], x.v)
         return gain / max(1.0, self._measured[1]), 0.0

@@ -11,6 +11,7 @@ from linbreg.engine.result import Result
 from linbreg.estimate.tables.baseline import fit_baseline
 from linbreg.estimate.tables.model import Model
 from linbreg.inputs.entries import Entries
+from linbreg.problems.noisy_matrix import FactorsFirst
 from linbreg.problems.sampled_matrix import Completion
 
 # σ as a share of the data left by the baseline. Ratings are best near the top, tables lower down.
@@ -38,7 +39,7 @@ class Path:
         # Held-out cells judge this fit, so its objective need not be proved.
         judge = replace(Judge.of(problem, settings), thorough=False)
         with self._completion.threads():
-            self.last = drive(problem, settings, Aids(judge))
+            self.last = drive(problem, settings, Aids(judge, FactorsFirst))
         x, y = self.last.x, self.last.y
         # At the solution the misfit is λ·y, and each factor is a ridge regression on the other.
         shrinkage = sigma / (np.linalg.norm(y.data) or 1.0)
