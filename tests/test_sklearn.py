@@ -72,10 +72,8 @@ def test_a_pipeline_is_searched_pickled_and_gives_frames():
 
 
 @pytest.mark.parametrize("form", [np.asarray, scipy.sparse.csr_array])
-@pytest.mark.parametrize(("rows", "large"), [(400, False), (400, True), (200, False)])
-def test_the_noise_of_dependent_columns_is_judged_by_their_rank(form, rows, large, monkeypatch):
-    if large:
-        monkeypatch.setattr("linbreg.estimate.noise_level._EXACT_RANK_UP_TO", 0)
+@pytest.mark.parametrize("rows", [400, 200])
+def test_the_noise_is_found_among_dependent_columns(form, rows):
     rng = np.random.default_rng(0)
     levels = np.hstack([np.eye(4)[rng.integers(4, size=rows)] for _ in range(3)])
     X = PolynomialFeatures(3, interaction_only=True, include_bias=False).fit_transform(levels)

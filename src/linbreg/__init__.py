@@ -6,22 +6,23 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     from linbreg import regularizers
     from linbreg.engine.result import ConvergenceWarning, Result, Status
+    from linbreg.estimate.noise.auto import basis_pursuit, solve
+    from linbreg.estimate.noise.path import Path, path
     from linbreg.estimate.tables.impute import impute
     from linbreg.estimate.tables.result import Imputation
     from linbreg.loading import load
     from linbreg.lowrank.matrix import LowRank
-    from linbreg.problems.basis_pursuit import basis_pursuit
     from linbreg.problems.complete import complete
     from linbreg.problems.linprog import linprog
     from linbreg.problems.recover import recover
     from linbreg.problems.robust_pca import robust_pca
-    from linbreg.problems.solve import solve
 
 __version__ = "0.1.0"
 __all__ = [
     "ConvergenceWarning",
     "Imputation",
     "LowRank",
+    "Path",
     "Result",
     "Status",
     "basis_pursuit",
@@ -29,6 +30,7 @@ __all__ = [
     "impute",
     "linprog",
     "load",
+    "path",
     "recover",
     "regularizers",
     "robust_pca",
@@ -44,11 +46,13 @@ _HOMES = {
     "impute": "estimate.tables.impute",
     "Result": "engine.result",
     "Status": "engine.result",
-    "basis_pursuit": "problems.basis_pursuit",
+    "basis_pursuit": "estimate.noise.auto",
+    "Path": "estimate.noise.path",
+    "path": "estimate.noise.path",
     "linprog": "problems.linprog",
     "load": "loading",
     "robust_pca": "problems.robust_pca",
-    "solve": "problems.solve",
+    "solve": "estimate.noise.auto",
     "recover": "problems.recover",
 }
 _MODULES = ("plots", "regularizers", "sklearn", "spgl1")

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linbreg.engine.result import Result
+from linbreg.estimate.noise.path import Path
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
 from linbreg.lowrank.matrix import LowRank
@@ -19,27 +20,28 @@ __all__ = ["convergence", "solution"]
 
 # So few columns are signals side by side, which an image would not show.
 _MOST_LINES = 8
+_MOST_UNKNOWNS = 100  # lines in the picture of a path
 _MOST_PIXELS = 600  # along each side of a matrix held as factors, which may be huge
 _MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to get a pixel
 
 
-def convergence(result: Result | Imputation) -> Figure:
+def convergence(result: Result | Imputation | Path) -> Figure:
     """Draw the residual and the gap at each iteration.
 
-    For an Imputation, draw the held-out error at each noise level.
+    For an Imputation or a Path, draw the held-out error at each noise level.
     """
     figure = Figure(figsize=(5.5, 4), layout="constrained")
     _draw_progress(figure.subplots(), result)
     return figure
 
 
-def solution(result: Result | Imputation) -> Figure:
+def solution(result: Result | Imputation | Path) -> Figure:
     """Draw the answer beside its convergence.
 
     A vector, or up to eight columns, is drawn as lines; a wider array as an image; a volume by
     its middle slice along the shortest axis, unless it has three colours. Complex values are
     drawn by their modulus, and a table in standard deviations of each column. The outliers of
-    `robust_pca` get a panel of their own.
+    `robust_pca` get a panel of their own. A Path has a line for each of its largest unknowns.
     """
     outliers = result.outliers if isinstance(result, Result) else None
     figure = Figure(figsize=(11 if outliers is None else 15, 4.2), layout="constrained")
@@ -48,6 +50,8 @@ def solution(result: Result | Imputation) -> Figure:
         _draw_outliers(middle[0], outliers)
     if isinstance(result, Imputation):
         _draw_table(left, result)
+    elif isinstance(result, Path):
+        _draw_path(left, result)
     elif isinstance(result.x, LowRank):
         rows, cols = map(_spaced, result.x.shape)
         _draw_answer(left, result.x.predict(rows[:, None], cols), result.x.shape)
@@ -127,7 +131,25 @@ def _draw_answer(axes: Axes, x: np.ndarray, spans: tuple[int, int] | None = None
     axes.set_title(title)
 
 
-def _draw_progress(axes: Axes, result: Result | Imputation) -> None:
+def _draw_path(axes: Axes, path: Path) -> None:
+    largest = np.argsort(-np.abs(path.x).max(axis=1))[:_MOST_UNKNOWNS]
+    x = np.abs(path.x[largest]) if np.iscomplexobj(path.x) else path.x[largest]
+    _along_path(axes, path, x.T, "Unknowns along the path")
+
+
+def _along_path(axes: Axes, path: Path, values: np.ndarray, title: str) -> None:
+    axes.plot(path.sigmas, values, linewidth=0.9, marker=".")
+    axes.axvline(path.sigmas[path.best], color="gray", linestyle="--", label="best")
+    if path.sigmas.all():
+        axes.set_xscale("log")
+    axes.invert_xaxis()
+    axes.set(xlabel="sigma", title=title)
+    axes.legend()
+
+
+def _draw_progress(axes: Axes, result: Result | Imputation | Path) -> None:
+    if isinstance(result, Path):
+        return _along_path(axes, result, result.holdout_rmse, "Held-out error")
     if isinstance(result, Result):
         return _draw_history(axes, result)
     levels, errors = result._path.T

@@ -1,6 +1,7 @@
 """Estimators for scikit-learn: `BasisPursuit` and `LowRankImputer`."""
 
 from dataclasses import replace
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
@@ -15,13 +16,12 @@ except ImportError as error:
         "linbreg.sklearn needs the extra linbreg[sklearn]: pip install 'scikit-learn>=1.6'"
     ) from error
 
-from linbreg.engine.result import ConvergenceWarning, Result
-from linbreg.estimate.noise_level import estimate_sigma
+from linbreg.checks import numeric
+from linbreg.engine.result import Result
+from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.impute import impute
 from linbreg.inputs.entries import read_entries
-from linbreg.linalg.arrays import Array
-from linbreg.notices import silenced
-from linbreg.problems.basis_pursuit import basis_pursuit
+from linbreg.linalg.arrays import Array, Matrix
 
 __all__ = ["BasisPursuit", "LowRankImputer"]
 
@@ -34,8 +34,8 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
     Parameters
     ----------
     sigma : "auto" or float
-        The Euclidean norm of the noise in each target. "auto" is 0 where an exact fit exists,
-        and is otherwise estimated from the least-squares residual.
+        The Euclidean norm of the noise in each target. "auto" chooses the level that best
+        predicts held-out samples, which is 0 for clean data.
     fit_intercept : bool
         Whether to fit an unpenalised constant.
     positive : bool
@@ -67,54 +67,37 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
 
-    def fit(self, X: Any, y: Any) -> Self:
-        if isinstance(self.sigma, str) and self.sigma != "auto":
-            raise ValueError(f"sigma must be 'auto' or a number, not {self.sigma!r}")
+    def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
+        """A sample of weight w counts as w copies of itself."""
         X, y = validate_data(
             self, X, y, accept_sparse=_FORMATS, dtype=float, multi_output=True, y_numeric=True
         )
-        b, (m, n) = np.asarray(y, float).reshape(len(y), -1), X.shape
-        middle, level, weights = np.zeros(n), b.mean(axis=0) * self.fit_intercept, None
-        if self.fit_intercept and scipy.sparse.issparse(X):  # Centring would make it dense.
-            X, weights = scipy.sparse.hstack([X, np.ones((m, 1))]), np.append(np.ones(n), 0)
-        elif self.fit_intercept:
-            middle = X.mean(axis=0)
+        counts = _read_sample_weight(sample_weight, len(y))
+        X, b, counts = _distinct(X, np.asarray(y, float).reshape(len(y), -1), counts)
+        root, n, is_sparse = np.sqrt(counts)[:, None], X.shape[1], scipy.sparse.issparse(X)
+        middle, level = np.zeros(n), counts @ b / counts.sum() * self.fit_intercept
+        if self.fit_intercept and not is_sparse:  # Centring would make a sparse X dense.
+            middle = counts @ X / counts.sum()
             X = np.where(np.ptp(X, axis=0) > 0, X - middle, 0.0)
+        A, weights, unit = X * root, np.ones(n), 0.0
+        if self.fit_intercept:
+            # Even a centred X needs the constant, since each fold has means of its own.
+            unit = np.sqrt((A * A).sum() / (n * counts.sum())) or 1.0
+            A = (scipy.sparse.hstack if is_sparse else np.hstack)([A, unit * root])
+            weights = np.append(weights, 0.0)
 
-        result, sigma = self._solve(X, b - level, weights)
-        coef = result.x[:n].T
-        intercept = level - coef @ middle + result.x[n:].sum(axis=0)
+        result = self._solve(A, (b - level) * root, weights)
+        coef, sigma = result.x[:n].T, np.atleast_1d(np.asarray(result.sigma))
+        intercept = level - coef @ middle + unit * result.x[n:].sum(axis=0)
         pick = 0 if y.ndim == 1 else slice(None)
         self.coef_, self.intercept_, self.sigma_ = coef[pick], intercept[pick], sigma[pick]
         self.gap_, self.n_iter_ = result.gap, max(1, result.iterations)
         return self
 
-    def _solve(self, A: Any, b: Array, weights: Array | None) -> tuple[Result, Array]:
-        low = np.zeros(A.shape[1]) if weights is None else np.where(weights > 0, 0, -np.inf)
-        bounds = (low, None) if self.positive else None
-
-        def attempt(sigma: Array) -> tuple[Result, Array]:
-            limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
-            return basis_pursuit(A, b, sigma=sigma, weights=weights, bounds=bounds, **limits), sigma
-
-        if not isinstance(self.sigma, str):
-            return attempt(np.broadcast_to(self.sigma, b.shape[1]))
-        centred = int(self.fit_intercept and weights is None)
-        tall = A.shape[0] - centred > A.shape[1]
-        with silenced(ConvergenceWarning):
-            result, sigma = attempt(estimate_sigma(A, b, centred) if tall else np.zeros(b.shape[1]))
-            # A wide A usually fits b exactly, but not if its rank is below its height.
-            if not (tall or result.converged) and (sigma := estimate_sigma(A, b, centred)).any():
-                result, sigma = attempt(sigma)
-        if result.converged:
-            return result, sigma
-        # If no fit is that close, x is the closest one: allow a little more than it leaves.
-        left = np.linalg.norm(A @ result.x - b, axis=0)
-        return attempt(
-            np.where(left > 1.001 * sigma, 1.05 * left, sigma)
-            if result.status == "infeasible"
-            else sigma
-        )
+    def _solve(self, A: Matrix, b: Array, weights: Array) -> Result:
+        bounds = (np.where(weights > 0, 0, -np.inf), None) if self.positive else None
+        limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
+        return basis_pursuit(A, b, sigma=self.sigma, weights=weights, bounds=bounds, **limits)
 
     def predict(self, X: Any) -> Array:
         check_is_fitted(self)
@@ -125,6 +108,31 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
         tags = super().__sklearn_tags__()
         tags.input_tags.sparse = tags.target_tags.multi_output = True
         return tags
+
+
+def _read_sample_weight(given: Any, count: int) -> Array:
+    weights = numeric(1.0 if given is None else given, "sample_weight").astype(float)
+    if weights.shape not in ((), (count,)):
+        raise ValueError(f"sample_weight must have shape ({count},), not {weights.shape}")
+    if not (np.all(np.isfinite(weights) & (weights >= 0)) and weights.any()):
+        raise ValueError("sample_weight must be finite and ≥ 0, and not all weights may be zero")
+    return np.broadcast_to(weights, count)
+
+
+def _distinct(X: Matrix, b: Array, counts: Array) -> tuple[Matrix, Array, Array]:
+    """Each sample once, with its total weight, in an order that does not depend on the given one.
+
+    A copy of a held-out sample among the others would make a close fit look like a good one.
+    """
+    if scipy.sparse.issparse(X):
+        X = scipy.sparse.csr_array(X).sorted_indices()
+        rows = (X.data[i:j].tobytes() + X.indices[i:j].tobytes() for i, j in pairwise(X.indptr))
+    else:
+        rows = (row.tobytes() for row in X)
+    keys = np.array([t.tobytes() + row for t, row in zip(b, rows, strict=True)], object)
+    used = np.flatnonzero(counts)
+    _, first, which = np.unique(keys[used], return_index=True, return_inverse=True)
+    return X[used[first]], b[used[first]], np.bincount(which, counts[used])
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):

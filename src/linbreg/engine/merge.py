@@ -28,6 +28,7 @@ def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
         objective=sum(part.objective for part in parts),
         residual=max(part.residual for part in parts),
         gap=max((part.gap for part in parts if part.gap is not None), default=None),
+        sigma=np.hstack([part.sigma for part in parts if part.sigma is not None]),
         iterations=len(history),
         products=sum(part.products for part in parts),
         seconds=max(part.seconds for part in parts),

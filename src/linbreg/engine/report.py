@@ -34,6 +34,7 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     if failed and len(record.status) > 1:
         named = ", ".join(map(str, failed[:8])) + (", …" if len(failed) > 8 else "")
         message += f" Not solved: {len(failed)} of {len(record.status)} columns of b ({named})."
+    levels = record.problem.sigma[:, 0]
     return Result(
         **record.problem.present(record.x, record.y)._asdict(),
         status=status,
@@ -41,6 +42,7 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
         objective=objective,
         residual=residual,
         gap=None if math.isnan(gap) else gap,
+        sigma=float(levels[0]) if len(levels) == 1 else levels.copy(),
         iterations=len(history),
         products=record.problem.A.tally.products,
         seconds=settings.elapsed(),

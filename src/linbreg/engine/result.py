@@ -52,6 +52,9 @@ class Result:
     history
         A record array with a row for each iteration, and the fields `objective`, `residual`,
         `gap`, `products` and `seconds`.
+    sigma
+        The noise level, given or chosen: a number, or one for each problem of a batch. None only
+        in a file that was saved without it.
     q
         For a prior J(Lx), the multipliers of Lx, which complete the proof. Otherwise None.
     outliers
@@ -69,6 +72,7 @@ class Result:
     products: int
     seconds: float
     history: np.recarray
+    sigma: float | Array | None = None
     q: Array | None = None
     outliers: Matrix | None = None
 

@@ -29,6 +29,8 @@ def pack_result(result: Any) -> dict[str, Any]:
         x, y = {"u": x.u, "s": x.s, "vt": x.vt}, _pack_sparse(y)
     history = {name: np.array(result.history[name]) for name in HISTORY.names or ()}
     content = {"x": x, "y": y, "history": history} | ({} if result.q is None else {"q": result.q})
+    if result.sigma is not None:
+        content["sigma"] = result.sigma
     if result.outliers is not None:
         content["outliers"] = _pack_sparse(result.outliers)
     return content | {name: getattr(result, name) for name in _SCALARS}
@@ -41,9 +43,12 @@ def unpack_result(content: dict[str, Any]) -> dict[str, Any]:
         y = _unpack_sparse(y, x.shape)
     outliers = _unpack_sparse(content["outliers"], x.shape) if "outliers" in content else None
     history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
-    return {"x": x, "y": y, "q": content.get("q"), "outliers": outliers, "history": history} | {
-        name: content[name] for name in _SCALARS
-    }
+    optional = {name: content.get(name) for name in ("q", "sigma")}
+    return (
+        optional
+        | {"x": x, "y": y, "outliers": outliers, "history": history}
+        | {name: content[name] for name in _SCALARS}
+    )
 
 
 def _pack_sparse(matrix: Matrix) -> dict[str, Array]:

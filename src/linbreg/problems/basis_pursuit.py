@@ -30,8 +30,9 @@ def basis_pursuit(
         Real or complex. It is never changed.
     b : (m,) or (m, k) array
         Each column is a problem of its own; they are solved together.
-    sigma : float or (k,) array
-        The Euclidean norm of the noise in each column of b.
+    sigma : float, (k,) array or "auto"
+        The Euclidean norm of the noise in each column of b. "auto" chooses the level that best
+        predicts held-out measurements, which is 0 for clean data. `Result.sigma` reports it.
     weights : (n,) array, optional
         Minimise Σ wⱼ|xⱼ| instead. Zero leaves an unknown unpenalised.
     bounds : (low, high), optional

@@ -69,6 +69,29 @@ class Rounds:
             if arrived and settled and (close or self.tol >= slack):
                 return
 
+    def at_penalty(self, b: Array, lam: float) -> Array:
+        """The x for a given λ, to within `tol` of it in pressure. b may differ from the last."""
+        columns, self.lam, goal = self.columns, lam, max(self.tol, 2 * _DESCENT_FLOOR)
+        if b is not self.b or not (self.finishing or lam > _NEAR_THE_END * self.top):
+            self.b, self.r = b, b - columns.A.forward(self.x[None])[0]
+            self._look(columns.quick)
+        for _ in range(_MOST_ROUNDS // 4):
+            chosen, error = self._choose(falling=False)[0], np.inf
+            if not len(chosen):
+                break
+            can_finish = columns.has_finish and len(chosen) <= _LARGEST_GRAM
+            if not (can_finish and self.finishing):
+                epochs = max(10, int(_EPOCHS_A_COLUMN * len(chosen))) if can_finish else 200
+                error = self._descend(chosen, lam, 0.0, goal, epochs)
+            if can_finish and error > goal:
+                self._finish(chosen, lam, 0.0)
+                error, self.finishing = 0.0, True
+            self._look(columns.quick)
+            outside = np.delete(self.pressure, chosen).max(initial=0.0)
+            if error <= goal and outside <= lam * (1 + goal):
+                break
+        return self.x
+
     def _choose(self, falling: bool) -> tuple[Array, float, float]:
         """The groups to work on, the least λ for the round, and how hard the others press."""
         columns, lam = self.columns, self.lam

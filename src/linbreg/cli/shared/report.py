@@ -43,6 +43,7 @@ def summarize(outcome: Result | Imputation, *, as_json: bool = False) -> int:
 
     if isinstance(outcome, Result):
         names = ["message", "objective", "residual", "gap", "iterations", "products", "seconds"]
+        names.append("sigma")
         gap = "" if outcome.gap is None else f", gap {outcome.gap:.1e}"
         note(
             f"{outcome.status}: residual {outcome.residual:.1e}{gap}, "
@@ -69,5 +70,5 @@ def summarize(outcome: Result | Imputation, *, as_json: bool = False) -> int:
 
 def _for_json(value: object) -> object:
     """JSON has no NaN or infinity; null stands for them."""
-    value = value.item() if hasattr(value, "item") else value
+    value = value.tolist() if hasattr(value, "tolist") else value
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.report import note
 
 
 def solve(
@@ -19,7 +20,10 @@ def solve(
     output: Annotated[
         Path, Option("--output", "-o", metavar="OUT", help="Where to write x, as x.csv or x.mat.")
     ],
-    sigma: options.Sigma = 0.0,
+    sigma: Annotated[
+        str,
+        Option(metavar="S", help="Euclidean norm of all the noise in b, or auto to choose it."),
+    ] = "0",
     nonnegative: Annotated[bool, Option("--nonnegative", help="Keep every value ≥ 0.")] = False,
     names: Annotated[
         bool, Option("--names", help="Write each value of x beside the name of its column of A.")
@@ -51,8 +55,11 @@ def solve(
     Examples:
       linbreg solve A.csv b.csv -o x.csv
       linbreg solve data.mat:A data.mat:b -o x.mat --sigma 0.1
+      linbreg solve A.npy noisy.npy -o x.npy --sigma auto
       linbreg solve A.mtx.gz book.xlsx:Sheet2 -o x.xlsx --nonnegative
     """
+    import numpy as np
+
     import linbreg
     from linbreg import files
     from linbreg.cli.solve.cluster import on_cluster
@@ -61,6 +68,7 @@ def solve(
     from linbreg.files.tables.grid import Hints
     from linbreg.files.tables.writing import write_labelled
 
+    level = _read_sigma(sigma)
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(images=False), inputs)
@@ -74,7 +82,10 @@ def solve(
     notes.before_solving()
     with job.solving() as settings, on_cluster(scheduler, A, b) as placed:
         bounds = (0, None) if nonnegative else None
-        result = linbreg.basis_pursuit(*placed, sigma=sigma, bounds=bounds, **settings)
+        result = linbreg.basis_pursuit(*placed, sigma=level, bounds=bounds, **settings)
+    if level == "auto":
+        low, high = (f"{end(np.asarray(result.sigma)):.6g}" for end in (np.min, np.max))
+        note(f"Chose sigma {low}{f' to {high}' * (low != high)} on held-out measurements")
     x = result.x + 0.0  # adding 0 turns -0.0 into 0.0
     if labels:
         write_labelled(output, x, *labels)
@@ -82,3 +93,10 @@ def solve(
         files.write_array(output, x)
     notes.wrote(output)
     return job.finish(result)
+
+
+def _read_sigma(text: str) -> float | str:
+    try:
+        return text if text == "auto" else float(text)
+    except ValueError:
+        raise ValueError(f"--sigma must be auto or a number, not {text!r}") from None
