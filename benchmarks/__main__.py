@@ -24,6 +24,7 @@ ON_THE_PAGE = (
     "priors",
     "methods",
     "completion_als",
+    "completion_noisy",
     "completion",
     "completion_scale",
     "robust",

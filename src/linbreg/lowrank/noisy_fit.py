@@ -17,12 +17,12 @@ _MOST_OUTSIDE = 3.0  # ‖Y‖₂ that such a fall may lead to
 _UNSETTLED = 0.2  # how far uᴴ·Y·v may be from 1 before λ waits
 _STALLED = 0.6  # the factor on ‖r‖ in a round, above which the rank is too low
 _STANDS_OUT = 1.3  # a singular value of r against the lowest in the probe
-_CROWDED = 0.8  # the share of the probe that joins X, above which the next probe is wide
-_GROWTH = 2  # the width of that probe, against the rank
+_CROWDED = 0.95  # the share of the probe that joins X, above which the next probe is wide
+_GROWTH = 3  # the width of that probe, against the directions that joined
 _MOST_LIFT = 1e-3  # of the barrier, in units of λ/share: more would only hold up false directions
 _STIFFNESS = 4.0  # φ's curvature along the misfit, against that of the other directions
 _PROBE = 16  # the fewest directions in which to look for more rank
-_PROBE_SWEEPS = 5
+_PROBE_DEGREE, _WIDE_DEGREE = 8, 6  # of the Chebyshev filter; a wide probe can be less sharp
 _SPARE = 0.01  # a direction is kept while Y would come this close to 1 without it
 _FIRM = 1.0  # the curvature that the entries give a firm direction, against λ
 _FULLEST = 0.9  # their degrees of freedom for each known entry
@@ -100,12 +100,12 @@ class NoisyFit:
         penalty = self._penalty(misfit, far, tol)
         descent = Descent(self.pattern, self.b if self.precise else single(self.b), self.x, penalty)
         self.precise |= not descent.run(
-            _SHORT_ROUND if far or crowded or tol > ROUGH else _LONG_ROUND
+            _SHORT_ROUND if far or crowded or added > _PROBE or tol > ROUGH else _LONG_ROUND
         )
         at, m = descent.at, self.pattern.shape[0]
         self.x, self.rest, self.ridge = _product(at.factors[:m], at.factors[m:]), at.rest, at.ridge
         self._shares, self._barrier = descent.shares, penalty.barrier
-        self._look(max(_PROBE, _GROWTH * self.x.rank if crowded and not far else added // 2))
+        self._look(max(_PROBE, _GROWTH * added if crowded and not far else added // 4))
 
     def _penalty(self, misfit: float, far: bool, tol: float) -> Penalty:
         x, ridge = self.x, self.ridge
@@ -143,7 +143,7 @@ class NoisyFit:
         self._probe = self._probe[:, count:]
 
     def _look(self, width: int) -> None:
-        """The top singular triplets of r across X, by block power steps from the last ones."""
+        """The top singular triplets of r across X, by Chebyshev steps from the last ones."""
         pattern, n = self.pattern, self.pattern.shape[1]
         rest, u, v = single(self.rest), single(self.x.u), single(self.x.v)
         width = min(width, n - self.x.rank)
@@ -154,16 +154,20 @@ class NoisyFit:
         def across(basis: Array, z: Array) -> Array:
             return z - basis @ (basis.conj().T @ z)
 
-        for sweep in range(_PROBE_SWEEPS if width else 0):
+        for last in (False, True):
             block = orthonormal(across(v, block))
             image = across(u, pattern.times(rest, block))
             squares, turn = np.linalg.eigh(image.conj().T @ image)
-            if sweep == _PROBE_SWEEPS - 1 or width == n - self.x.rank:
-                self._probe, self._images = block @ turn[:, ::-1], image @ turn[:, ::-1]
-                self._heights = np.sqrt(np.maximum(double(squares[::-1]), 0.0))
-                return
-            block = pattern.adjoint_times(rest, image) - 0.45 * squares[0] * block
-        self._probe, self._images, self._heights = block, u[:, :0], np.empty(0)
+            if last or width == n - self.x.rank or not squares[0] > 0:
+                break
+            # Damp what lies under the block's values, but not by more than float32 can hold.
+            half, before = 0.5 * max(squares[0], 0.3 * squares[-1]), block
+            block = across(v, pattern.adjoint_times(rest, image)) / half - block
+            for _ in range((_PROBE_DEGREE if width < 3 * _PROBE else _WIDE_DEGREE) - 1):
+                back = across(v, pattern.adjoint_times(rest, pattern.times(rest, block)))
+                before, block = block, 2 * (back / half - block) - before
+        self._probe, self._images = block @ turn[:, ::-1], image @ turn[:, ::-1]
+        self._heights = np.sqrt(np.maximum(double(squares[::-1]), 0.0))
 
 
 def _product(left: Array, right: Array) -> Factors:

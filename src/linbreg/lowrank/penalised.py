@@ -53,7 +53,7 @@ class Descent:
         seen = pattern.both_products(ones, squares)
         # ‖P(u·vᴴ)‖² for each singular pair
         self.shares = np.einsum("ij,ij->j", seen[:m], squares[:m]) / x.s**2
-        self.scale = 1 / np.sqrt(1 + seen / penalty.ridge)
+        self.scale = 1 / np.sqrt(1 + seen / float(penalty.ridge))
         self.at = self._evaluate(factors)
 
     def run(self, steps: int) -> bool:
