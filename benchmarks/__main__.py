@@ -17,6 +17,8 @@ from benchmarks.table import Table, Target
 # so that one topic does not need another's peers.
 ON_THE_PAGE = (
     "noisy",
+    "path",
+    "regression",
     "dense",
     "large",
     "nmr",

@@ -36,6 +36,12 @@ def test_impute_table(printed_by):
     assert printed["RMSE in the gaps"] == pytest.approx(printed["held-out RMSE"], rel=0.4)
 
 
+def test_bregman_path(printed_by, tmp_path):
+    printed = {name: float(value) for name, value in printed_by("bregman_path.py").items()}
+    assert printed["Bregman path, error"] < 0.6 * printed["Lasso path, error"]
+    assert (tmp_path / "bregman_path.png").exists()
+
+
 def test_missing_traces(printed_by, tmp_path):
     printed = printed_by("missing_traces.py")
     assert printed["status"] == "optimal" and float(printed["relative error"]) < 0.05

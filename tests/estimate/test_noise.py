@@ -70,6 +70,14 @@ def test_clean_data_comes_back_exact(form, shape):
     assert result.sigma == 0 and norm(result.x - x) < 1e-4 * norm(x)
 
 
+def test_clean_data_is_exact_where_one_row_alone_knows_an_unknown():
+    A, _, _, _ = draw(30, 8)
+    A[1:, 0] = 0
+    result = linbreg.basis_pursuit(A, A.sum(axis=1), sigma="auto")
+    assert result.sigma == 0 and np.allclose(result.x, 1, atol=1e-3)
+    assert linbreg.basis_pursuit([[1, 0, 1], [0, 1, 1]], [1, 1], sigma="auto").sigma == 0
+
+
 def test_each_column_gets_its_own_level():
     A, b, x, noise = draw()
     result = linbreg.basis_pursuit(A, np.column_stack([b, A @ x, 0 * b, 100 * b]), sigma="auto")
@@ -170,5 +178,7 @@ def test_refusals_and_limits():
         linbreg.path(A, np.column_stack([b, b]))
     with pytest.raises(TypeError, match="does not take max_iter"):
         linbreg.path(A, b, unbiased=True, max_iter=5)
+    with pytest.warns(UserWarning, match="No measurement predicts another"):
+        linbreg.basis_pursuit(np.eye(len(b)), b, sigma="auto")
     with pytest.warns(linbreg.ConvergenceWarning, match="time limit"):
         assert len(linbreg.path(A, b, time_limit=0).sigmas) == 1

@@ -8,7 +8,7 @@ import numpy as np
 from linbreg.checks import Bounds, Data, OperatorLike
 from linbreg.engine.options import Options, Settings, read_options
 from linbreg.engine.report import announce
-from linbreg.estimate.noise.auto import exact_fit
+from linbreg.estimate.noise.clean import exact_fit
 from linbreg.estimate.noise.sweep import Stop, Sweep, best_of
 from linbreg.inputs.equations import assemble
 from linbreg.linalg.arrays import Array
@@ -95,7 +95,7 @@ def path(
     with np.errstate(all="ignore"):
         sweep = Sweep(problem, settings, seed)
         stops = _falling(sweep.stops(0, settings.tol, unbiased))
-        if exact := exact_fit(sweep, 0, stops[best_of(stops)]):
+        if exact := exact_fit(sweep, 0, stops):
             stops.append(exact)
     # The working set checks its own answers. Proximal steps and σ = 0 need the driver.
     driven = not unbiased and (bool(for_driver) or sweep.whole.columns is None)

@@ -16,7 +16,7 @@ from linbreg.linalg.batch import length
 from linbreg.notices import warn
 from linbreg.operators.convert import explicit
 from linbreg.regularizers.linear import LinearCost
-from linbreg.working_set.columns import suits
+from linbreg.working_set.columns import Columns, suits
 
 _STEP, _STRIDE = 0.8, 0.4  # from one penalty to the next: near a choice, and far from one
 _LOWEST = 1e-8  # of the first penalty
@@ -34,29 +34,36 @@ class Stop(NamedTuple):
     sigma: float
     holdout_rmse: float
 
+    @property
+    def is_spent(self) -> bool:
+        return bool(self.sigma < _SPENT * self.holdout_rmse * np.sqrt(len(self.y)))
+
 
 class _Trail:
     """The fits to one b on one set of rows, as the penalty falls."""
 
     def __init__(self, rows: Rows, b: Array, x: Array, tol: float, unbiased: bool) -> None:
-        self.rows, self.b, self.unseen = rows, b[rows.kept], b[rows.held]
+        self.rows, self.b, self.unseen = rows, b * rows.kept, b[rows.held]
         self.fit, self.unbiased = rows.fitter(self.b, x, tol), unbiased
-        self.share = np.sqrt(len(self.b) / len(b))  # Aᴴ·noise grows so, and λ must hold it off.
+        self.share = np.sqrt(rows.kept.mean())  # Aᴴ·noise grows so, and λ must hold it off.
         self.y, self.time = np.zeros_like(self.b), 0.0
 
-    def at(self, lam: float) -> Array:
+    def at(self, lam: float) -> tuple[Array, Array]:
+        """x and Ax."""
         lam *= self.share
         if not self.unbiased:
-            return self.fit(self.b, lam)
+            x = self.fit(self.b, lam)
+            return x.copy(), self.rows.image(x)
         # A Bregman step: y sums the residuals so far, and adding it back undoes the shrinkage.
         # Its penalty is such that the steps' 1/λ add up to the 1/λ that was asked for.
         lam, self.time = 1 / (1 / lam - self.time), 1 / lam
         x = self.fit(self.b + lam * self.y, lam)
-        self.y += (self.b - self.rows.explain(x)) / lam
-        return x
+        image = self.rows.image(x)
+        self.y += (self.b - image) * self.rows.kept / lam
+        return x.copy(), image
 
     def squared_error(self, lam: float) -> float:
-        return length(self.rows.predict(self.at(lam)) - self.unseen) ** 2
+        return length(self.at(lam)[1][self.rows.held] - self.unseen) ** 2
 
 
 class Sweep:
@@ -69,13 +76,14 @@ class Sweep:
         if not isinstance(problem.J, LinearCost):
             # Any σ above 0 keeps the rows as they are weighed.
             problem = prepared(replace(problem, sigma=np.ones_like(problem.sigma)), Settings())
-        m = problem.A.shape[0]
+        A, J, m = problem.A, problem.J, problem.A.shape[0]
+        columns = Columns(A, J, problem.complex_x) if suits(A, J) else None
         self.problem, self.settings, self.whole = (
             problem,
             settings,
-            Rows(problem, np.zeros(m, bool)),
+            Rows(problem, np.zeros(m, bool), columns),
         )
-        self.folds = [Rows(problem, held) for held in folds(m, seed)]
+        self.folds = [Rows(problem, held, columns) for held in folds(m, seed)]
         self.held = sum(np.count_nonzero(rows.held) for rows in self.folds)
         self.cut_short = False
 
@@ -92,8 +100,8 @@ class Sweep:
         stops: list[Stop] = []
         lam = top
         while lam > _LOWEST * top:
-            x = whole.at(lam).copy()
-            r = b - self.whole.explain(x)
+            x, image = whole.at(lam)
+            r = b - image
             squares = sum(trail.squared_error(lam) for trail in trails)
             error = np.sqrt(squares / self.held) if trails else np.nan
             stops.append(Stop(x, r / lam, length(r), error))
@@ -103,12 +111,14 @@ class Sweep:
             if self._is_past_the_best(stops) or self._is_late():
                 break
             lam *= _next_step(stops)
+        errors = [stop.holdout_rmse for stop in stops]
+        if self.held > 2 and stops[-1].is_spent and np.ptp(errors) <= EXACT * errors[0]:
+            warn("No measurement predicts another here, so the noise cannot be found. Pass sigma.")
         return stops
 
     def _is_past_the_best(self, stops: list[Stop]) -> bool:
         last, best = stops[-1], best_of(stops)
-        spent = last.sigma < _SPENT * last.holdout_rmse * np.sqrt(len(last.y))
-        if spent and not _is_plunging(stops):
+        if last.is_spent and not _is_plunging(stops):
             return True
         # The fewer measurements are held out, the more the error wanders by chance.
         chance = max(0.02, 1 / np.sqrt(self.held or 1))
