@@ -8,6 +8,8 @@ if TYPE_CHECKING:
     from linbreg.engine.result import ConvergenceWarning, Result, Status
     from linbreg.estimate.noise.auto import basis_pursuit, solve
     from linbreg.estimate.noise.path import Path, path
+    from linbreg.estimate.signals.reconstruct import reconstruct
+    from linbreg.estimate.signals.result import Reconstruction
     from linbreg.estimate.tables.impute import impute
     from linbreg.estimate.tables.result import Imputation
     from linbreg.loading import load
@@ -23,6 +25,7 @@ __all__ = [
     "Imputation",
     "LowRank",
     "Path",
+    "Reconstruction",
     "Result",
     "Status",
     "basis_pursuit",
@@ -31,6 +34,7 @@ __all__ = [
     "linprog",
     "load",
     "path",
+    "reconstruct",
     "recover",
     "regularizers",
     "robust_pca",
@@ -53,6 +57,8 @@ _HOMES = {
     "load": "loading",
     "robust_pca": "problems.robust_pca",
     "solve": "estimate.noise.auto",
+    "Reconstruction": "estimate.signals.result",
+    "reconstruct": "estimate.signals.reconstruct",
     "recover": "problems.recover",
 }
 _MODULES = ("plots", "regularizers", "sklearn", "spgl1")

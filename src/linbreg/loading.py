@@ -5,13 +5,14 @@ from pathlib import Path
 
 from linbreg.engine.result import Result, Status
 from linbreg.engine.saved import unpack_result
+from linbreg.estimate.signals.result import Reconstruction, unpack_reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.saved import unpack_imputation
 from linbreg.storage.archive import read_archive
 
 
-def load(path: str | os.PathLike[str]) -> Result | Imputation:
-    """Read a file written by `Result.save` or `Imputation.save`. Nothing is ever unpickled.
+def load(path: str | os.PathLike[str]) -> Result | Imputation | Reconstruction:
+    """Read a file written by the `save` of any result. Nothing is ever unpickled.
 
     Raises ValueError if the file is of another kind, is damaged or would not fit in memory.
     """
@@ -19,6 +20,8 @@ def load(path: str | os.PathLike[str]) -> Result | Imputation:
         kind, content = read_archive(Path(path))
         if kind == "imputation":
             return Imputation(**unpack_imputation(content))
+        if kind == "reconstruction":
+            return unpack_reconstruction(content)
         fields = unpack_result(content)
         return Result(status=Status(fields.pop("status")), **fields)
     except ValueError as error:

@@ -35,7 +35,7 @@ class Factored(PrimalDual):
         self.last = self.x, self.q.copy(), self.y, self.p
         self.solvers: list[Callable[[Array], Array]] = []
 
-    def run(self, steps: int) -> Point:
+    def advance(self, steps: int) -> None:
         A, L, box, b = self.A, self.J.L, self.J.box, self.judge.b
         eye = scipy.sparse.eye_array(A.shape[1])
         self.solvers = self.solvers or [
@@ -56,9 +56,12 @@ class Factored(PrimalDual):
                 p = p + relax * k * (ahead - box.clip(ahead + p / k))
             x = x + relax * move
         self.x, self.y, self.q, self.p = x, y, q, p
+
+    def point(self) -> Point:
+        x, p, k, box = self.x, self.p, self.sizes[:, 2:], self.J.box
         if box is not None:  # x only nears its bounds, and t may press on none that x is not on.
             self.x = np.where(box.outside_by(x + p / k) > 0, box.clip(x + p / k), x)
-        point, self.x = self._point(A, L.forward, L.adjoint), x
+        point, self.x = super().point(), x
         return point
 
     def rebalance(self) -> None:

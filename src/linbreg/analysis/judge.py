@@ -13,15 +13,17 @@ from typing import Self
 import numpy as np
 
 from linbreg.analysis.balance import Balance
-from linbreg.engine.certificate import Judge
+from linbreg.dual.smoothed import Point
+from linbreg.engine.certificate import OBJECTIVE, RESIDUAL, Judge
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import beyond, dot, largest_size, norm, sum_of_sizes
+from linbreg.linalg.batch import beyond, dot, largest_size, norm, ratio, sum_of_sizes
 from linbreg.operators.base import Operator
 from linbreg.regularizers.analysis import Composite
 
 _PROOF_MARGIN = 1e4  # what is left of t must be this many times smaller than `tol`
+_DUAL_WEIGHT = 0.2  # the ratio of the primal error to the dual one that the steps aim at
 _FLAT = 500  # J(Lx) counts as 0 within this many roundings of its terms
 
 
@@ -76,6 +78,14 @@ class AnalysisJudge(Judge):
         if proof and not self.fixed:  # Against a J of 0, even rounding would be a shortfall.
             y = y * ~(flat & (norm(misfit) - self.sigma <= noise * self.size))
         return self.verdict(objective, bound, doubt, y, misfit, proof)
+
+    def lag(self, point: Point, z: Array) -> Array:
+        """Above 1 where the dual side of a scored point is further behind than the primal."""
+        assert point.scores is not None
+        (y, q), objective = self.sides(point.y), point.scores[:, [OBJECTIVE]]
+        slack = np.abs(objective - dot(q, z)) + np.abs(dot(y, point.misfit) + self.sigma * norm(y))
+        behind = np.maximum(ratio(slack, objective), point.scores[:, [RESIDUAL]])
+        return ratio(_DUAL_WEIGHT * self.looseness(point.v, point.x), behind, 1.0)
 
     def looseness(self, t: Array, x: Array) -> Array:
         """The largest entry of t that no bound takes up, beside an entry of Lᴴq."""

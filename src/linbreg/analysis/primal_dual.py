@@ -14,7 +14,6 @@ import numpy as np
 
 from linbreg.analysis.judge import AnalysisJudge
 from linbreg.dual.smoothed import Point
-from linbreg.engine.certificate import OBJECTIVE, RESIDUAL
 from linbreg.engine.problem import Problem
 from linbreg.linalg.arrays import Array, double, is_single, single
 from linbreg.linalg.batch import dot, norm, ratio
@@ -26,28 +25,25 @@ from linbreg.regularizers.analysis import ascend
 Product = Callable[[Array], Array]
 
 RELAX = 1.7
-_FIRST_THRESHOLD = 1.0  # 1/s, as a multiple of the mean size of Lx
-_DUAL_WEIGHT = 0.2  # the ratio of the primal error to the dual one that the steps aim at
 
 
 class PrimalDual:
-    def __init__(self, problem: Problem, judge: AnalysisJudge) -> None:
+    def __init__(
+        self, problem: Problem, judge: AnalysisJudge, threshold: Array | None = None
+    ) -> None:
         A, L, b = problem.A, judge.J.L, problem.b
         self.A, self.J, self.judge = A, judge.J, judge
         self.projects = judge.J.box is None and bool(A.tight)
         metric = Metric(A, np.ones(1)) if problem.sigma.any() else row_metric(A)
         self.rows = 1 / (metric.squares * metric.norm_squared())  # With these, ‖A‖ is 1.
 
-        back = A.adjoint(self.rows * problem.rest)
-        seen = A.forward(back)
-        x = back * ratio(dot(seen, self.rows * problem.rest), dot(seen, self.rows * seen))
-        x = self.J.inside(x if problem.anchor is None else x + problem.anchor.x)
-        y, q = judge.sides(judge.no_multipliers())
-        size = self.J.inner.first_scales(L.forward(x), L.shape[0])[0]
-        self.tau = _FIRST_THRESHOLD * np.where(size > 0, size, 1.0) / L.norm_squared
+        x, multipliers = problem.warm or (self._first_guess(problem), judge.no_multipliers())
+        y, q = judge.sides(multipliers)
+        if threshold is None:  # The first guess has the roughness that a warm start may lack.
+            z = L.forward(self._first_guess(problem) if problem.warm else x)
+            threshold = self.J.inner.first_scales(z, L.shape[0])[0]
+        self.tau = np.where(threshold > 0, threshold, 1.0) / L.norm_squared
         self.share = np.full_like(self.tau, 0.0 if self.projects else 0.5)  # y's part of the step
-        if problem.warm is not None:
-            x, (y, q) = problem.warm[0], judge.sides(problem.warm[1])
         fits = fits_single(norm(b) ** 2) and fits_single(self.tau**2)
         offset = judge.varying.min() < 1 or np.any(norm(b) > 30 * norm(problem.rest))
         cast = (
@@ -56,11 +52,24 @@ class PrimalDual:
         self.x, self.y, self.q = cast(x), double(y).copy(), np.array(cast(q), order="C")
         self.marks, self.lag = (self.x, self.y, self.q.copy()), np.ones_like(self.tau)
 
-    def run(self, steps: int) -> Point:
+    def _first_guess(self, problem: Problem) -> Array:
+        """The best step from the anchor along Aᴴb."""
+        back = self.A.adjoint(self.rows * problem.rest)
+        seen = self.A.forward(back)
+        x = back * ratio(dot(seen, self.rows * problem.rest), dot(seen, self.rows * seen))
+        return self.J.inside(x if problem.anchor is None else x + problem.anchor.x)
+
+    def _products(self) -> tuple[Operator, Product, Product]:
+        """A, and the products with L, in the precision of the moment."""
+        L = self.J.L
+        if is_single(self.x.dtype):
+            return self.A.rough or self.A, L.times, L.adjoint_times
+        return self.A, L.forward, L.adjoint
+
+    def advance(self, steps: int) -> None:
         """Take so many steps. The last is not relaxed, so that it is feasible."""
-        rough, b, sigma = is_single(self.x.dtype), self.judge.b, self.judge.sigma
-        A, L = (self.A.rough or self.A) if rough else self.A, self.J.L
-        times, adjoint = (L.times, L.adjoint_times) if rough else (L.forward, L.adjoint)
+        (A, times, adjoint), L = self._products(), self.J.L
+        b, sigma = self.judge.b, self.judge.sigma
         x, y, q = self.x, self.y, self.q
         tau = self.tau.astype(x.real.dtype)
         s, r = (1 - self.share) / (self.tau * L.norm_squared), self.share * self.rows / self.tau
@@ -86,18 +95,15 @@ class PrimalDual:
             move *= relax
             x = x + move
         self.x, self.y, self.q = x, y, q
-        return self._point(A, times, adjoint)
 
-    def _point(self, A: Operator, times: Product, adjoint: Product) -> Point:
-        x, y, q, b, sigma = self.J.inside(self.x), self.y, self.q, self.judge.b, self.judge.sigma
+    def point(self) -> Point:
+        A, times, adjoint = self._products()
+        x, y, q, b = self.J.inside(self.x), self.y, self.q, self.judge.b
         z, t = times(x.astype(self.x.dtype, copy=False)), A.adjoint(y) - adjoint(q)
         both = np.hstack([single(y) if is_single(q.dtype) else y, q])
         point = Point.of(x, both, t, misfit := A.forward(x) - b)
         point.scores = self.judge.weigh(x, y, q, z, t, misfit)
-        objective, residual = point.scores[:, [OBJECTIVE]], point.scores[:, [RESIDUAL]]
-        slack = np.abs(objective - dot(q, z)) + np.abs(dot(y, misfit) + sigma * norm(y))
-        behind = np.maximum(ratio(slack, objective), residual)
-        self.lag = np.clip(ratio(_DUAL_WEIGHT * self.judge.looseness(t, x), behind, 1.0), 0.01, 100)
+        self.lag = np.clip(self.judge.lag(point, z), 0.01, 100)
         return point
 
     def rebalance(self) -> None:

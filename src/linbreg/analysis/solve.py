@@ -93,7 +93,8 @@ class AnalysisSearch:
         self.stepper, done, balanced = stepper, 0, 0
         while done < until:
             steps = int(np.clip(done // 10, _LEAST_STEPS, _MOST_STEPS))
-            point, done = stepper.run(steps), done + steps
+            stepper.advance(steps)
+            point, done = stepper.point(), done + steps
             self.problem = replace(self.problem, warm=(point.x, point.y))
             assert point.scores is not None
             if point.scores[:, ERROR].min() < _SINGLE_FLOOR or done > _MOST_SINGLE_STEPS:

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from functools import wraps
 from inspect import signature
-from typing import Any, ParamSpec
+from typing import Any, ParamSpec, TypeVar
 
 import numpy as np
 
@@ -16,17 +16,18 @@ from linbreg.engine.result import Result
 from linbreg.storage.labelled import is_polars, is_xarray, like
 
 Arguments = ParamSpec("Arguments")
+Outcome = TypeVar("Outcome")  # a dataclass with an x
 
 _READ = ("A", "b", "data", "mask", "warm_start")
 _ABSENT: Any = object()
 
 
-def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Outcome]:
     """For a public function that takes `A` and `b`, or `data` and `mask`."""
     names = list(signature(solve).parameters)
 
     @wraps(solve)
-    def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
+    def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
         given: dict[str, Any] = dict(zip(names, args, strict=False)) | keywords
         A, b, data, mask, earlier = (given.get(name, _ABSENT) for name in _READ)
         plain = {name: value.data for name, value in given.items() if is_xarray(value)}
@@ -39,7 +40,7 @@ def keeps_labels(solve: Callable[Arguments, Result]) -> Callable[Arguments, Resu
         if isinstance(earlier, Result) and (is_xarray(earlier.x) or is_polars(earlier.x)):
             plain["warm_start"] = replace(earlier, x=np.asarray(earlier.x))
 
-        call: Callable[..., Result] = solve
+        call: Callable[..., Any] = solve
         places = dict(enumerate(names))
         result = call(
             *(plain.get(places.get(i, ""), value) for i, value in enumerate(args)),

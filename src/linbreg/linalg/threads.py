@@ -8,6 +8,7 @@ import os
 from collections import deque
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from contextvars import ContextVar, copy_context
 from functools import cache
 from itertools import pairwise
 from threading import Event, Lock
@@ -20,9 +21,13 @@ from linbreg.linalg.arrays import Array
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
 
+_alone = ContextVar("alone", default=False)  # whether this thread is one of several at work
+
 
 def cores() -> int:
     """The cores to use: those allowed, at most 8, and no more than OMP_NUM_THREADS."""
+    if _alone.get():
+        return 1
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # It may be a list.
     return max(1, min(allowed or 1, 8, int(asked) if asked.isdigit() else 8))
@@ -104,3 +109,27 @@ class _OneBlasThread:
 
 
 one_blas_thread = _OneBlasThread()
+
+
+def in_parallel(
+    work: Callable[[Part], Outcome],
+    parts: Sequence[Part],
+    on_interrupt: Callable[[], None] = lambda: None,
+) -> list[Outcome]:
+    """For long jobs of uneven length. Inside one, further work keeps to its thread."""
+    if min(cores(), len(parts)) < 2:
+        return [work(part) for part in parts]
+
+    def alone(part: Part) -> Outcome:
+        _alone.set(True)
+        return work(part)
+
+    with one_blas_thread, ThreadPoolExecutor(cores()) as pool:
+        runs = [pool.submit(copy_context().run, alone, part) for part in parts]
+        try:
+            return [run.result() for run in runs]
+        except KeyboardInterrupt:
+            on_interrupt()  # Before the wait for the jobs that are running.
+            raise
+        finally:
+            pool.shutdown(cancel_futures=True)

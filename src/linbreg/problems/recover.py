@@ -4,7 +4,7 @@ from typing import Literal, Unpack
 
 import numpy as np
 
-from linbreg.checks import Bounds, Data, numeric, require_finite, require_in_range
+from linbreg.checks import Bounds, Data, numeric
 from linbreg.engine.certificate import OFFSET_FROM
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Answer, Problem
@@ -12,6 +12,7 @@ from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.bounds import read_bounds
 from linbreg.inputs.labels import keeps_labels
+from linbreg.inputs.signals import read_known
 from linbreg.inputs.vectors import as_kind, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import beyond, length
@@ -69,7 +70,7 @@ def recover(
         raise ValueError(f"measured must be 'samples' or 'fourier', not {measured!r}")
     fourier = measured == "fourier"
     data = numeric(data, "data")
-    known = _known(data, mask, zero_is_missing=fourier)
+    known = read_known(data, mask, zero_is_missing=fourier)
     box = read_bounds(bounds, data.shape, is_single(data.dtype))
     complex_b = fourier or data.dtype.kind == "c"
     if box is not None and complex_b and not fourier:
@@ -138,24 +139,3 @@ def _without_offset(b: Array, known: Array, fourier: bool, real: bool) -> tuple[
     factor = max(OFFSET_FROM, 1e3 ** (1 / max(b.size - 1, 1)))
     dwarfs = b.size > 1 and length(offset * seen) > factor * length(rest)
     return (offset, rest) if dwarfs else (0.0, b)
-
-
-def _known(data: Array, mask: Data, zero_is_missing: bool) -> Array:
-    if not 1 <= data.ndim <= 3 or data.size == 0:
-        raise ValueError(f"data must be a 1-D to 3-D array that is not empty, not {data.shape}")
-    known = ~np.isnan(data)
-    if mask is not None:
-        flags = numeric(mask, "mask")
-        if not np.isin(flags, (0, 1)).all():
-            raise ValueError("mask must hold only True and False, or 1 and 0")
-        try:
-            known &= flags != 0
-        except ValueError:
-            raise ValueError(f"mask has shape {flags.shape}, but data has {data.shape}") from None
-    elif zero_is_missing:
-        known &= data != 0
-    if not known.any():
-        raise ValueError("data has no measured entry: all are NaN, masked or not sampled")
-    require_finite(np.where(known, data, 0), "data")
-    require_in_range(np.abs(data[known]).max(), "data")
-    return known

@@ -13,7 +13,7 @@ from linbreg.operators.base import Operator
 from linbreg.operators.convert import as_operator
 from linbreg.operators.differences import Differences
 from linbreg.operators.pairs import RealDomain
-from linbreg.regularizers.base import Objective, Regularizer
+from linbreg.regularizers.base import Ascending, Objective, Regularizer
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.foreign import solver_form
 from linbreg.regularizers.group import LayeredNorm
@@ -109,6 +109,6 @@ class Composite(Regularizer):
 
 def ascend(J: Regularizer, q: Array, z: Array, step: Array, relax: float) -> Array:
     """q + relax·(q⁺ − q), where q⁺ is the prox of J's conjugate at q + step·z. It may reuse q."""
-    if isinstance(J, LayeredNorm):
+    if isinstance(J, Ascending):
         return J.ascend(q, z, step, relax)
     return q + relax * step * (z - J.respond(z, q, 1 / step))  # Moreau's identity

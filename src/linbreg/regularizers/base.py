@@ -74,6 +74,14 @@ class Priced(Regularizer):
         raise NotImplementedError
 
 
+class Ascending(Regularizer):
+    """A J with a quick step for its multipliers, for use inside J(Lx)."""
+
+    def ascend(self, q: Array, z: Array, step: Array, relax: float) -> Array:
+        """q + relax·(q⁺ − q), where q⁺ is the prox of J* at q + step·z. It may reuse q."""
+        raise NotImplementedError
+
+
 class Guess(NamedTuple):
     """One problem of a batch and its current point, for a finish to improve. Arrays are 1 × n."""
 

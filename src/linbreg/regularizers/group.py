@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_weights
 from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, TINY, ratio
-from linbreg.regularizers.base import Objective, Regularizer, blurred
+from linbreg.regularizers.base import Ascending, Objective, Regularizer, blurred
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.weighted import Weighted
 
@@ -145,7 +145,7 @@ class GroupNorm(Weighted):
         return scipy.sparse.hstack([diagonal, scipy.sparse.csr_array((column, places))], "csr")
 
 
-class LayeredNorm(GroupNorm):
+class LayeredNorm(GroupNorm, Ascending):
     """Σ wⱼ‖x[:, j]‖₂ for x in equally long layers, which needs no labels. One layer gives ℓ1."""
 
     box, closed_form = None, True
@@ -183,7 +183,7 @@ class LayeredNorm(GroupNorm):
         return as_real(np.ascontiguousarray(a)).reshape(len(a), self.layers, -1)
 
     def ascend(self, q: Array, z: Array, step: Array, relax: float) -> Array:
-        """q + relax·(q⁺ − q), where q⁺ is q + step·z with each group cut to its weight."""
+        """q⁺ is q + step·z with each group cut to its weight."""
         if q.size >= COMPILE_FROM:
             from linbreg.linalg.kernels import ascend_layers
 

@@ -1,0 +1,69 @@
+"""How to mix several estimates, learnt from their errors on hidden samples."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.optimize import nnls
+
+from linbreg.linalg.arrays import Array, as_real
+
+CLASSES = 12  # of depth, each twice as deep as the last
+_BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 2, 8, 32, beyond.
+
+
+def class_of(depth: Array) -> Array:
+    return np.minimum(np.ceil(np.log2(np.maximum(depth, 1))).astype(int), CLASSES - 1)
+
+
+@dataclass(frozen=True)
+class Hidden:
+    """The hidden samples, each weighted so that their depths are spread like those of the gaps."""
+
+    truth: Array
+    classes: Array
+    weights: Array
+    untested: float  # the share of the gaps that is far deeper than any hidden sample
+
+    @classmethod
+    def of(cls, truth: Array, depth: Array, real_depth: Array) -> "Hidden":
+        classes = class_of(depth)
+        have = np.bincount(classes, minlength=CLASSES)
+        real = np.bincount(class_of(real_depth), minlength=CLASSES) if len(real_depth) else have
+        # A class with too few hidden samples to speak for it joins the nearest that has enough.
+        enough = np.flatnonzero(have >= min(5, have.max()))
+        nearest = enough[np.abs(np.arange(CLASSES)[:, None] - enough - 0.1).argmin(axis=1)]
+        want, got = (np.bincount(nearest, count, CLASSES) for count in (real, have))
+        weights = (want / np.maximum(got, 1))[nearest[classes]] / real.sum()
+        return cls(truth, classes, weights, real[classes.max() + 2 :].sum() / real.sum())
+
+    def rmse(self, estimate: Array, units: Array | float = 1.0) -> float:
+        return float(np.sqrt(self.weights @ np.abs(units * (estimate - self.truth)) ** 2))
+
+    def mix(self, estimates: list[Array]) -> Array:
+        """Shares that sum to 1: a row for each class of depth, and a column for each estimate."""
+        misses = np.array(estimates) - self.truth
+        bands, rows = _BANDS[self.classes], []
+        tested = np.unique(bands)
+        for band in range(_BANDS[-1] + 1):
+            nearest = tested[np.abs(tested - band - 0.1).argmin()]
+            # The other depths count a little, which steadies a band of few samples.
+            weights = self.weights + 0.1 / len(bands)
+            weights = weights * np.where(bands == nearest, 1.0, 0.02 * (bands < nearest))
+            rows.append(_least_mix(as_real(misses * np.sqrt(weights))))
+        return np.array(rows)[_BANDS]
+
+
+def _least_mix(misses: Array) -> Array:
+    """The shares for which the mixed miss is shortest. Each is scaled, since some are far off."""
+    sizes = np.linalg.norm(misses, axis=1)
+    if not sizes.min() > 0:
+        return np.eye(len(sizes))[sizes.argmin()]
+    upper = np.linalg.qr((misses / sizes[:, None]).T).R
+    total = sizes.min() / sizes
+    shares = nnls(np.vstack([upper, total]), np.r_[np.zeros(len(upper)), 1.0])[0] * total
+    return shares / shares.sum()
+
+
+def mixed(shares: Array, estimates: list[Array], classes: Array) -> Array:
+    pairs = zip(shares.T, estimates, strict=True)
+    return np.asarray(sum(share[classes] * estimate for share, estimate in pairs))

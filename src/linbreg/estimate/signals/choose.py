@@ -1,0 +1,184 @@
+"""Choose the windows, the weights, the noise level and the mix on hidden samples."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from scipy.fft import next_fast_len
+
+from linbreg.estimate.signals import smooth
+from linbreg.estimate.signals.blend import Hidden, mixed
+from linbreg.estimate.signals.frames import Fit, Recipe
+from linbreg.estimate.signals.hiding import depth_of
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.threads import in_parallel
+from linbreg.operators.windows import Window
+
+Windowing = tuple[Window, ...]
+
+MEAN = 0  # Beside the degrees of splines: the estimate that knows nothing.
+_LONGEST = {1: 16384, 2: 128, 3: 32}  # windows, by the number of axes
+_LONGEST_WHOLE = 8192
+_FIRST = {1: 128, 2: 16, 3: 8}
+_GAIN = 0.99  # A choice must cut the error by more than this to be worth its time.
+
+
+@dataclass
+class Trial:
+    """A signal, or a part of a large one, with some of its known samples hidden."""
+
+    values: Array
+    known: Array
+    hidden: Array
+    fits: dict[Windowing, Fit] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.left = self.known & ~self.hidden
+        self.shown = self.values * self.left
+        self.guess = smooth.interpolate(self.shown, self.left, smooth.LINEAR)
+
+
+@dataclass(frozen=True)
+class Plan:
+    """Each gap is a mix of the estimates of `parts`: recipes, and degrees of splines."""
+
+    parts: list[Recipe | int]
+    shares: Array  # a row for each class of depth, and a column for each part
+    mixing: Array  # turns channels into components
+    rmse: float = np.nan  # in the data's units, as is the next
+    baseline: float = np.nan  # of the best plain interpolation
+    untested: float = 0.0
+
+
+def steps_for(shape: tuple[int, ...]) -> int:
+    """Of a solve that only sets weights. One axis gives each gap fewer neighbours to settle it."""
+    return 30 if len(shape) == 2 else 10
+
+
+class Chooser:
+    """`units` turns each channel's standard units into the data's."""
+
+    def __init__(
+        self, trials: list[Trial], mixing: Array, units: Array, go_on: Callable[[], bool]
+    ) -> None:
+        self.trials, self.mixing, self.go_on = trials, mixing, go_on
+        self.shape = trials[0].values.shape
+        self.steps = steps_for(self.shape)
+        real = np.concatenate([depth_of(t.known)[~t.known] for t in trials])
+        self.deepest = int(np.quantile(real, 0.98)) if len(real) else 1
+        depth = self._on_hidden(lambda t: depth_of(t.left))
+        self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real)
+        self.units = self._on_hidden(lambda t: np.broadcast_to(units, t.values.shape))
+        self.estimates: dict[Recipe | int, Array] = {MEAN: 0 * self.hidden.truth}
+
+    def _on_hidden(self, work: Callable[[Trial], Array]) -> Array:
+        return np.concatenate([work(trial)[trial.hidden] for trial in self.trials])
+
+    def _estimate(self, part: Recipe | int, trial: Trial) -> Array:
+        if not isinstance(part, Recipe):
+            return (
+                trial.guess
+                if part == smooth.LINEAR
+                else smooth.interpolate(trial.shown, trial.left, part)
+            )
+        if part.windows not in trial.fits:
+            fit = trial.fits[part.windows] = Fit(trial.guess, trial.left, part.windows, self.mixing)
+            fit.prepare(self.steps)
+        return trial.fits[part.windows].try_out(part, self.steps)
+
+    def _test(self, *parts: Recipe | int) -> None:
+        jobs = [
+            (part, trial) for part in parts if part not in self.estimates for trial in self.trials
+        ]
+        found = in_parallel(lambda job: self._estimate(*job)[job[1].hidden], jobs)
+        count = len(self.trials)
+        for start in range(0, len(jobs), count):
+            self.estimates[jobs[start][0]] = np.concatenate(found[start : start + count])
+
+    def _error(self, part: Recipe | int) -> float:
+        return self.hidden.rmse(self.estimates[part])
+
+    def plan(self, given_noise: bool) -> Plan:
+        plain = [MEAN, *smooth.degrees(self.trials[0].known)]
+        self._test(*plain[:2])
+        recipes = self._windows(plain[2:]) if self.go_on() else []
+        if recipes and self.go_on():
+            recipes[0] = self._weights_and_noise(recipes[0], given_noise)
+        plain = [part for part in plain if part in self.estimates]
+        parts: list[Recipe | int] = [*recipes[:1], *plain]
+        for other in recipes[1:2]:
+            if self._mixed_error([*parts, other]) < _GAIN * self._mixed_error(parts):
+                parts.append(other)
+        for part in parts[:: -1 if given_noise else 1]:  # Denoising needs one recipe to stay.
+            rest = [other for other in parts if other != part]
+            needed = not rest or (given_noise and part in recipes[:1])
+            if not needed and _GAIN**0.3 * self._mixed_error(rest) <= self._mixed_error(parts):
+                parts = rest
+        shares = self.hidden.mix([self.estimates[part] for part in parts])
+        rmse = self._mixed_error(parts, self.units)
+        return Plan(parts, shares, self.mixing, rmse, self.baseline(), self.hidden.untested)
+
+    def baseline(self) -> float:
+        """The error of the best plain interpolation that has been tried."""
+        self._test(smooth.LINEAR)
+        plain = (found for part, found in self.estimates.items() if not isinstance(part, Recipe))
+        return min(self.hidden.rmse(found, self.units) for found in plain)
+
+    def _mixed_error(self, parts: list[Recipe | int], units: Array | float = 1.0) -> float:
+        estimates = [self.estimates[part] for part in parts]
+        return self.hidden.rmse(
+            mixed(self.hidden.mix(estimates), estimates, self.hidden.classes), units
+        )
+
+    def _windows(self, splines: list[int]) -> list[Recipe]:
+        """Climb from a window that spans the gaps to the best. Returns all tried, best first."""
+        lengths = self.shape[1:]
+        axes = max(1, sum(n > 2 for n in lengths))
+        longest = min(_LONGEST[axes], max(4, _power_of_two(max(lengths))))
+        stride = 4 if axes == 1 else 2
+        first = min(
+            max(_FIRST[axes], _power_of_two((8 if axes == 1 else 4) * self.deepest)),
+            longest // stride,
+        )
+
+        def recipe(size: int) -> Recipe:
+            sizes = (min(size, _power_of_two(n)) if n > 2 else 1 for n in lengths)
+            return Recipe(tuple(Window(s, max(1, s // (4 if axes == 1 else 2))) for s in sizes))
+
+        tried = {size: recipe(size) for size in (max(4, first), max(4, first * stride))}
+        others = self._whole_axes()
+        self._test(*dict.fromkeys([*tried.values(), *others]), *splines)
+        while self.go_on():
+            best, *rest = sorted(tried, key=lambda size: self._error(tried[size]))
+            edge = (
+                best * stride if best == max(tried) else best // stride if best == min(tried) else 0
+            )
+            rising = not rest or self._error(tried[best]) < 0.97 * self._error(tried[rest[0]])
+            wanted = [edge] if edge and rising else [best // 2, best * 2] if stride > 2 else []
+            wanted = [size for size in wanted if 4 <= size <= longest and size not in tried]
+            if not wanted:
+                break
+            tried |= {size: recipe(size) for size in wanted}
+            self._test(*dict.fromkeys(tried[size] for size in wanted))
+        return sorted({*tried.values(), *others}, key=self._error)
+
+    def _whole_axes(self) -> list[Recipe]:
+        """One zero-filled transform along each sampled axis, and none across. Spectra want this."""
+        varying, lengths = smooth.varying_axes(self.trials[0].known), self.shape[1:]
+        if len(varying) == len(lengths) > 1 or not varying or max(lengths) > _LONGEST_WHOLE:
+            return []
+        sizes = [
+            2 * next_fast_len(n) if axis in varying else 1 for axis, n in enumerate(lengths, 1)
+        ]
+        return [Recipe(tuple(Window(size, size) for size in sizes))]
+
+    def _weights_and_noise(self, best: Recipe, given_noise: bool) -> Recipe:
+        noise = self.trials[0].fits[best.windows].noise_floor()
+        others = [replace(best, local=False), *[replace(best, noise=noise)] * (not given_noise)]
+        self._test(*others)
+        other = min(others, key=self._error)
+        return other if self._error(other) < _GAIN * self._error(best) else best
+
+
+def _power_of_two(least: float) -> int:
+    return 1 << max(0, int(np.ceil(np.log2(max(least, 1)))))

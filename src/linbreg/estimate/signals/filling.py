@@ -1,0 +1,105 @@
+"""One block of a signal: its standard units, its folds, and its estimate under a plan."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from linbreg.engine.options import Settings
+from linbreg.engine.result import Result
+from linbreg.estimate.signals import smooth
+from linbreg.estimate.signals.blend import class_of, mixed
+from linbreg.estimate.signals.choose import MEAN, Plan, Trial, steps_for
+from linbreg.estimate.signals.frames import Fit, Recipe
+from linbreg.estimate.signals.hiding import count_gaps, depth_of, hide
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.threads import in_parallel
+
+_MOST_FOLDS = 5
+_FEW_GAPS, _MANY_GAPS = 20, 400  # hidden ones: the fewest to trust, and the most that are wanted
+_QUICK_FOLDS, _FOLD_BUDGET = 40_000, 250_000  # samples in all folds, to reach each of those
+
+
+@dataclass(frozen=True)
+class Standard:
+    """Each channel less its mean, over its spread."""
+
+    mean: Array
+    unit: Array
+
+    @classmethod
+    def of(cls, values: Array, known: Array) -> "Standard":
+        seen = [channel[flags] for channel, flags in zip(values, known, strict=True)]
+        mean = np.array([part.mean(dtype=np.result_type(part, float)) for part in seen])
+        unit = np.array([np.std(part - middle) for part, middle in zip(seen, mean, strict=True)])
+        shape = (-1, *[1] * (values.ndim - 1))
+        return cls(mean.reshape(shape), np.where(unit > 0, unit, unit.max() or 1.0).reshape(shape))
+
+    def inward(self, values: Array, known: Array) -> Array:
+        return np.ascontiguousarray(np.where(known, (values - self.mean) / self.unit, 0.0))
+
+    def outward(self, signal: Array) -> Array:
+        return signal * self.unit + self.mean
+
+
+def trials_of(values: Array, known: Array, rng: np.random.Generator) -> list[Trial]:
+    """Folds that hide different samples: several where one would hide few gaps."""
+    trials: list[Trial] = []
+    spared, gaps = np.zeros_like(known), 0
+    for fold in range(1, _MOST_FOLDS + 1):
+        hidden = hide(known, rng, spared)
+        if hidden.any():
+            trials.append(Trial(values, known, hidden))
+            spared, gaps = spared | hidden, gaps + count_gaps(hidden)
+        enough = _FEW_GAPS if (fold + 1) * known.size > _QUICK_FOLDS else _MANY_GAPS
+        if gaps >= enough or (fold + 1) * known.size > _FOLD_BUDGET:
+            break
+    return trials
+
+
+def components(trials: list[Trial]) -> Array:
+    """The rotation of the channels after which their details are unrelated."""
+    count = len(trials[0].values)
+    if count == 1:
+        return np.ones((1, 1))
+    details = np.hstack([np.diff(trial.guess).reshape(count, -1) for trial in trials])
+    return np.linalg.eigh(details @ details.conj().T)[1].conj().T
+
+
+def fill(
+    plan: Plan,
+    values: Array,
+    known: Array,
+    sigma: float | None,
+    settings: Settings,
+    trial: Trial | None = None,
+) -> tuple[Array, list[Result]]:
+    """The signal under a plan, and its certified solves. A trial of it lends its fits as starts."""
+    guess = smooth.interpolate(values, known, smooth.LINEAR)
+
+    def estimate(part: Recipe | int) -> Array | Result:
+        if not isinstance(part, Recipe):
+            return (
+                0 * values
+                if part == MEAN
+                else guess
+                if part == smooth.LINEAR
+                else smooth.interpolate(values, known, part)
+            )
+        if trial is not None and known.mean() - trial.left.mean() < 0.2 * known.mean():
+            fit = trial.fits[part.windows]
+            fit.measure(values, known)
+            fit.refresh(steps_for(values.shape))
+        else:
+            fit = Fit(guess, known, part.windows, plan.mixing)
+            fit.prepare(3 * steps_for(values.shape) // 2)
+        return fit.finish(part, sigma, settings)
+
+    found = in_parallel(estimate, plan.parts)
+    solves = [each for each in found if isinstance(each, Result)]
+    estimates = [each.x if isinstance(each, Result) else each for each in found]
+    signal = solves[0].x.copy() if sigma and solves else values.copy()
+    gaps = ~known
+    signal[gaps] = mixed(
+        plan.shares, [each[gaps] for each in estimates], class_of(depth_of(known)[gaps])
+    )
+    return signal, solves

@@ -1,0 +1,147 @@
+"""The main model: a signal is sparse in windowed Fourier transforms, with weights that it sets.
+
+Three solves follow each other. The first weighs all coefficients alike. The second weighs each
+frequency by its mean size in the first answer, and the third also by its size nearby.
+"""
+
+from copy import copy
+from dataclasses import dataclass
+
+import numpy as np
+
+from linbreg.analysis.elastic import solve_elastic, solve_roughly
+from linbreg.engine.options import Settings
+from linbreg.engine.problem import Answer, Problem
+from linbreg.engine.result import Result
+from linbreg.linalg.arrays import Array, double, single
+from linbreg.operators.bases import Basis
+from linbreg.operators.measurement import Measurement
+from linbreg.operators.windows import Window, Windows
+from linbreg.regularizers.analysis import Composite
+from linbreg.regularizers.elastic import Elastic
+
+Posed = tuple[Problem, float]  # with the threshold of its steps
+
+_POWER = 0.85  # A weight is size^−power. At 1, a coefficient that a gap has shrunk stays small.
+_OWN = 0.3  # the share of a coefficient's own size in its local size
+_FLOOR = 0.1  # the share of its frequency's mean size that is added to that
+# For each solve: its threshold and its ε, both in the typical size of a coefficient.
+_EVEN, _BY_FREQUENCY, _LAST = (15.0, 1e-6), (5.0, 1e-6), (1.5, 8.0)
+
+
+@dataclass(frozen=True)
+class Recipe:
+    windows: tuple[Window, ...]
+    local: bool = True  # whether the last weights vary with position
+    noise: float = 0.0  # of one known sample, in the signal's standard units
+
+
+class Fit:
+    """One signal under one choice of windows. `x` is on the padded grid, and `q` goes with it."""
+
+    def __init__(
+        self, guess: Array, known: Array, windows: tuple[Window, ...], mixing: Array
+    ) -> None:
+        grid = tuple(w.padded(n) for w, n in zip(windows, guess.shape[1:], strict=True))
+        self.L = Windows(grid, windows, mixing, real=guess.dtype.kind != "c")
+        self.padding = Basis(guess.shape, (len(guess), *grid))
+        self.x = single(_tapered(guess, grid)).reshape(1, -1)
+        self.q, self.weights = np.zeros((1, self.L.shape[0]), np.complex64), np.ones(1, np.float32)
+        self.measure(guess, known)
+
+    def measure(self, values: Array, known: Array) -> None:
+        """Go on with these known samples."""
+        mask = self.padding.analyse(known).reshape(self.padding.padded)
+        self.A = Measurement(Basis(mask.shape), mask, fourier=False, real=self.L.real)
+        self.A.tight, self.b = 1.0, double(values[known])[None]
+        self.x = self.x.copy()
+        self.x[0, self.A.index] = self.b[0]
+
+    @property
+    def signal(self) -> Array:
+        return self.padding.synthesise(self.x)
+
+    def prepare(self, steps: int) -> None:
+        """The first two solves, which only have to set the weights of the last."""
+        sizes = self._sizes()
+        self._step(self._problem(np.full((1,) * sizes.ndim, sizes.mean()), _EVEN, 0.0), steps)
+        self.refresh(steps)
+
+    def refresh(self, steps: int) -> None:
+        self._step(self._problem(_by_frequency(self._sizes()), _BY_FREQUENCY, 0.0), steps)
+
+    def try_out(self, recipe: Recipe, steps: int) -> Array:
+        """The signal after some steps of the last solve. This fit stays as it is."""
+        trial = copy(self)
+        trial._step(trial._last(recipe, recipe.noise * np.sqrt(self.b.size)), steps)
+        return trial.signal
+
+    def finish(self, recipe: Recipe, sigma: float | None, settings: Settings) -> Result:
+        """The last solve, certified. A given σ takes the place of the recipe's noise."""
+        sigma = recipe.noise * np.sqrt(self.b.size) if sigma is None else sigma
+        return solve_elastic(*self._last(recipe, sigma), settings)
+
+    def noise_floor(self) -> float:
+        """The level of white noise that the weakest frequencies could be."""
+        quiet = np.quantile(_by_frequency(self._sizes()), 0.1)
+        return float(quiet * np.sqrt(self.L.shape[0] / self.b.size))
+
+    def _sizes(self) -> Array:
+        return np.abs(self.L.times(self.x)).reshape(self.L.layout)
+
+    def _last(self, recipe: Recipe, sigma: float) -> Posed:
+        sizes = self._sizes()
+        mean = _by_frequency(sizes)
+        return self._problem(_local(sizes, mean) if recipe.local else mean, _LAST, sigma)
+
+    def _problem(self, sizes: Array, stage: tuple[float, float], sigma: float) -> Posed:
+        logs = np.log(sizes + np.float32(1e-20))
+        middle = logs.mean(dtype=float)
+        logs -= np.float32(middle)
+        weights = np.broadcast_to(np.exp(logs * -_POWER, out=logs), self.L.layout).flatten()
+        self.q, self.weights, typical = self.q * (weights / self.weights), weights, np.exp(middle)
+        J = Composite(self.L, Elastic(weights, stage[1] / typical), None)
+        warm = self.x, np.hstack([np.zeros(self.b.shape, np.complex64), self.q])
+        return Problem(
+            J,
+            self.A,
+            self.b,
+            np.full((1, 1), sigma),
+            self._present,
+            warm=warm,
+            always_feasible=True,
+        ), stage[0] * typical
+
+    def _step(self, posed: Posed, steps: int) -> None:
+        self.x, self.q = solve_roughly(*posed, steps)
+
+    def _present(self, x: Array, multipliers: Array) -> Answer:
+        return Answer(self.padding.synthesise(x), multipliers[0, : self.b.size])
+
+
+def _by_frequency(sizes: Array) -> Array:
+    mean = sizes
+    for axis in range(1, sizes.ndim, 2):
+        mean = mean.mean(axis, keepdims=True)
+    return mean + 1e-5 * mean.mean()
+
+
+def _local(sizes: Array, mean: Array) -> Array:
+    """The size of each coefficient with its neighbours in position, and in the other channels."""
+    near = sizes
+    if len(sizes) > 1:
+        near = 0.5 * (sizes + mean * (sizes / mean).mean(axis=0))
+    for axis in range(1, sizes.ndim, 2):
+        if sizes.shape[axis] > 1:
+            near = (near + np.roll(near, 1, axis) + np.roll(near, -1, axis)) / 3
+    return _OWN * sizes + (1 - _OWN) * near + _FLOOR * mean
+
+
+def _tapered(guess: Array, grid: tuple[int, ...]) -> Array:
+    """On the periodic grid, with a straight line from each end round to the other."""
+    for axis, length in enumerate(grid, 1):
+        if extra := length - guess.shape[axis]:
+            ramp = np.arange(1, extra + 1).reshape(-1, *[1] * (len(grid) - axis)) / (extra + 1)
+            last, first = guess.take([-1], axis), guess.take([0], axis)
+            guess = np.concatenate([guess, last + ramp * (first - last)], axis)
+    return guess

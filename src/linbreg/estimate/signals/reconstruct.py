@@ -1,0 +1,87 @@
+"""The best estimate of a signal from part of it, with nothing to tune."""
+
+from dataclasses import replace
+from typing import Any, Literal, Unpack
+
+import numpy as np
+
+from linbreg.checks import Data
+from linbreg.engine.options import Options, read_options
+from linbreg.engine.report import announce
+from linbreg.estimate.job import job_for
+from linbreg.estimate.signals.result import Reconstruction
+from linbreg.estimate.signals.samples import from_samples
+from linbreg.inputs.labels import keeps_labels
+from linbreg.inputs.signals import read_channels
+from linbreg.inputs.vectors import read_sigma
+
+
+@keeps_labels
+def reconstruct(
+    data: Data,
+    mask: Data = None,
+    *,
+    measured: Literal["samples", "fourier"] = "samples",
+    channel_axis: int | None = None,
+    seed: int = 0,
+    sigma: float | None = None,
+    **options: Unpack[Options],
+) -> Reconstruction:
+    """Estimate the missing samples of a signal, image or volume, and say how wrong they may be.
+
+    It hides some known samples, in gaps shaped like the real ones, and keeps the model that
+    predicts them best: sparsity in windowed Fourier transforms, a spline, or a mix of these.
+
+    Parameters
+    ----------
+    data : array of 1 to 3 dimensions, and one more with `channel_axis`
+        Real or complex. NaN, or a masked entry, is missing.
+    mask : array of bool, optional
+        True where `data` is known. It may broadcast, and may lack the axis of channels.
+    measured : "samples" or "fourier"
+        With "fourier", `data` is ``fftshift(fftn(ifftshift(x), norm="ortho"))``, and zero means
+        not measured unless `mask` is given.
+    channel_axis : int, optional
+        The axis of colours, stereo channels or sensors; with "fourier", of receiver coils.
+    seed : int
+        Chooses the hidden samples.
+    sigma : float, optional
+        The Euclidean norm of the noise in all the known samples, which are then denoised too.
+        Without it they come back unchanged.
+    **options
+        As for `basis_pursuit`, for each final solve. `tol` defaults to 1e-2, and `time_limit`
+        is for the whole call.
+
+    Returns
+    -------
+    Reconstruction
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is infinite, or nothing is known in a channel.
+
+    Examples
+    --------
+    >>> signal = np.sin(np.arange(200) / 5)
+    >>> found = reconstruct(np.where(np.arange(200) % 7 == 3, np.nan, signal))
+    >>> bool(np.abs(found.x - signal).max() < 1e-3)
+    True
+    """
+    earlier: Any = options.pop("warm_start", None)
+    settings = read_options(options, tol=1e-2)
+    if not isinstance(earlier, Reconstruction | None):
+        raise TypeError(f"warm_start must be a Reconstruction, not {type(earlier).__name__}")
+    if settings.method == "newton":
+        raise ValueError("method='newton' does not apply to reconstruct. Use method='auto'")
+    if measured not in ("samples", "fourier"):
+        raise ValueError(f"measured must be 'samples' or 'fourier', not {measured!r}")
+    if earlier is not None and earlier.x.shape != np.shape(data):
+        raise ValueError(f"warm_start has shape {earlier.x.shape}, but data has {np.shape(data)}")
+    level = 0.0 if sigma is None else read_sigma(sigma).item()
+    values, known = read_channels(data, mask, channel_axis, zero_is_missing=measured == "fourier")
+    with job_for(settings) as job:
+        found = from_samples(values, known, level, np.random.default_rng(seed), job)
+    announce(found._solves)
+    x = found.x[0] if channel_axis is None else np.moveaxis(found.x, 0, channel_axis)
+    return replace(found, x=x)

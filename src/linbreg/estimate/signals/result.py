@@ -1,0 +1,100 @@
+"""What `reconstruct` returns."""
+
+import os
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from linbreg.engine.merge import merged
+from linbreg.engine.result import Result, Status
+from linbreg.engine.saved import HISTORY, pack_result, unpack_result
+from linbreg.linalg.arrays import Array, Unknown
+from linbreg.storage.archive import write_archive
+
+_NOTHING = np.empty(0)
+_SAVED = ("x", "image", "holdout_rmse", "baseline_rmse", "model")
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reconstruction:
+    """A rebuilt signal, and how wrong it is expected to be.
+
+    Attributes
+    ----------
+    x : array
+        The signal, in the shape of the data. From Fourier samples it is the image, and with
+        several coils the image of each.
+    image : array or None
+        With several coils, their combination.
+    holdout_rmse, baseline_rmse : float
+        The root-mean-square error expected on the missing samples, from known ones that were
+        hidden in gaps of the same shape; and that of the best plain interpolation. Both are in
+        the data's units, and are NaN if too little is known to hide any.
+    model : str
+        What was chosen, in words.
+    status : Status
+        `optimal` if the chosen problems were solved to `tol`. It does not say that x is right.
+    gap : float
+        The largest relative duality gap of those problems.
+    """
+
+    x: Unknown
+    image: Array | None = None
+    holdout_rmse: float
+    baseline_rmse: float
+    model: str
+    _solves: Result  # their figures as one, with no x or y
+
+    @property
+    def status(self) -> Status:
+        return self._solves.status
+
+    @property
+    def gap(self) -> float:
+        return self._solves.gap or 0.0
+
+    @property
+    def converged(self) -> bool:
+        """Whether the status is optimal."""
+        return self._solves.converged
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write everything to one file of exactly this name, for `linbreg.load`."""
+        content = {name: getattr(self, name) for name in _SAVED}
+        if hasattr(self.x, "compute"):
+            content["x"] = self.x.compute()
+        write_archive(Path(path), "reconstruction", content | {"solves": pack_result(self._solves)})
+
+    def __repr__(self) -> str:
+        return (
+            f"Reconstruction(shape={self.x.shape}, holdout_rmse={self.holdout_rmse:.4g}, "
+            f"baseline_rmse={self.baseline_rmse:.4g}, status='{self.status}', model={self.model!r})"
+        )
+
+
+def unpack_reconstruction(content: dict[str, Any]) -> Reconstruction:
+    fields = unpack_result(content["solves"])
+    solves = Result(status=Status(fields.pop("status")), **fields)
+    return Reconstruction(_solves=solves, **{name: content[name] for name in _SAVED})
+
+
+def figures_of(solves: list[Result]) -> Result:
+    """Several solves as one, without their arrays. With none, there was nothing to prove."""
+    bare = [replace(solve, x=_NOTHING, y=_NOTHING, q=None, sigma=0.0) for solve in solves]
+    if bare:
+        return replace(merged(bare, lambda _: _NOTHING), sigma=None)
+    return Result(
+        x=_NOTHING,
+        y=_NOTHING,
+        status=Status.OPTIMAL,
+        message="Optimal: the answer has a closed form.",
+        objective=0.0,
+        residual=0.0,
+        gap=0.0,
+        iterations=0,
+        products=0,
+        seconds=0.0,
+        history=np.zeros(0, HISTORY).view(np.recarray),
+    )
