@@ -15,6 +15,7 @@ class Job:
     given: Settings
     show: Callable[[str, float], None] = lambda stage, share: None
     stopped: bool = False
+    capped: bool = False  # whether max_iter cut the test of a model short
 
     def stop(self) -> None:
         self.stopped = True
@@ -35,8 +36,9 @@ class Job:
 
     def ended(self, figures: Result, whole: bool = True) -> Result:
         """The figures of the call. `whole` is False if some of its work was left out."""
-        if figures.converged and (self.stopped or not whole):
-            status = Status.STOPPED if self.stopped else Status.TIME_LIMIT
+        if figures.converged and (self.stopped or self.capped or not whole):
+            limit = Status.ITERATION_LIMIT if whole else Status.TIME_LIMIT
+            status = Status.STOPPED if self.stopped else limit
             message = "The work was cut short, so the estimate is the best so far."
             figures = replace(figures, status=status, message=message)
         return replace(figures, seconds=self.given.elapsed())

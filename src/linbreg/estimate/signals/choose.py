@@ -124,6 +124,18 @@ class Chooser:
         plain = (found for part, found in self.estimates.items() if not isinstance(part, Recipe))
         return min(self.hidden.rmse(found, self.units) for found in plain)
 
+    def by_channel(self, plan: Plan) -> Array:
+        """A row for each channel: the plan's error and the baseline's, or NaN if none is hidden."""
+        owner = np.concatenate([np.nonzero(trial.hidden)[0] for trial in self.trials])
+        plain = [found for part, found in self.estimates.items() if not isinstance(part, Recipe)]
+        own = mixed(plan.shares, [self.estimates[part] for part in plan.parts], self.hidden.classes)
+        sums = [
+            np.bincount(owner, self.hidden.weights * np.abs(size) ** 2, self.shape[0])
+            for size in (1.0, *(self.units * (x - self.hidden.truth) for x in (own, *plain)))
+        ]
+        errors = np.sqrt(sums[1:] / np.where(sums[0] > 0, sums[0], np.nan))
+        return np.c_[errors[0], errors[1:].min(axis=0)]
+
     def _mixed_error(self, parts: list[Recipe | int], units: Array | float = 1.0) -> float:
         estimates = [self.estimates[part] for part in parts]
         return self.hidden.rmse(

@@ -7,7 +7,8 @@ import numpy as np
 from linbreg.engine.driver import drive
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.result import Iterate, Result
+from linbreg.engine.result import Iterate, Result, Status
+from linbreg.estimate.job import Job
 from linbreg.linalg.arrays import Array
 from linbreg.operators.bases import Cosine
 from linbreg.operators.measurement import Measurement
@@ -21,22 +22,29 @@ _CROWDED, _SPARSE = (
 )  # nonzeros for each sample: hopeless on the way, and proof at the end
 
 
-def sparse_solve(values: Array, known: Array) -> Result | None:
+def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
     """For one channel. So few coefficients fit so many samples only if they are the truth."""
     count = np.count_nonzero(known)
     if values.size > _LARGEST or count < 8:
         return None
     A = Measurement(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
 
+    given_up = False
+
     def hopeless(now: Iterate) -> bool:
-        return bool(
+        nonlocal given_up
+        given_up = bool(
             np.count_nonzero(now.x) > _CROWDED * count and now.iteration > count**-0.5 * 400
         )
+        return given_up
 
     problem = Problem(
         PlainL1(), A, values[known][None], np.zeros((1, 1)), Answer, always_feasible=True
     )
-    result = drive(problem, Settings(tol=1e-5, max_iter=_MOST_STEPS, callback=hopeless))
+    steps = min(_MOST_STEPS, job.given.max_iter or _MOST_STEPS)
+    result = drive(problem, Settings(tol=1e-5, max_iter=steps, callback=hopeless))
+    job.stopped |= result.status == Status.STOPPED and not given_up  # Ctrl-C
+    job.capped |= result.status == Status.ITERATION_LIMIT and steps < _MOST_STEPS
     sizes = np.abs(result.x)
     if not result.converged or np.count_nonzero(sizes > 1e-5 * sizes.max()) > _SPARSE * count:
         return None

@@ -46,6 +46,7 @@ class Reconstruction:
     baseline_rmse: float
     model: str
     _solves: Result  # their figures as one, with no x or y
+    _by_channel: Array | None = None  # holdout_rmse and baseline_rmse, in a row for each
 
     @property
     def status(self) -> Status:

@@ -1,5 +1,7 @@
 """`reconstruct` from samples: choose a plan on some blocks, then fill all of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from linbreg.engine.result import Result
@@ -48,10 +50,11 @@ def from_samples(
             "be hidden, so their error may be larger than holdout_rmse."
         )
     whole = trials[0] if trials and trials[0].values.shape == x.shape else None
+    each = chooser.by_channel(plan) if chooser and np.isfinite(plan.rmse) else None
     del trials, chooser  # Their fits are large.
     figures = _fill_blocks(x, known, standard, plan, sigma, job, whole)
     words = describe(plan, scattered=len(smooth.varying_axes(known)) > 1)
-    return _result(x, plan.rmse, plan.baseline, words, figures)
+    return replace(_result(x, plan.rmse, plan.baseline, words, figures), _by_channel=each)
 
 
 def _result(x: Array, rmse: float, baseline: float, model: str, figures: Result) -> Reconstruction:
@@ -68,7 +71,7 @@ def _exactly(x: Array, known: Array, job: Job) -> list[Result]:
     """Fill x if each of its channels is sparse in the DCT. Returns their solves, or none."""
     solves = []
     for channel, seen in zip(x, known, strict=True):
-        solve = sparse_solve(double(channel), seen) if job.go_on() else None
+        solve = sparse_solve(double(channel), seen, job) if job.go_on() else None
         if solve is None:
             return []
         solves.append(solve)
