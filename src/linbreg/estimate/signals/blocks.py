@@ -1,80 +1,75 @@
-"""Overlapping blocks, so that time grows in step with the signal and memory stays near its size."""
+"""Overlapping blocks, so that time grows in step with the signal and memory stays near its size.
 
-from collections.abc import Iterator
-from itertools import product
+A signal is cut into tiles. Each is solved with a halo of its neighbours, of which nothing is kept.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise, product
 from math import prod
 from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.estimate.signals.choose import Plan
-from linbreg.estimate.signals.frames import Recipe
-from linbreg.linalg.arrays import Array
-
-Place = tuple[slice, ...]
+Place = tuple[slice, ...]  # with the axis of channels first
 
 WHOLE_UP_TO = 150_000  # samples in a channel
-_BLOCK = {1: 1 << 16, 2: 1 << 16, 3: 1 << 17}  # samples, by the number of axes
-_SAMPLED = 3  # blocks on which the model is chosen
+_TILE = {1: 1 << 16, 2: 1 << 16, 3: 1 << 17}  # samples, by the number of axes
+_CELLS = 8  # along a tile
+_HALO = 2  # cells
 
 
 class Block(NamedTuple):
-    outer: Place  # what is solved
-    inner: Place  # what is kept of that
-    within: Place  # the same, counted from the corner of `outer`
+    outer: Place  # the tile with its halo
+    inner: Place  # the tile
+    within: Place  # the tile, counted from the corner of `outer`
 
 
-def block_shape(lengths: tuple[int, ...]) -> tuple[int, ...]:
-    """As near to a cube as the short axes allow."""
-    if prod(lengths) <= WHOLE_UP_TO:
-        return lengths
-    shape, room = list(lengths), float(_BLOCK[len(lengths)])
-    for done, axis in enumerate(np.argsort(lengths)):
-        side = round(room ** (1 / (len(lengths) - done)))
-        shape[axis] = lengths[axis] if lengths[axis] <= 1.3 * side else side
-        room /= shape[axis]
-    return tuple(shape)
+@dataclass(frozen=True)
+class Tiling:
+    """Each field has an entry for each axis but that of the channels."""
+
+    sides: tuple[tuple[int, ...], ...]  # of the tiles
+    cell: tuple[int, ...]  # A tile is made of cells, which are the samples of a coarse copy.
+
+    @classmethod
+    def of(cls, lengths: tuple[int, ...]) -> "Tiling":
+        """Tiles as near to cubes as the short axes allow. The last along an axis takes the rest."""
+        sides = [(length,) for length in lengths]
+        cell = [max(1, length // _CELLS) for length in lengths]
+        room = float(_TILE[len(lengths)])
+        for done, axis in enumerate(np.argsort(lengths) if prod(lengths) > WHOLE_UP_TO else ()):
+            step = round(room ** (1 / (len(lengths) - done)) / _CELLS)
+            side = step * _CELLS
+            if others := max(0, round(lengths[axis] / side) - 1):
+                sides[axis], cell[axis] = (*[side] * others, lengths[axis] - others * side), step
+            room /= sides[axis][0]
+        return cls(tuple(sides), tuple(cell))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(map(len, self.sides))
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        return tuple(_HALO * c * (n > 1) for c, n in zip(self.cell, self.counts, strict=True))
+
+    def blocks(self) -> list[Block]:
+        """In the order of `np.ndindex(counts)`."""
+        by_axis = [[(slice(None),) * 3]]
+        for sides, halo in zip(self.sides, self.halo, strict=True):
+            cuts = np.cumsum([0, *sides]).tolist()
+            by_axis.append([_spans(*ends, halo, cuts[-1]) for ends in pairwise(cuts)])
+        return [Block(*zip(*spans, strict=True)) for spans in product(*by_axis)]
 
 
-def sampled(known: Array, rng: np.random.Generator) -> Iterator[Place]:
-    """A few blocks about missing samples, one from each stretch of them."""
-    lengths = known.shape[1:]
-    shape = block_shape(lengths)
-    blocks = [block.outer for block in _tiling(lengths, shape, [0] * len(shape))]
-    share = np.array([1 - known[outer].mean() for outer in blocks])
-    worth = np.cumsum(np.where(share < 1, share, 0.0) + 1e-12)
-    marks = (np.arange(_SAMPLED) + rng.random(_SAMPLED)) / _SAMPLED * worth[-1]
-    yield from (blocks[i] for i in np.unique(np.searchsorted(worth, marks)))
+def about(inner: Place, margins: list[int], shape: tuple[int, ...]) -> Block:
+    """The block that reaches so far beyond `inner`, as far as an array of this shape allows."""
+    axes = zip(inner[1:], margins, shape[1:], strict=True)
+    spans = [_spans(span.start, span.stop, margin, length) for span, margin, length in axes]
+    return Block(*zip((slice(None),) * 3, *spans, strict=True))
 
 
-def blocks_for(lengths: tuple[int, ...], plan: Plan) -> list[Block]:
-    """Each keeps clear of its edges by half a window, where the window would lack neighbours."""
-    shape = block_shape(lengths)
-    windows = [part.windows for part in plan.parts if isinstance(part, Recipe)]
-    margins = [
-        min(side // 4, max([16, *(each[axis].size * 3 // 4 for each in windows)]))
-        for axis, side in enumerate(shape)
-    ]
-    return list(_tiling(lengths, shape, margins))
-
-
-def _tiling(
-    lengths: tuple[int, ...], shape: tuple[int, ...], margins: list[int]
-) -> Iterator[Block]:
-    by_axis = [[(slice(None),) * 3]]
-    for length, side, margin in zip(lengths, shape, margins, strict=True):
-        count = -(-(length - 2 * margin) // (side - 2 * margin)) if side < length else 1
-        core = -(-(length - 2 * margin) // count)
-        side = min(length, core + 2 * margin)
-        spans = []
-        for k in range(count):
-            start = min(k * core, length - side)
-            first, last = (
-                (k * core + margin) * (k > 0),
-                length if k == count - 1 else (k + 1) * core + margin,
-            )
-            spans.append(
-                (slice(start, start + side), slice(first, last), slice(first - start, last - start))
-            )
-        by_axis.append(spans)
-    return (Block(*zip(*spans, strict=True)) for spans in product(*by_axis))
+def _spans(start: int, stop: int, margin: int, length: int) -> tuple[slice, slice, slice]:
+    first = max(0, start - margin)
+    outer = slice(first, min(length, stop + margin))
+    return outer, slice(start, stop), slice(start - first, stop - first)

@@ -9,7 +9,7 @@ from linbreg.engine.options import Settings
 from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.result import Iterate, Result, Status
 from linbreg.estimate.job import Job
-from linbreg.linalg.arrays import Array
+from linbreg.linalg.arrays import Array, double
 from linbreg.operators.bases import Cosine
 from linbreg.operators.measurement import Measurement
 from linbreg.regularizers.l1 import PlainL1
@@ -39,7 +39,7 @@ def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
         return given_up
 
     problem = Problem(
-        PlainL1(), A, values[known][None], np.zeros((1, 1)), Answer, always_feasible=True
+        PlainL1(), A, double(values[known])[None], np.zeros((1, 1)), Answer, always_feasible=True
     )
     steps = min(_MOST_STEPS, job.given.max_iter or _MOST_STEPS)
     result = drive(problem, Settings(tol=1e-5, max_iter=steps, callback=hopeless))

@@ -26,16 +26,8 @@ class Standard:
     mean: Array
     unit: Array
 
-    @classmethod
-    def of(cls, values: Array, known: Array) -> "Standard":
-        seen = [channel[flags] for channel, flags in zip(values, known, strict=True)]
-        mean = np.array([part.mean(dtype=np.result_type(part, float)) for part in seen])
-        unit = np.array([np.std(part - middle) for part, middle in zip(seen, mean, strict=True)])
-        shape = (-1, *[1] * (values.ndim - 1))
-        return cls(mean.reshape(shape), np.where(unit > 0, unit, unit.max() or 1.0).reshape(shape))
-
     def inward(self, values: Array, known: Array) -> Array:
-        return np.ascontiguousarray(np.where(known, (values - self.mean) / self.unit, 0.0))
+        return np.ascontiguousarray((np.where(known, values, self.mean) - self.mean) / self.unit)
 
     def outward(self, signal: Array) -> Array:
         return signal * self.unit + self.mean

@@ -1,6 +1,7 @@
 """The best estimate of a signal from part of it, with nothing to tune."""
 
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -8,12 +9,14 @@ import numpy as np
 from linbreg.checks import Data
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
-from linbreg.estimate.job import job_for
+from linbreg.estimate.job import Job, job_for
+from linbreg.estimate.signals.on_dask import from_dask
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.samples import from_samples
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels
 from linbreg.inputs.vectors import read_sigma
+from linbreg.operators.blocked import is_dask
 
 
 @keeps_labels
@@ -35,7 +38,8 @@ def reconstruct(
     Parameters
     ----------
     data : array of 1 to 3 dimensions, and one more with `channel_axis`
-        Real or complex. NaN, or a masked entry, is missing.
+        Real or complex. NaN, or a masked entry, is missing. A Dask array is solved on its workers,
+        and `x` is then one too.
     mask : array of bool, optional
         True where `data` is known. It may broadcast, and may lack the axis of channels.
     measured : "samples" or "fourier"
@@ -79,9 +83,29 @@ def reconstruct(
     if earlier is not None and earlier.x.shape != np.shape(data):
         raise ValueError(f"warm_start has shape {earlier.x.shape}, but data has {np.shape(data)}")
     level = 0.0 if sigma is None else read_sigma(sigma).item()
-    values, known = read_channels(data, mask, channel_axis, zero_is_missing=measured == "fourier")
+    rng = np.random.default_rng(seed)
+    in_memory = partial(_in_memory, measured, channel_axis, level, rng)
     with job_for(settings) as job:
-        found = from_samples(values, known, level, np.random.default_rng(seed), job)
+        if is_dask(data) or is_dask(mask):
+            divisible = measured == "samples"  # Each Fourier sample bears on the whole image.
+            found = from_dask(data, mask, channel_axis, level, rng, job, in_memory, divisible)
+        else:
+            found = in_memory(data, mask, job)
     announce(found._solves)
+    return found
+
+
+def _in_memory(
+    measured: str,
+    channel_axis: int | None,
+    sigma: float,
+    rng: np.random.Generator,
+    data: Data,
+    mask: Data,
+    job: Job,
+) -> Reconstruction:
+    values, known = read_channels(data, mask, channel_axis, zero_is_missing=measured == "fourier")
+    copied = isinstance(data, np.ndarray) and not np.may_share_memory(values, data)
+    found = from_samples(values, known, sigma, rng, job, overwrite=copied)
     x = found.x[0] if channel_axis is None else np.moveaxis(found.x, 0, channel_axis)
     return replace(found, x=x)
