@@ -23,12 +23,17 @@ _CROWDED, _SPARSE = (
 
 
 def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
-    """For one channel. So few coefficients fit so many samples only if they are the truth."""
-    count = np.count_nonzero(known)
-    if values.size > _LARGEST or count < 8:
+    """For one channel."""
+    if values.size > _LARGEST:
         return None
     A = Measurement(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
+    return sparse_fit(A, values[known], job)
 
+
+def sparse_fit(A: Measurement, b: Array, job: Job) -> Result | None:
+    """So few coefficients fit so many samples only if they are the truth."""
+    if (count := len(b)) < 8:
+        return None
     given_up = False
 
     def hopeless(now: Iterate) -> bool:
@@ -38,9 +43,7 @@ def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
         )
         return given_up
 
-    problem = Problem(
-        PlainL1(), A, double(values[known])[None], np.zeros((1, 1)), Answer, always_feasible=True
-    )
+    problem = Problem(PlainL1(), A, double(b)[None], np.zeros((1, 1)), Answer, always_feasible=True)
     steps = min(_MOST_STEPS, job.given.max_iter or _MOST_STEPS)
     result = drive(problem, Settings(tol=1e-5, max_iter=steps, callback=hopeless))
     job.stopped |= result.status == Status.STOPPED and not given_up  # Ctrl-C

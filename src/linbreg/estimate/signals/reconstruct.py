@@ -10,6 +10,7 @@ from linbreg.checks import Data
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.estimate.job import Job, job_for
+from linbreg.estimate.kspace.entry import from_kspace
 from linbreg.estimate.signals.on_dask import from_dask
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.samples import from_samples
@@ -106,6 +107,9 @@ def _in_memory(
 ) -> Reconstruction:
     values, known = read_channels(data, mask, channel_axis, zero_is_missing=measured == "fourier")
     copied = isinstance(data, np.ndarray) and not np.may_share_memory(values, data)
-    found = from_samples(values, known, sigma, rng, job, overwrite=copied)
+    if measured == "fourier":
+        found = from_kspace(values, known, sigma, rng, job)
+    else:
+        found = from_samples(values, known, sigma, rng, job, overwrite=copied)
     x = found.x[0] if channel_axis is None else np.moveaxis(found.x, 0, channel_axis)
     return replace(found, x=x)
