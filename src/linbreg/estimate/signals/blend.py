@@ -9,6 +9,8 @@ from linbreg.linalg.arrays import Array, as_real
 
 CLASSES = 12  # of depth, each twice as deep as the last
 _BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 2, 8, 32, beyond.
+_STRETCHES = 4
+_ALL = slice(None)
 
 
 def class_of(depth: Array) -> Array:
@@ -39,18 +41,29 @@ class Hidden:
     def rmse(self, estimate: Array, units: Array | float = 1.0) -> float:
         return float(np.sqrt(self.weights @ np.abs(units * (estimate - self.truth)) ** 2))
 
-    def mix(self, estimates: list[Array]) -> Array:
+    def mix(self, estimates: list[Array], used: Array | slice = _ALL) -> Array:
         """Shares that sum to 1: a row for each class of depth, and a column for each estimate."""
-        misses = np.array(estimates) - self.truth
-        bands, rows = _BANDS[self.classes], []
-        tested = np.unique(bands)
-        for band in range(_BANDS[-1] + 1):
-            nearest = tested[np.abs(tested - band - 0.1).argmin()]
-            # The other depths count a little, which steadies a band of few samples.
-            weights = self.weights + 0.1 / len(bands)
-            weights = weights * np.where(bands == nearest, 1.0, 0.02 * (bands < nearest))
-            rows.append(_least_mix(as_real(misses * np.sqrt(weights))))
-        return np.array(rows)[_BANDS]
+        misses = np.array([estimate[used] for estimate in estimates]) - self.truth[used]
+        bands, shares = _BANDS[self.classes[used]], {}
+        # The other depths count a little, which steadies a band of few samples.
+        weights = self.weights[used] + 0.1 / len(self.weights)
+        for band in (tested := np.flatnonzero(np.bincount(bands))):
+            counted = weights * np.where(bands == band, 1.0, 0.02 * (bands < band))
+            shares[band] = _least_mix(as_real(misses * np.sqrt(counted)))
+        return np.array([shares[tested[np.abs(tested - band - 0.1).argmin()]] for band in _BANDS])
+
+    def fair_mix(self, estimates: list[Array]) -> Array:
+        """The mix at each stretch of hidden samples, with shares learnt from the other stretches.
+
+        A few gaps hold most of the error, and shares that saw them would flatter a poor estimate.
+        """
+        found = estimates[0].astype(self.truth.dtype)
+        stretch = np.arange(len(found)) * _STRETCHES // len(found)
+        for k in np.unique(stretch) if len(estimates) > 1 and len(found) > 1 else ():
+            own = stretch == k
+            shares = self.mix(estimates, ~own)
+            found[own] = mixed(shares, [each[own] for each in estimates], self.classes[own])
+        return found
 
 
 def _least_mix(misses: Array) -> Array:

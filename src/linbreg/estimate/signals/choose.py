@@ -5,6 +5,7 @@ from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.fft import next_fast_len
+from scipy.ndimage import uniform_filter
 
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import Hidden, mixed
@@ -21,6 +22,7 @@ _LONGEST = {1: 16384, 2: 128, 3: 32}  # windows, by the number of axes
 _LONGEST_WHOLE = 8192
 _FIRST = {1: 128, 2: 16, 3: 8}
 _GAIN = 0.99  # A choice must cut the error by more than this to be worth its time.
+_CLEAR_GAIN = 0.97  # And by more than this to overrule what suits most signals.
 
 
 @dataclass
@@ -50,6 +52,31 @@ class Plan:
     untested: float = 0.0
 
 
+def plain_estimate(part: int, values: Array, known: Array, linear: Array) -> Array:
+    if part == MEAN:
+        return 0 * values
+    return linear if part == smooth.LINEAR else smooth.interpolate(values, known, part)
+
+
+def busier(trials: list[Trial], depth: int) -> float:
+    """How much more the signal varies beside the real gaps than beside the hidden ones."""
+    real, hidden = [], []
+    for trial in trials:
+        axes = smooth.varying_axes(trial.left)
+        slopes = sum(np.abs(np.gradient(trial.guess, axis=axis)) ** 2 for axis in axes)
+        near, count = (
+            uniform_filter(each, 4 * depth + 1, axes=axes)
+            for each in (slopes * trial.left, trial.left * 1.0)
+        )
+        level = np.maximum(near, 0) / np.maximum(count, 1e-3)
+        real.append(level[~trial.known])
+        hidden.append(level[trial.hidden])
+    there, here = np.concatenate(real), np.concatenate(hidden)
+    if not (len(there) and here.any()):
+        return 1.0
+    return float(np.sqrt(there.mean() / here.mean()).clip(1 / 3, 3))
+
+
 def steps_for(shape: tuple[int, ...]) -> int:
     """Of a solve that only sets weights. One axis gives each gap fewer neighbours to settle it."""
     return 30 if len(shape) == 2 else 10
@@ -69,6 +96,7 @@ class Chooser:
         depth = self._on_hidden(lambda t: depth_of(t.left))
         self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real)
         self.units = self._on_hidden(lambda t: np.broadcast_to(units, t.values.shape))
+        self.units = self.units * busier(trials, self.deepest)
         self.estimates: dict[Recipe | int, Array] = {MEAN: 0 * self.hidden.truth}
 
     def _on_hidden(self, work: Callable[[Trial], Array]) -> Array:
@@ -76,11 +104,7 @@ class Chooser:
 
     def _estimate(self, part: Recipe | int, trial: Trial) -> Array:
         if not isinstance(part, Recipe):
-            return (
-                trial.guess
-                if part == smooth.LINEAR
-                else smooth.interpolate(trial.shown, trial.left, part)
-            )
+            return plain_estimate(part, trial.shown, trial.left, trial.guess)
         if part.windows not in trial.fits:
             fit = trial.fits[part.windows] = Fit(trial.guess, trial.left, part.windows, self.mixing)
             fit.prepare(self.steps)
@@ -137,10 +161,7 @@ class Chooser:
         return np.c_[errors[0], errors[1:].min(axis=0)]
 
     def _mixed_error(self, parts: list[Recipe | int], units: Array | float = 1.0) -> float:
-        estimates = [self.estimates[part] for part in parts]
-        return self.hidden.rmse(
-            mixed(self.hidden.mix(estimates), estimates, self.hidden.classes), units
-        )
+        return self.hidden.rmse(self.hidden.fair_mix([self.estimates[p] for p in parts]), units)
 
     def _windows(self, splines: list[int]) -> list[Recipe]:
         """Climb from a window that spans the gaps to the best. Returns all tried, best first."""
@@ -165,7 +186,9 @@ class Chooser:
             edge = (
                 best * stride if best == max(tried) else best // stride if best == min(tried) else 0
             )
-            rising = not rest or self._error(tried[best]) < 0.97 * self._error(tried[rest[0]])
+            rising = not rest or self._error(tried[best]) < _CLEAR_GAIN * self._error(
+                tried[rest[0]]
+            )
             wanted = [edge] if edge and rising else [best // 2, best * 2] if stride > 2 else []
             wanted = [size for size in wanted if 4 <= size <= longest and size not in tried]
             if not wanted:
@@ -189,7 +212,7 @@ class Chooser:
         others = [replace(best, local=False), *[replace(best, noise=noise)] * (not given_noise)]
         self._test(*others)
         other = min(others, key=self._error)
-        return other if self._error(other) < _GAIN * self._error(best) else best
+        return other if self._error(other) < _CLEAR_GAIN * self._error(best) else best
 
 
 def _power_of_two(least: float) -> int:

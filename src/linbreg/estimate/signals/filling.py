@@ -8,7 +8,7 @@ from linbreg.engine.options import Settings
 from linbreg.engine.result import Result
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import class_of, mixed
-from linbreg.estimate.signals.choose import MEAN, Plan, Trial, steps_for
+from linbreg.estimate.signals.choose import Plan, Trial, plain_estimate, steps_for
 from linbreg.estimate.signals.frames import Fit, Recipe
 from linbreg.estimate.signals.hiding import count_gaps, depth_of, hide
 from linbreg.linalg.arrays import Array
@@ -70,20 +70,9 @@ def fill(
 
     def estimate(part: Recipe | int) -> Array | Result:
         if not isinstance(part, Recipe):
-            return (
-                0 * values
-                if part == MEAN
-                else guess
-                if part == smooth.LINEAR
-                else smooth.interpolate(values, known, part)
-            )
-        if trial is not None and known.mean() - trial.left.mean() < 0.2 * known.mean():
-            fit = trial.fits[part.windows]
-            fit.measure(values, known)
-            fit.refresh(steps_for(values.shape))
-        else:
-            fit = Fit(guess, known, part.windows, plan.mixing)
-            fit.prepare(3 * steps_for(values.shape) // 2)
+            return plain_estimate(part, values, known, guess)
+        fit = Fit(guess, known, part.windows, plan.mixing)
+        fit.prepare(steps_for(values.shape))
         return fit.finish(part, sigma, settings)
 
     found = in_parallel(estimate, plan.parts)

@@ -47,15 +47,9 @@ class Fit:
         self.padding = Basis(guess.shape, (len(guess), *grid))
         self.x = single(_tapered(guess, grid)).reshape(1, -1)
         self.q, self.weights = np.zeros((1, self.L.shape[0]), np.complex64), np.ones(1, np.float32)
-        self.measure(guess, known)
-
-    def measure(self, values: Array, known: Array) -> None:
-        """Go on with these known samples."""
         mask = self.padding.analyse(known).reshape(self.padding.padded)
         self.A = Measurement(Basis(mask.shape), mask, fourier=False, real=self.L.real)
-        self.A.tight, self.b = 1.0, double(values[known])[None]
-        self.x = self.x.copy()
-        self.x[0, self.A.index] = self.b[0]
+        self.A.tight, self.b = 1.0, double(guess[known])[None]
 
     @property
     def signal(self) -> Array:
@@ -65,9 +59,6 @@ class Fit:
         """The first two solves, which only have to set the weights of the last."""
         sizes = self._sizes()
         self._step(self._problem(np.full((1,) * sizes.ndim, sizes.mean()), _EVEN, 0.0), steps)
-        self.refresh(steps)
-
-    def refresh(self, steps: int) -> None:
         self._step(self._problem(_by_frequency(self._sizes()), _BY_FREQUENCY, 0.0), steps)
 
     def try_out(self, recipe: Recipe, steps: int) -> Array:
