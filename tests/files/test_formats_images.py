@@ -125,7 +125,7 @@ def test_refusals(monkeypatch):
     Image.fromarray(noise(3)).convert("CMYK").save("print.tif")
     tifffile.imwrite("huge.tif", np.zeros((500, 500), np.uint8), compression="zlib")
     monkeypatch.setenv("LINBREG_MEMORY_LIMIT", "1e6")
-    causes = {"huge.png": "limit is", "huge.tif": "limit is", "print.tif": "CMYK", "a.jpg": "PNG"}
+    causes = {"huge.png": "limit is", "huge.tif": "limit is", "print.tif": "CMYK", "a.gif": "PNG"}
     if sys.platform == "linux":  # Elsewhere the reader's process does not see the patch.
         monkeypatch.setitem(sys.modules, "imagecodecs", None)
         causes["deep.png"] = "pip install imagecodecs"

@@ -3,6 +3,7 @@
 from linbreg.files.formats import (
     check_fit,
     format_of,
+    main_file,
     output_suffixes,
     read_array,
     read_stored,
@@ -17,6 +18,7 @@ __all__ = [
     "check_fit",
     "check_output",
     "format_of",
+    "main_file",
     "output_in",
     "output_suffixes",
     "read_array",

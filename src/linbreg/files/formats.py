@@ -7,15 +7,17 @@ imported on first use, so that nobody waits for another format's library.
 from __future__ import annotations
 
 import os
+import re
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, Protocol, cast
+from typing import TYPE_CHECKING, Any, NamedTuple, Protocol, cast
 
 import numpy as np
 
+from linbreg.files.output import JPEG_SUFFIXES
 from linbreg.files.refusals import reading
-from linbreg.files.stored import Matrix, Picture, Source, Stored, as_dense
+from linbreg.files.stored import Header, Matrix, Source, Stored, as_dense
 from linbreg.files.words import shape_in_words
 
 if TYPE_CHECKING:
@@ -25,20 +27,22 @@ if TYPE_CHECKING:
 class Codec(Protocol):
     """A format's module. Each function refuses with a ValueError that gives only the cause.
 
-    It may also have ``check(path, shape, picture, itemsize)``, to refuse an answer that it
-    cannot hold before that is solved for.
+    It may also have ``check(path, shape, header, itemsize)``, to refuse an answer that it
+    cannot hold before that is solved for. `header` is the `Header` of the input, if that is of
+    the same family, and otherwise None.
     """
 
     def read(self, source: Source) -> Stored: ...
 
-    def write(self, path: Path, array: np.ndarray, picture: Picture | None) -> str | None:
+    def write(self, path: Path, array: np.ndarray, header: Any) -> str | None:
         """Write through `output.writing`, and say what had to change, if anything."""
 
 
 class Format(NamedTuple):
     module: str
     named: bool = False  # whether FILE:NAME chooses a part of it
-    image: bool = False
+    media: bool = False  # whether it suits only a signal or an image, and not any array
+    start: bytes = b""  # a pattern for the first bytes, which gives away a mislabelled file
 
     @property
     def codec(self) -> Codec:
@@ -47,17 +51,21 @@ class Format(NamedTuple):
 
 _TEXT = Format("tables")
 _FORMATS = {
-    ".npy": Format("numpy.npy"),
+    ".npy": Format("numpy.npy", start=rb"\x93NUMPY"),
     ".npz": Format("numpy.npz", named=True),
-    ".mat": Format("matlab", named=True),
+    ".mat": Format("matlab", named=True, start=rb"MATLAB \d"),
     ".mtx": Format("matrix_market"),
-    ".png": Format("images.png", image=True),
-    ".tif": Format("images.tiff", image=True),
-    ".tiff": Format("images.tiff", image=True),
+    ".png": Format("images.png", media=True, start=rb"\x89PNG"),
+    **dict.fromkeys([".tif", ".tiff"], Format("images.tiff", media=True, start=rb"II\*\0|MM\0\*")),
+    **dict.fromkeys(JPEG_SUFFIXES, Format("images.jpeg", media=True, start=rb"\xff\xd8\xff")),
+    ".wav": Format("wav", media=True, start=rb"(RIFF|RIFX|RF64)....WAVE"),
+    **dict.fromkeys([".sgy", ".segy", ".su"], Format("seismic", media=True)),
+    ".cfl": Format("bart", media=True),
     **dict.fromkeys([".csv", ".tsv", ".tab", ".txt", ".dat", ".gz"], _TEXT),
     ".xlsx": Format("tables", named=True),
 }
-_INSTEAD = dict.fromkeys([".jpg", ".jpeg", ".bmp", ".gif", ".webp", ".heic"], "PNG or TIFF")
+_INSTEAD = dict.fromkeys([".bmp", ".gif", ".webp", ".heic"], "PNG or TIFF")
+_INSTEAD |= dict.fromkeys([".mp3", ".flac", ".ogg", ".m4a", ".aif", ".aiff"], "WAV")
 _INSTEAD |= dict.fromkeys([".h5", ".hdf5", ".pkl", ".pickle", ".parquet"], ".npy, .npz or CSV")
 
 
@@ -72,9 +80,17 @@ def format_of(path: Path) -> str:
     return _format(path).module.partition(".")[0]
 
 
-def output_suffixes(images: bool = True) -> list[str]:
+def output_suffixes(media: bool = True) -> list[str]:
     """The endings that `write_array` takes."""
-    return [suffix for suffix, kind in _FORMATS.items() if images or not kind.image]
+    endings = [suffix for suffix, kind in _FORMATS.items() if media or not kind.media]
+    return [suffix for suffix in endings if suffix not in JPEG_SUFFIXES]
+
+
+def main_file(path: Path, stem: bool = False) -> Path:
+    """BART's .cfl file, if `path` is its .hdr or the `stem` of both; any other path as it is."""
+    if path.suffix.lower() == ".hdr":
+        return path.with_suffix(".CFL" if path.suffix.isupper() else ".cfl")
+    return Path(f"{path}.cfl") if stem else path
 
 
 def split_spec(spec: str | Path) -> tuple[Path, str]:
@@ -82,7 +98,8 @@ def split_spec(spec: str | Path) -> tuple[Path, str]:
     file, _, name = str(spec).rpartition(":")
     if not os.path.exists(spec) and (_format(Path(file)).named or os.path.isfile(file)):
         return Path(file), name
-    return Path(spec), ""
+    stem = not os.path.isfile(spec) and os.path.isfile(f"{spec}.cfl")
+    return main_file(Path(spec), stem), ""
 
 
 def read_array(spec: str | Path, hints: Hints | None = None) -> Matrix:
@@ -101,10 +118,25 @@ def read_stored(
             raise ValueError(f"{suffix} files are not read; save it as {_INSTEAD[suffix]}")
         if name and not kind.named:
             raise ValueError(f"only .mat, .npz and .xlsx files have names in them; drop :{name}")
-        stored = kind.codec.read(Source(path, name, hints, columns, mapped))
+        try:
+            stored = kind.codec.read(Source(path, name, hints, columns, mapped))
+        except ValueError:
+            _refuse_if_mislabelled(path)
+            raise
         if 0 in stored.values.shape:
             raise ValueError(f"its array is empty ({shape_in_words(stored.values.shape)})")
     return stored if stored.table else _described(stored)
+
+
+def _refuse_if_mislabelled(path: Path) -> None:
+    if not path.is_file():  # A pipe cannot be read again.
+        return
+    with path.open("rb") as stream:
+        start = stream.read(12)
+    for suffix, kind in _FORMATS.items():
+        if kind.start and kind != _format(path) and re.match(kind.start, start, re.DOTALL):
+            own = f"it is not a {path.suffix or 'text'} file"
+            raise ValueError(f"{own}, but begins as a {suffix} file does; give it that ending")
 
 
 def _described(stored: Stored) -> Stored:
@@ -120,7 +152,7 @@ def _described(stored: Stored) -> Stored:
 
 
 def check_fit(
-    path: Path, shape: tuple[int, ...], picture: Picture | None = None, itemsize: int = 8
+    path: Path, shape: tuple[int, ...], header: Header | None = None, itemsize: int = 8
 ) -> None:
     """Raise ValueError now if the format of `path` cannot hold an answer of this shape."""
     kind, packed = _format(path), path.suffix.lower() == ".gz"
@@ -128,13 +160,17 @@ def check_fit(
         if packed and kind == _TEXT and format_of(Path(path.stem)) != "tables":
             raise ValueError("only text and Matrix Market can be gzipped")
         if check := getattr(kind.codec, "check", None):
-            check(path, shape, picture, itemsize)
+            check(path, shape, _own(header, path), itemsize)
     except ValueError as error:
         raise ValueError(f"cannot write {path}: {error}") from None
 
 
-def write_array(path: Path, array: Matrix, picture: Picture | None = None) -> str:
-    """Write atomically; an image like `picture`, if given. Returns what an image had to change."""
+def write_array(path: Path, array: Matrix, header: Header | None = None) -> str:
+    """Write atomically; like the file of `header`, if given. Returns what had to change."""
     array = as_dense(array, "the answer")
-    check_fit(path, array.shape, picture, array.itemsize)
-    return _format(path).codec.write(path, array, picture) or ""
+    check_fit(path, array.shape, header, array.itemsize)
+    return _format(path).codec.write(path, array, _own(header, path)) or ""
+
+
+def _own(header: Header | None, path: Path) -> Header | None:
+    return header if header and header.family == format_of(path) else None

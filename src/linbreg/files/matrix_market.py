@@ -14,7 +14,7 @@ import scipy.sparse
 from linbreg.files.encodings import read_lines
 from linbreg.files.output import require_flat, writing
 from linbreg.files.refusals import require_dense, require_sparse
-from linbreg.files.stored import Matrix, Picture, Source, Stored
+from linbreg.files.stored import Matrix, Source, Stored
 
 _NUMBERS = {"pattern": 0, "real": 1, "double": 1, "integer": 1, "unsigned-integer": 1, "complex": 2}
 _MIRRORS: dict[str, np.ufunc | None] = {
@@ -133,11 +133,11 @@ def _coordinate(
     return scipy.sparse.coo_array((values, (rows, columns)), shape)
 
 
-def check(path: Path, shape: tuple[int, ...], picture: Picture | None, itemsize: int) -> None:
+def check(path: Path, shape: tuple[int, ...], header: None, itemsize: int) -> None:
     require_flat(shape)
 
 
-def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+def write(path: Path, array: np.ndarray, header: None) -> None:
     exact = array.astype(np.result_type(array, float))
     with writing(path) as stream:
         scipy.io.mmwrite(stream, exact.reshape(len(array), -1), symmetry="general")

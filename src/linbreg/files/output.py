@@ -18,6 +18,7 @@ if TYPE_CHECKING:
 
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
+JPEG_SUFFIXES = (".jpg", ".jpeg")
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -41,6 +42,8 @@ def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path]) -> 
     target = behind_links(path)
     if target.is_dir():
         return "it is a folder"
+    if path.suffix.lower() in JPEG_SUFFIXES and ".png" in suffixes:
+        return "JPEG is lossy, and would change the known pixels; write PNG (.png)"
     if path.suffix.lower() not in suffixes:
         return f"the name must end in {' or '.join(suffixes)}"
     if not target.parent.is_dir():

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING, TypeAlias
+from typing import TYPE_CHECKING, ClassVar, TypeAlias
 
 import numpy as np
 import scipy.sparse
@@ -30,10 +30,17 @@ class Source:
     mapped: bool = False  # whether the values may stay on disk
 
 
-@dataclass(frozen=True)
-class Picture:
-    """What an image holds beside its grey or RGB values, so that it can be written alike."""
+class Header:
+    """What a file holds beside its values, so that a format of its family can write it alike."""
 
+    family: ClassVar[str]
+
+
+@dataclass(frozen=True)
+class Picture(Header):
+    """What an image holds beside its grey or RGB values."""
+
+    family = "images"
     dtype: np.dtype
     colour: bool = False
     alpha: np.ndarray | None = None
@@ -48,8 +55,14 @@ class Stored:
 
     values: Matrix
     how: str
-    picture: Picture | None = None
+    header: Header | None = None
     table: Table | None = None  # if the values are the numbers of one
+    channel_axis: int | None = None  # of stereo channels or coils
+    lost: np.ndarray | None = None  # what the file marks as missing; it broadcasts
+
+    @property
+    def picture(self) -> Picture | None:
+        return self.header if isinstance(self.header, Picture) else None
 
     def first_place(self, flags: np.ndarray) -> str:
         """Where the first flagged value is: in a table by its line, and elsewhere from 1."""
@@ -64,6 +77,15 @@ class Stored:
 def as_vector(array: np.ndarray) -> np.ndarray:
     """One row or one column is a vector, since text and MATLAB have no other way to hold one."""
     return array.ravel() if array.ndim == 2 and 1 in array.shape else array
+
+
+def in_sample_type(array: np.ndarray, dtype: np.dtype | str) -> np.ndarray:
+    """Rounded and clipped, if the type is one of integers."""
+    if np.dtype(dtype).kind in "iu":
+        # The ends of a wide type are exact only in double precision.
+        array = np.rint(np.nan_to_num(array), dtype=float)
+        np.clip(array, np.iinfo(dtype).min, np.iinfo(dtype).max, out=array)
+    return np.ascontiguousarray(array, dtype)
 
 
 def as_dense(values: Matrix, what: str) -> np.ndarray:

@@ -82,7 +82,7 @@ def complete(
     # Text may have any suffix, as u.data has, and its copy may have the same.
     is_table = files.format_of(path) == "tables"
     own = [path.suffix.lower()] if is_table and path.suffix else []
-    job.check(output, dict.fromkeys(files.output_suffixes(images=False) + own), inputs, distrusted)
+    job.check(output, dict.fromkeys(files.output_suffixes(media=False) + own), inputs, distrusted)
     if not robust and (replace or distrusted is not None):
         raise ValueError(f"{'--replace' if replace else '--distrusted'} needs --robust")
     if replace and (long or predict is not None):

@@ -71,7 +71,7 @@ def solve(
     level = _read_sigma(sigma)
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
-    job.check(output, files.output_suffixes(images=False), inputs)
+    job.check(output, files.output_suffixes(media=False), inputs)
     hints = Hints(delimiter, decimal, encoding, header)
     A, b, tables, notes = read_system(matrix, measurements, hints)
     shape = (A.shape[1], *b.shape[1:])

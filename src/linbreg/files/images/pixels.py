@@ -4,9 +4,10 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.files.stored import Picture, Stored
+from linbreg.files.stored import Picture, Stored, in_sample_type
 from linbreg.files.words import shape_in_words
 
+ORIENTATION = 274  # its tag in Exif
 _WHOLE = (np.dtype(np.uint8), np.dtype(np.uint16))
 
 
@@ -45,9 +46,7 @@ def to_pixels(array: np.ndarray, picture: Picture | None, whole: bool) -> tuple[
         changes.append(f"{low:.6g} as black and {high:.6g} as white")
     if alpha is not None:
         array = np.dstack([array, alpha])
-    if dtype.kind in "iu":
-        array = np.clip(np.rint(np.nan_to_num(array)), np.iinfo(dtype).min, np.iinfo(dtype).max)
-    return np.ascontiguousarray(array, dtype), ", ".join(changes)
+    return in_sample_type(array, dtype), ", ".join(changes)
 
 
 def require_image(shape: tuple[int, ...], picture: Picture | None, stacks: bool) -> None:

@@ -8,7 +8,13 @@ import numpy as np
 from PIL import Image
 from PIL.PngImagePlugin import PngImageFile
 
-from linbreg.files.images.pixels import from_pixels, full_level, require_image, to_pixels
+from linbreg.files.images.pixels import (
+    ORIENTATION,
+    from_pixels,
+    full_level,
+    require_image,
+    to_pixels,
+)
 from linbreg.files.isolated import isolated
 from linbreg.files.output import writing
 from linbreg.files.refusals import decoding, require_dense
@@ -17,7 +23,7 @@ from linbreg.storage.extras import require
 
 _SIGNATURE = b"\x89PNG\r\n\x1a\n"
 _CHANNELS = {0: 1, 2: 3, 3: 3, 4: 2, 6: 4}  # by colour type
-_GREY, _ORIENTATION = 0, 274
+_GREY = 0
 
 
 def _codecs() -> ModuleType:
@@ -43,7 +49,7 @@ def _decode(path: Path, depth: int, kind: int) -> Stored:
         with PngImageFile(path) as image:
             image.verify()  # Loading skips the pixels' checksums.
         with PngImageFile(path) as image:
-            orientation, info = image.getexif().get(_ORIENTATION, 1), image.info
+            orientation, info = image.getexif().get(ORIENTATION, 1), image.info
             pixels = codecs.png_decode(path.read_bytes()) if codecs else _pixels(image, depth, kind)
             frames = image.n_frames
     if frames > 1:

@@ -11,7 +11,7 @@ from linbreg.files.isolated import isolated
 from linbreg.files.matlab import version5, version73
 from linbreg.files.output import writing
 from linbreg.files.refusals import which_variable
-from linbreg.files.stored import Picture, Source, Stored
+from linbreg.files.stored import Source, Stored
 from linbreg.storage.extras import require
 
 _MOST_BYTES = 2**31 - 1024
@@ -45,11 +45,11 @@ def _read(path: Path, wanted: str, version: str) -> Stored:
         raise which_variable(path.name, wanted, ((each.name, each.about) for each in found))
 
 
-def check(path: Path, shape: tuple[int, ...], picture: Picture | None, itemsize: int) -> None:
+def check(path: Path, shape: tuple[int, ...], header: None, itemsize: int) -> None:
     if math.prod(shape) * itemsize > _MOST_BYTES:
         raise ValueError("a MATLAB 5 variable holds at most 2 GiB; write .npy")
 
 
-def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+def write(path: Path, array: np.ndarray, header: None) -> None:
     with writing(path) as stream:
         scipy.io.savemat(stream, {"x": array}, oned_as="column")

@@ -8,7 +8,7 @@ from numpy.lib import format as npy
 
 from linbreg.files.output import writing
 from linbreg.files.refusals import decoding, require_dense
-from linbreg.files.stored import Picture, Source, Stored
+from linbreg.files.stored import Source, Stored
 from linbreg.storage.zipped_arrays import read_header
 
 
@@ -38,7 +38,7 @@ def require_numbers(dtype: np.dtype, what: str) -> None:
         raise ValueError(f"{what} holds {dtype} values, not numbers")
 
 
-def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+def write(path: Path, array: np.ndarray, header: None) -> None:
     # Given a real file, NumPy writes through C, and misses a full disk in its last buffer.
     with writing(path) as stream:
         np.save(SimpleNamespace(write=stream.write), array, allow_pickle=False)

@@ -17,7 +17,6 @@ from linbreg.files.refusals import (
 )
 from linbreg.files.stored import (
     Matrix,
-    Picture,
     Source,
     Stored,
     as_dense,
@@ -55,6 +54,6 @@ def _sparse(path: Path, headers: dict[str, Header]) -> Matrix:
     return getattr(scipy.sparse, f"{matrix.format}_array")(checked_sparse(matrix))
 
 
-def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+def write(path: Path, array: np.ndarray, header: None) -> None:
     with writing(path) as stream:
         np.savez_compressed(stream, x=array)

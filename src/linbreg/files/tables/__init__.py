@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from linbreg.files.output import require_flat
-from linbreg.files.stored import Picture, Source, Stored
+from linbreg.files.stored import Source, Stored
 from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import read_table
 from linbreg.files.tables.workbook.fresh import require_sheet
@@ -25,13 +25,13 @@ def read(source: Source) -> Stored:
     )
 
 
-def check(path: Path, shape: tuple[int, ...], picture: Picture | None, itemsize: int) -> None:
+def check(path: Path, shape: tuple[int, ...], header: None, itemsize: int) -> None:
     require_flat(shape)
     if is_workbook(path):
         require_sheet((*shape, 1))
 
 
-def write(path: Path, array: np.ndarray, picture: Picture | None) -> None:
+def write(path: Path, array: np.ndarray, header: None) -> None:
     """A vector as one column, or a matrix, with every digit."""
     matrix = (array.astype(np.uint8) if array.dtype == bool else array).reshape(len(array), -1)
     write_rows(path, (row.tolist() for row in matrix), matrix.shape)

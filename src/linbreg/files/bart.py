@@ -1,0 +1,80 @@
+"""BART's pair of files: NAME.hdr lists the dimensions, and NAME.cfl holds complex floats."""
+
+import math
+import re
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from linbreg.files.output import check_output, writing
+from linbreg.files.refusals import damaged, require_dense
+from linbreg.files.stored import Header, Source, Stored
+from linbreg.files.words import shape_in_words
+
+COILS = 3  # the dimension that follows the three of space
+_SAMPLE = np.dtype("<c8")
+_LISTED = 16  # dimensions in a header
+_LONGEST_HEADER = 1 << 20
+_DIMENSIONS = re.compile(rb"^# ?Dimensions\s*\n[ \t]*(\d[\d \t]*?)[ \t]*\r?$", re.MULTILINE)
+_OTHER_FILE = re.compile(rb"^# Data\s*\n.*\n?", re.MULTILINE)
+
+
+@dataclass(frozen=True)
+class Listing(Header):
+    family = "bart"
+    text: bytes  # of the .hdr file
+
+
+def _partner(path: Path) -> Path:
+    return path.with_suffix(".HDR" if path.suffix.isupper() else ".hdr")
+
+
+def read(source: Source) -> Stored:
+    path, partner = source.path, _partner(source.path)
+    length = path.stat().st_size
+    if not partner.is_file():
+        raise ValueError(f"its dimensions are in {partner}, which is missing")
+    with partner.open("rb") as stream:
+        text = stream.read(_LONGEST_HEADER).removeprefix(b"\xef\xbb\xbf")
+    if not (found := _DIMENSIONS.search(text)):
+        raise ValueError(f"{partner} is cut short or is not BART's header: it lists no dimensions")
+    shape = [int(size) for size in found[1].split()]
+    while len(shape) > 1 and shape[-1] == 1:
+        shape.pop()
+    require_dense(shape, _SAMPLE.itemsize)
+    if length != (wanted := math.prod(shape) * _SAMPLE.itemsize):
+        raise damaged(f"{shape_in_words(shape)} values take {wanted:,} bytes, not {length:,}")
+    if len(shape) > COILS + 1:
+        raise ValueError(
+            f"its dimension {len(shape) - 1} has {shape[-1]} entries, but only space and coils "
+            f"are read; take one with bart slice {len(shape) - 1} 0"
+        )
+    values = np.fromfile(path, _SAMPLE).reshape(shape, order="F")
+    coils = len(shape) > COILS
+    how = "BART" + f", {shape[-1]} coils" * coils
+    return Stored(values, how, Listing(text), channel_axis=COILS if coils else None)
+
+
+def arranged(array: np.ndarray, channel_axis: int) -> np.ndarray:
+    """With its channels where BART expects coils."""
+    array = np.moveaxis(array, channel_axis, -1)
+    return np.expand_dims(array, tuple(range(array.ndim - 1, COILS)))
+
+
+def check(path: Path, shape: tuple[int, ...], listing: Listing | None, itemsize: int) -> None:
+    partner = _partner(path)
+    try:
+        check_output(partner, [".hdr"])
+    except ValueError as error:
+        raise ValueError(f"it needs its header, and linbreg {error}") from None
+
+
+def write(path: Path, array: np.ndarray, listing: Listing | None) -> None:
+    sizes = " ".join(map(str, array.shape + (1,) * (_LISTED - array.ndim)))
+    text = _OTHER_FILE.sub(b"", listing.text) if listing else f"# Dimensions\n{sizes}\n".encode()
+    with writing(_partner(path)) as header:
+        header.write(text)
+        header.flush()  # A full disk then fails before either file is replaced.
+        with writing(path) as stream:
+            stream.write(np.ascontiguousarray(array.T, _SAMPLE).data)
