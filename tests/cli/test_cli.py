@@ -152,7 +152,7 @@ def test_recover_from_fourier_samples():
 
 
 def test_sigma_that_covers_the_data_gives_zero():
-    assert main([*RECOVER, "--sigma", "100", "--plot", "out.png"]) == 0
+    assert main([*RECOVER, "--basis", "dct", "--sigma", "100", "--plot", "out.png"]) == 0
     assert not np.load("out.npy").any()
 
 
@@ -181,7 +181,7 @@ def test_ctrl_c_writes_the_best_point(monkeypatch, capsys):
         return recover(*arguments, callback=lambda _: signal.raise_signal(signal.SIGINT), **options)
 
     monkeypatch.setattr(linbreg, "recover", interrupted)
-    assert main(RECOVER) == 1
+    assert main([*RECOVER, "--basis", "dct"]) == 1
     assert "stopped" in capsys.readouterr().err
     assert np.isfinite(np.load("out.npy")).all()
 
@@ -215,13 +215,16 @@ def test_a_mistake_is_one_line(arguments, cause, refused):
         (["-o", "absent/out.npy"], "no folder"),
         (["-o", "."], "is a folder"),
         (["-o", "out.xyz"], ".npy"),
+        (["-o", "out.jpg"], "write PNG"),
+        (["-o", "out.wav"], "sample rate"),
+        (["-o", "out.sgy"], "trace headers"),
         (["-o", "./gappy.npy"], "also an input"),
         (["-o", "out.npy", "--plot", "out.xyz"], ".png"),
         (["-o", "out.npy", "--plot", "absent/out.png"], "no folder"),
     ],
 )
 def test_outputs_are_checked_before_solving(flags, cause, refused, monkeypatch):
-    monkeypatch.setattr(linbreg, "recover", lambda *_, **__: pytest.fail("solved first"))
+    monkeypatch.setattr(linbreg, "reconstruct", lambda *_, **__: pytest.fail("solved first"))
     assert cause in refused(["recover", "gappy.npy", *flags])
 
 

@@ -118,7 +118,7 @@ def test_skipped_rows_are_gaps_and_none_is_added(clock, rows, capsys):
 
 def test_the_time_column_can_be_named_or_ignored():
     def error(flags):
-        assert run(f"recover in.csv -o out.npy {flags}") == 0
+        assert run(f"recover in.csv -o out.npy --basis dct {flags}") == 0
         return np.abs(np.load("out.npy") - np.c_[KEPT, wave()[KEPT]]).max()
 
     write_log(np.arange(N), "depth")
@@ -170,14 +170,15 @@ def test_a_repeated_row_shares_its_place(capsys):
 )
 def test_odd_times_are_named(times, warning, capsys):
     write_log(times)
-    assert run("recover in.csv -o out.csv") == 0
+    assert run("recover in.csv -o out.csv --basis dct") == 0
     assert warning in capsys.readouterr().err
     assert pd.read_csv("out.csv").volts.notna().sum() == len(KEPT)
 
 
-def test_a_solve_of_every_column_resumes_on_the_grid():
+@pytest.mark.parametrize("flags", ["", "--basis dct"])
+def test_a_solve_of_every_column_resumes_on_the_grid(flags):
     write_log(np.arange(N))
-    assert run("recover in.csv -o out.csv --time none --save rows.npz") == 0
+    assert run(f"recover in.csv -o out.csv --time none --save rows.npz {flags}") == 0
     assert run("recover in.csv -o out.csv --resume rows.npz --save grid.npz") == 0
     assert_allclose(linbreg.load("grid.npz").x, wave(), atol=0.01)
 
@@ -234,7 +235,7 @@ def test_the_channels_of_a_stack_stay_apart(axes, kind):
     with tifffile.TiffFile("out.tif") as file:
         assert file.series[0].axes == axes
         after = file.asarray()
-    assert not after[dark].any()  # Nothing has leaked from the other channel.
+    assert np.abs(after[dark]).max() < 1e-9  # Nothing has leaked from the other channel.
     assert_array_equal(np.where(np.isnan(gappy), np.nan, after), gappy)
 
 

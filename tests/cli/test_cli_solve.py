@@ -17,7 +17,7 @@ from linbreg.cli import main
 from linbreg.problems import channels
 
 A = np.array([[1.0, 0, 1], [0, 1, 1]])
-MEND = "recover in.png --mask known.png -o out.png"
+MEND = "recover in.png --mask known.png -o out.png --basis dct"
 
 
 @pytest.fixture(autouse=True)
@@ -138,7 +138,7 @@ def test_a_colour_image_is_mended_and_resumed(photo, capsys):
 
 def test_sigma_is_the_noise_of_all_channels(photo):
     whole, known = photo
-    assert run("recover in.png --mask known.png -o out.npy --sigma 200 --tol 1e-4") == 0
+    assert run("recover in.png --mask known.png -o out.npy --sigma 200 --tol 1e-4 --basis dct") == 0
     assert np.linalg.norm((np.load("out.npy") - whole)[known]) == pytest.approx(200, 0.01)
 
 
@@ -183,7 +183,7 @@ def test_a_column_with_gaps_is_a_signal(timed):
     assert_allclose(np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=-1), wave, atol=1e-3)
     written = Path("out.csv").read_text().splitlines()
     assert all(old == new for old, new, cell in zip(lines, written, cells, strict=True) if cell)
-    assert run("recover in.csv -o out.csv --sigma 100000") == 0
+    assert run("recover in.csv -o out.csv --sigma 100000 --basis dct") == 0
     assert not np.loadtxt("out.csv", delimiter=",", skiprows=1, usecols=-1).any()
 
 

@@ -28,7 +28,7 @@ _app.command()(complete.complete)
 _app.command()(demo.demo)
 _app.command()(lp.lp)
 _app.command()(paper.paper)
-_app.command()(recover.recover)
+_app.command(cls=recover.Command)(recover.recover)
 _app.command()(solve.solve)
 
 

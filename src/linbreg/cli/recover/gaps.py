@@ -1,15 +1,12 @@
-"""Find a file's gaps, by NaN, by a mask and by transparency, and put the answer in them."""
+"""Find a file's gaps, by NaN, by a mask, by transparency and by its own marks."""
 
 import math
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
 from linbreg.files.images.pixels import full_level
 from linbreg.files.stored import Picture, Stored, as_dense, as_vector
-from linbreg.files.tables.rewriting import fillable, write_filled
-from linbreg.files.tables.table import Table
 from linbreg.files.words import shape_in_words
 
 
@@ -48,8 +45,8 @@ def with_gaps(
     shape = values.shape[:-1] if colour else values.shape
     known: np.ndarray = np.ones(shape, bool)
     if mask is not None:
-        channel = picture.axes.find("C") if picture else -1
-        if channel >= 0 and mask.values.ndim < len(shape):  # One mask serves every channel.
+        channel = picture.axes.find("C") if picture and "C" in picture.axes else data.channel_axis
+        if channel is not None and mask.values.ndim < len(shape):  # One serves every channel.
             one = shape[:channel] + shape[channel + 1 :]
             known = np.expand_dims(read_mask(mask, one, invert), channel)
         else:
@@ -64,25 +61,20 @@ def with_gaps(
         picture = replace(picture, alpha=np.where(filled, full_level(picture.dtype), picture.alpha))
         known = known & visible
     known = known[..., None] if colour else known
+    if data.lost is not None:
+        known = known & ~data.lost
     if zero_is_missing and mask is None:
         known = known & (values != 0)
     return np.where(known, values, np.nan), picture
 
 
-def write_like_table(path: Path, table: Table, answer: np.ndarray) -> None:
-    """The table that was read, with its header and text, and each number that has changed."""
-    table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
-    gaps = fillable(table, spacing=False)  # An empty row is a lost sample of every signal.
-    write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)
-
-
-def missing_in_words(gaps: np.ndarray, what: str, hint: str) -> str:
+def missing_in_words(gaps: np.ndarray, what: str, hint: str, flag: str) -> str:
     if gaps.all():
         raise ValueError(
-            f"all the {what} are missing: empty, transparent, or black in the mask{hint}"
+            f"all the {what} are missing: empty, dead, transparent, or black in the mask{hint}"
         )
     if not gaps.any():
-        return "linbreg: warning: nothing is missing; --mask says which part is damaged"
+        return f"linbreg: warning: nothing is missing; {flag} says which part is damaged"
     share = gaps.mean()
     return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({share:.1%})" + hint * int(
         share > 0.5

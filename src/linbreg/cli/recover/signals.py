@@ -3,12 +3,11 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
 
-from linbreg import Result
 from linbreg.cli.shared.notes import Notes
 from linbreg.files.refusals import require_dense
 from linbreg.files.stored import Picture, as_vector
@@ -31,8 +30,22 @@ class Signals:
 
     split: Callable[[np.ndarray], np.ndarray]
     join: Callable[[np.ndarray], np.ndarray]  # NaN where nothing was solved
-    several: bool = False  # whether the last axis of what is solved counts separate signals
+    several: bool = False  # whether the last axis of what is solved counts channels
     times: tuple[int, ...] = ()  # the columns of the data that are no signals
+    names: tuple[str, ...] = ()  # of the signals, in a table
+
+
+def of_channels(shape: tuple[int, ...], axis: int | None) -> Signals:
+    """The channels, if any, go last. Axes of length 1 are dropped, since BART has many."""
+    rest = [n for k, n in enumerate(shape) if k != axis]
+    kept = [n for n in rest if n > 1] or [1]
+    if axis is None:
+        return Signals(lambda data: data.reshape(kept), lambda x: x.reshape(shape))
+    return Signals(
+        lambda data: np.moveaxis(data, axis, -1).reshape(*kept, -1),
+        lambda x: np.moveaxis(x.reshape(*rest, -1), -1, axis),
+        several=True,
+    )
 
 
 def of_array(shape: tuple[int, ...], picture: Picture | None) -> Signals:
@@ -90,7 +103,9 @@ def of_table(
             raise ValueError(f"{table.grid.path}: column {listed(empty)} has no known value")
         notes.add(f"Nothing is known in column {listed(empty)}, so it stays as it is")
     if len(used) > 1:
-        notes.add("Each column is a signal of its own; linbreg complete would use the others")
+        notes.add(
+            "Each column is a signal along the rows; for rows in no order, use linbreg complete"
+        )
 
     def split(values: np.ndarray) -> np.ndarray:
         signals = spread(values[:, used])
@@ -102,7 +117,8 @@ def of_table(
         whole[:, used] = line.gather(x) if line else x
         return whole
 
-    return Signals(split, join, len(used) > 1, times)
+    titles = tuple(table.name(table.columns[j]) for j in used)
+    return Signals(split, join, len(used) > 1, times, titles)
 
 
 def _axis(table: Table, found: TimeColumn, notes: Notes) -> Timeline | None:
@@ -141,11 +157,3 @@ def _axis(table: Table, found: TimeColumn, notes: Notes) -> Timeline | None:
             f"{where(lost[0])}. Such rows stay as they are"
         )
     return line
-
-
-def on_grid(earlier: Result, parts: Signals, data: np.ndarray) -> Result:
-    """A solve of every column of the table, row by row, as a start for its signals alone."""
-    if earlier.x.shape not in (data.shape, data.squeeze().shape):
-        return earlier  # The solver says why it does not fit.
-    x, y = (np.nan_to_num(parts.split(each.reshape(data.shape))) for each in (earlier.x, earlier.y))
-    return replace(earlier, x=x, y=y)

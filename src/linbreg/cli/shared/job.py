@@ -2,16 +2,19 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from linbreg.cli.shared.report import note, on_terminal, plain_warnings, summarize
 
 if TYPE_CHECKING:
-    from linbreg import Imputation, Result
+    from matplotlib.figure import Figure
+
+    from linbreg import Imputation, Reconstruction, Result
 
 
 SAVE_SUFFIXES = (".npz", ".linbreg")
@@ -56,19 +59,31 @@ class Job:
                     raise ValueError(f"cannot write {path} twice: give each output its own name")
                 taken.add(path.resolve())
 
+    @cached_property
+    def earlier(self) -> Result | Imputation | Reconstruction | None:
+        """What --resume holds."""
+        import linbreg
+
+        return None if self.resume is None else linbreg.load(self.resume)
+
     @contextmanager
     def solving(self) -> Iterator[dict[str, Any]]:
         """Yields the library's options, and shows its warnings as notes."""
-        import linbreg
-
         options = {"max_iter": self.max_iter, "time_limit": self.time_limit}
         options |= {} if self.tol is None else {"tol": self.tol}
-        earlier = None if self.resume is None else linbreg.load(self.resume)
         with plain_warnings():
-            yield {**options, "warm_start": earlier, "progress": on_terminal()}
+            yield {**options, "warm_start": self.earlier, "progress": on_terminal()}
 
-    def finish(self, outcome: Result | Imputation) -> int:
-        """Once the answer is written. Returns the exit status."""
+    def finish(
+        self,
+        outcome: Result | Imputation | Reconstruction,
+        draw: Callable[[], Figure] | None = None,
+        error: str = "",
+    ) -> int:
+        """Once the answer is written. Returns the exit status.
+
+        `draw` takes the place of the usual picture, and `error` is as for `summarize`.
+        """
         from linbreg import files
 
         if self.save is not None:
@@ -77,6 +92,6 @@ class Job:
         if self.plot is not None:
             from linbreg import plots
 
-            files.write_figure(self.plot, plots.solution(outcome))
+            files.write_figure(self.plot, draw() if draw else plots.solution(outcome))
             note(f"Wrote {self.plot}")
-        return summarize(outcome, as_json=self.as_json)
+        return summarize(outcome, as_json=self.as_json, error=error)

@@ -24,7 +24,7 @@ MaxIter = Annotated[int | None, Option(metavar="N", help="Stop after this many i
 TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")]
 Plot = Annotated[
     Path | None,
-    Option(metavar="FILE", help="Draw the answer and its convergence (.png, .pdf or .svg)."),
+    Option(metavar="FILE", help="Draw the answer (.png, .pdf or .svg)."),
 ]
 Json = Annotated[
     bool, Option("--json", help="Print the result's scalar fields as JSON on standard output.")

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING
 from linbreg.notices import redirected, silenced
 
 if TYPE_CHECKING:
-    from linbreg import Imputation, Result
+    from linbreg import Imputation, Reconstruction, Result
 
 OPTIMAL, NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -37,35 +37,55 @@ def plain_warnings() -> Iterator[None]:
         yield
 
 
-def summarize(outcome: Result | Imputation, *, as_json: bool = False) -> int:
-    """Say how a solve ended, and return the exit status that goes with it."""
-    from linbreg import Result
+def summarize(
+    outcome: Result | Imputation | Reconstruction, *, as_json: bool = False, error: str = ""
+) -> int:
+    """Say how a solve ended, and return the exit status that goes with it.
+
+    `error` is the expected error of a Reconstruction in words, which depend on what the data are.
+    """
+    from linbreg import Imputation, Result
 
     if isinstance(outcome, Result):
-        names = ["message", "objective", "residual", "gap", "iterations", "products", "seconds"]
-        names.append("sigma")
-        gap = "" if outcome.gap is None else f", gap {outcome.gap:.1e}"
-        note(
-            f"{outcome.status}: residual {outcome.residual:.1e}{gap}, "
-            f"{outcome.iterations} iterations, {outcome.seconds:.2f} s"
-        )
-        if not outcome.converged:
-            note(outcome.message)
+        fields = _solve(outcome)
+    elif isinstance(outcome, Imputation):
+        fields = _imputation(outcome)
     else:
-        names = ["rank", "holdout_rmse", "baseline_rmse"]
-        error = "too few cells to check"
-        if math.isfinite(outcome.holdout_rmse):
-            error = (
-                f"error {outcome.holdout_rmse:.4g} on hidden cells "
-                f"({outcome.baseline_rmse:.4g} for column means)"
-            )
-        note(f"{outcome.status}: rank {outcome.rank}, {error}")
-        if not outcome.converged:
-            note("The estimates are the best so far. Go on with --save and --resume.")
+        fields = _solve(outcome._solves)
+        fields |= _fields(outcome, "holdout_rmse", "baseline_rmse", "model")
+        note(f"{error}; model: {outcome.model}")
     if as_json:
-        fields = {name: getattr(outcome, name) for name in ("status", "converged", *names)}
-        print(json.dumps({name: _for_json(value) for name, value in fields.items()}))
+        print(json.dumps(_fields(outcome, "status", "converged") | fields))
     return OPTIMAL if outcome.converged else NOT_OPTIMAL
+
+
+def _solve(result: Result) -> dict[str, object]:
+    gap = "" if result.gap is None else f", gap {result.gap:.1e}"
+    note(
+        f"{result.status}: residual {result.residual:.1e}{gap}, "
+        f"{result.iterations} iterations, {result.seconds:.2f} s"
+    )
+    if not result.converged:
+        note(result.message)
+    names = ("message", "objective", "residual", "gap", "iterations", "products", "seconds")
+    return _fields(result, *names, "sigma")
+
+
+def _imputation(fit: Imputation) -> dict[str, object]:
+    error = "too few cells to check"
+    if math.isfinite(fit.holdout_rmse):
+        error = (
+            f"error {fit.holdout_rmse:.4g} on hidden cells "
+            f"({fit.baseline_rmse:.4g} for column means)"
+        )
+    note(f"{fit.status}: rank {fit.rank}, {error}")
+    if not fit.converged:
+        note("The estimates are the best so far. Go on with --save and --resume.")
+    return _fields(fit, "rank", "holdout_rmse", "baseline_rmse")
+
+
+def _fields(outcome: object, *names: str) -> dict[str, object]:
+    return {name: _for_json(getattr(outcome, name)) for name in names}
 
 
 def _for_json(value: object) -> object:

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from linbreg.engine.result import Result
 from linbreg.estimate.noise.path import Path
+from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
 from linbreg.lowrank.matrix import LowRank
@@ -25,7 +26,7 @@ _MOST_PIXELS = 600  # along each side of a matrix held as factors, which may be 
 _MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to get a pixel
 
 
-def convergence(result: Result | Imputation | Path) -> Figure:
+def convergence(result: Result | Imputation | Path | Reconstruction) -> Figure:
     """Draw the residual and the gap at each iteration.
 
     For an Imputation or a Path, draw the held-out error at each noise level.
@@ -35,7 +36,7 @@ def convergence(result: Result | Imputation | Path) -> Figure:
     return figure
 
 
-def solution(result: Result | Imputation | Path) -> Figure:
+def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
     """Draw the answer beside its convergence.
 
     A vector, or up to eight columns, is drawn as lines; a wider array as an image; a volume by
@@ -52,6 +53,8 @@ def solution(result: Result | Imputation | Path) -> Figure:
         _draw_table(left, result)
     elif isinstance(result, Path):
         _draw_path(left, result)
+    elif isinstance(result, Reconstruction) and result.image is not None:
+        _draw_answer(left, result.image)
     elif isinstance(result.x, LowRank):
         rows, cols = map(_spaced, result.x.shape)
         _draw_answer(left, result.x.predict(rows[:, None], cols), result.x.shape)
@@ -147,7 +150,9 @@ def _along_path(axes: Axes, path: Path, values: np.ndarray, title: str) -> None:
     axes.legend()
 
 
-def _draw_progress(axes: Axes, result: Result | Imputation | Path) -> None:
+def _draw_progress(axes: Axes, result: Result | Imputation | Path | Reconstruction) -> None:
+    if isinstance(result, Reconstruction):
+        return _draw_history(axes, result._solves)
     if isinstance(result, Path):
         return _along_path(axes, result, result.holdout_rmse, "Held-out error")
     if isinstance(result, Result):
