@@ -79,7 +79,9 @@ def contest(
         for done, fit in enumerate(mix):
             job.show("filling k-space", done / len(mix))
             fit.measure(kspace, known)
-            while job.go_on() and fit.rounds < _FEWEST_ROUNDS:
+            # A fit that was slow to settle is as slow to take in the hidden samples.
+            rounds = max(_FEWEST_ROUNDS, 2 * fit.rounds - _FEWEST_ROUNDS)
+            while job.go_on() and fit.rounds < rounds:
                 fit.advance()
             if job.go_on():
                 solves.append(fit.finish(job.settings))

@@ -8,7 +8,7 @@ from linbreg.estimate.job import Job
 from linbreg.estimate.kspace.contest import Estimate, contest
 from linbreg.estimate.kspace.holdout import hold_out
 from linbreg.estimate.kspace.maps import Box, centre_of, coil_maps
-from linbreg.estimate.kspace.priors import wavelets
+from linbreg.estimate.kspace.priors import NOISY, wavelets
 from linbreg.linalg.arrays import Array
 
 _OUTER = 0.1  # the share of the samples, farthest from the centre, that is taken for noise
@@ -34,7 +34,7 @@ def many_coils(
     sets = "one set" if len(maps) == 1 else "two sets"
     centre = " × ".join(str(side.stop - side.start) for side in box)
     words = f"{sets} of coil maps from a centre of {centre}; sparse in undecimated Haar wavelets"
-    found = contest([wavelets(maps, words)], mixed, known, holdout, noise, job)
+    found = contest([wavelets(maps, words, NOISY)], mixed, known, holdout, noise, job)
     filled[inside] = np.tensordot(np.linalg.inv(mixing), found.kspace, 1)
     border = "; the empty border stays zero" * (filled.shape != kspace.shape)
     return replace(found, kspace=filled, model=found.model + border)

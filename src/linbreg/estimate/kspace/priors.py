@@ -19,7 +19,6 @@ from linbreg.regularizers.elastic_parts import ElasticParts
 _WINDOW = {1: 32, 2: 16, 3: 8}  # by the number of axes
 _LEVELS = {1: 4, 2: 3, 3: 2}
 _COARSER = 2**-0.5  # the factor on the weights from one level of wavelets to the next
-_SMOOTH = 1.0  # and on those of the last band, which is the blurred image and not sparse
 _OWN_PART = 0.3  # how far the real and imaginary parts keep to their own local sizes
 _LEAK = 0.02  # the share of either part that is expected in the other, even in a real image
 _TRUST = 2.0  # the weight of what the coil maps miss, beside a typical wavelet's
@@ -33,8 +32,9 @@ class Rule:
     curve: float  # the ε of `Elastic`, for a coefficient of typical size
 
 
-NATURAL = Rule(power=0.7, own=0.15, floor=0.1, curve=3.0)
-SPARSE = Rule(power=1.0, own=1.0, floor=0.5, curve=0.01)
+NATURAL = Rule(power=0.7, own=0.15, floor=0.1, curve=0.5)
+NOISY = Rule(power=0.7, own=0.15, floor=0.1, curve=3.0)  # What coil maps miss is mostly noise.
+SPARSE = Rule(power=0.5, own=1.0, floor=1.0, curve=0.01)
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,6 @@ class Wavelets(Prior):
         sizes = (sizes / typical) ** -self.rule.power
         for level in range(1, haar.levels):
             sizes[:, level * haar.details :] *= _COARSER
-        sizes[:, -1] *= _SMOOTH
         weights = np.full(2 * self.L.shape[0], _TRUST, np.float32)
         weights[: sizes.size].reshape(parts.shape)[:] = np.moveaxis(sizes, 0, -1)
         return weights, typical
@@ -154,7 +153,7 @@ def _windows(grid: tuple[int, ...]) -> Prior:
     L = Windows(padded, (window,) * len(grid), np.eye(1), real=False)
     padding, places = Basis((1, *grid), (1, *padded)), tuple(range(1, 2 * len(grid), 2))
     return Prior(
-        f"sparse in Fourier windows of {size}", L, padding, NATURAL, tuple(L.layout), places
+        f"sparse in Fourier windows of {size}", L, padding, NOISY, tuple(L.layout), places
     )
 
 
