@@ -35,14 +35,17 @@ class Estimate:
 
 
 class _Entry:
-    def __init__(self, fit: Fit, holdout: Holdout, truth: Array) -> None:
-        self.fit, self.holdout, self.truth = fit, holdout, truth
-        self.guess, self.errors = 0 * truth, [float(np.linalg.norm(truth))]
+    def __init__(self, fit: Fit, holdout: Holdout) -> None:
+        self.fit, self.holdout, self.guess = fit, holdout, 0 * holdout.truth
+        self.errors = [self._error()]
+
+    def _error(self) -> float:
+        return float(np.linalg.norm((self.guess - self.holdout.truth) * self.holdout.weights))
 
     def advance(self) -> None:
         self.fit.advance()
-        self.guess = self.holdout.weighed(self.fit.kspace)
-        self.errors.append(float(np.linalg.norm(self.guess - self.truth)))
+        self.guess = self.fit.kspace[self.holdout.hidden]
+        self.errors.append(self._error())
 
     def promising(self, best: float) -> bool:
         if len(self.errors) < 3:
@@ -65,15 +68,15 @@ def contest(
     if holdout is None:
         mix, rmse, baseline = {Fit(priors[0], kspace, known, noise): 1.0}, np.nan, np.nan
     else:
-        kept, truth = known & ~holdout.hidden, holdout.weighed(kspace)
-        entries = [_Entry(Fit(prior, kspace, kept, noise), holdout, truth) for prior in priors]
+        kept = known & ~holdout.hidden
+        entries = [_Entry(Fit(prior, kspace, kept, noise), holdout) for prior in priors]
         try:
             _race(entries, job)
         except KeyboardInterrupt:
             job.stop()
-        mix, rmse = _mix(entries, truth)
-        baseline, gain = holdout.baseline, rmse / max(float(np.linalg.norm(truth)), 1e-300)
-        rmse = gain * baseline
+        mix, guess = _mix(entries, holdout)
+        rmse, baseline = holdout.rmse(guess), holdout.baseline
+        del entries  # Their fits are large.
     solves: list[Result] = []
     try:
         for done, fit in enumerate(mix):
@@ -106,17 +109,18 @@ def _race(entries: list[_Entry], job: Job) -> None:
             return
 
 
-def _mix(entries: list[_Entry], truth: Array) -> tuple[dict[Fit, float], float]:
-    """The shares that predict best, largest first, and their error. Zero filling takes the rest."""
+def _mix(entries: list[_Entry], holdout: Holdout) -> tuple[dict[Fit, float], Array]:
+    """The shares that predict best, largest first, and their guess. Zero filling takes the rest."""
     entries = sorted(entries, key=lambda entry: entry.errors[-1])
     entries = [e for e in entries if e.errors[-1] <= _FAR_BEHIND * entries[0].errors[-1]]
+    target = as_real(holdout.truth * holdout.weights)
     while True:
-        guesses = np.array([as_real(entry.guess.astype(complex)) for entry in entries]).T
-        shares = scipy.optimize.nnls(guesses, target := as_real(truth.astype(complex)))[0]
+        guesses = np.array([entry.guess for entry in entries], complex)
+        shares = scipy.optimize.nnls(as_real(guesses * holdout.weights).T, target)[0]
         if len(entries) == 1 or shares.min() > _LEAST_SHARE * shares.sum():
             break
         del entries[len(shares) - 1 - shares[::-1].argmin()]
     if shares.sum() > 1 - _LEAST_SHARE:
         shares /= shares.sum()
     mix = {entries[k].fit: float(shares[k]) for k in np.argsort(-shares)}
-    return mix, float(np.linalg.norm(guesses @ shares - target))
+    return mix, shares @ guesses

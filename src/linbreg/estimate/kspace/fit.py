@@ -27,13 +27,18 @@ class Fit:
 
     def measure(self, kspace: Array, known: Array) -> None:
         """Go on with these known samples."""
+        kspace = double(kspace * known)
+        if (mixing := self.prior.mixing) is not None:
+            kspace = np.tensordot(mixing, kspace, 1)
+            known = np.broadcast_to(known.any(axis=0), kspace.shape)
         self.A = Spectra(known, self.prior.padding)
-        self.b = self.A.measured(double(kspace * known))
+        self.b = self.A.measured(kspace)
         self.x = self.x + self.A.adjoint_times(single(self.b) - self.A.times(self.x))
 
     @property
     def kspace(self) -> Array:
-        return centred_fft(self.prior.padding.synthesise(self.x))
+        kspace, mixing = centred_fft(self.prior.padding.synthesise(self.x)), self.prior.mixing
+        return kspace if mixing is None else np.tensordot(np.linalg.pinv(mixing), kspace, 1)
 
     def advance(self) -> None:
         self.x, self.q = solve_roughly(*self._posed(), _STEPS)

@@ -15,47 +15,71 @@ from linbreg.linalg.arrays import Array
 _SHARE, _MOST_CHANCE, _FEWEST = 0.1, 0.2, 3  # of those that may be hidden; of any one; in all
 _WIDTHS = (1, 2, 3, 5, 8, 12)  # of the hidden patches, tried in turn
 _DEEP_ENOUGH = 0.6  # the depth of the hidden samples, as a share of that of the missing ones
-_RING_GROWTH = 1.6  # in the count of samples, from one ring round the centre to the next
+_TINY = 1e-60
+_RING_GROWTH = 1.4  # in the count of samples, from one ring round the centre to the next
 
 
 @dataclass(frozen=True)
 class Holdout:
-    hidden: Array  # like `known`
-    weights: Array  # of each hidden sample's error, whose norm is then the expected RMSE
-    baseline: float  # the RMSE expected of zero filling
+    """Each ring of hidden samples stands for the missing ones that are nearest to it in radius."""
 
-    def weighed(self, kspace: Array) -> Array:
-        return kspace[self.hidden] * self.weights
+    hidden: Array  # like `known`
+    truth: Array  # of each hidden sample, as are the next two
+    rings: Array
+    weights: Array  # on errors, for comparing models
+    power: Array  # that is expected of each missing sample, or line, as are the next three
+    missing_rings: Array
+    depths: Array  # in its gap, beside a hidden sample in its own; at least 1
+    shares: Array  # of all that is missing
+
+    @property
+    def baseline(self) -> float:
+        """The RMSE that is expected of zero filling."""
+        return float(np.sqrt(self.shares @ self.power))
+
+    def rmse(self, guess: Array) -> float:
+        """On the missing samples. As for a Wiener filter, a sample of power P has a squared error
+        of 1/(1/P + 1/N), and the hidden samples of each ring give its N. It grows in gaps that are
+        deeper than any of theirs.
+        """
+        errors = np.bincount(self.rings, np.abs(guess - self.truth) ** 2) + _TINY
+        sizes = np.bincount(self.rings, np.abs(self.truth) ** 2) + _TINY
+        precision = np.bincount(self.rings) * np.maximum(1 / errors - 1 / sizes, 0)
+        precision = precision[self.missing_rings] / self.depths
+        return float(np.sqrt(self.shares @ (1 / (1 / self.power + precision))))
 
 
 def hold_out(
-    kspace: Array, known: Array, spared: Box | None, paired: bool, rng: np.random.Generator
+    kspace: Array, known: Array, centre: Box, paired: bool, rng: np.random.Generator
 ) -> Holdout | None:
     """None if too little is known. With `paired`, a sample's mirror image is hidden with it."""
     lines = _line_axes(np.asarray(known.any(axis=0)))
-    counts = known.sum(axis=(0, *(axis + 1 for axis in lines)), keepdims=True)[0]
-    seen, free = counts > 0, counts > 0
-    missing = 1 - counts / counts.max()
-    missing = missing if seen.all() else ~seen  # Coils may lack different samples.
-    if spared is not None:
-        free[tuple(slice(None) if a in lines else side for a, side in enumerate(spared))] = False
-    if free.sum() < 2 * _FEWEST or not missing.any():
+    alike = (0, *(axis + 1 for axis in lines))
+    counts = known.sum(alike, keepdims=True)[0]
+    power = (np.abs(kspace) ** 2).sum(alike, keepdims=True)[0] / np.maximum(counts, 1)
+    seen, radius = counts > 0, _radius(power)
+    missing = 1 - counts / counts.max() if seen.all() else ~seen  # Coils may lack different ones.
+    free = seen & (radius > 0)
+    outside = free.copy()
+    outside[tuple(slice(None) if a in lines else side for a, side in enumerate(centre))] = False
+    free = outside if outside.sum() >= _FEWEST else free  # The centre gave the maps or the phase.
+    if free.sum() < _FEWEST or seen.sum() < 2 * _FEWEST or not missing.any():
         return None
-    power = (np.abs(kspace) ** 2).sum(axis=(0, *(axis + 1 for axis in lines)), keepdims=True)[0]
-    power = power / np.maximum(counts, 1)
-    radius = _radius(power)
     expected = np.exp(np.interp(radius, *_profile(radius[seen], power[seen])))
-    stake = expected * missing / missing.sum()
-    hidden = _hide(seen, free, stake, rng)
+    shares, gaps = missing / missing.sum(), missing > 0
+    hidden = _hide(seen, free, expected * shares, rng)
     hidden = (hidden | mirrored(hidden[None])[0]) & seen if paired else hidden
-    # Each ring of hidden samples stands for the missing ones that are nearest to it in radius.
-    edges = _ring_edges(radius[hidden], _FEWEST)
-    ring, size = np.searchsorted(edges, radius), len(edges) + 1
-    wanted = np.bincount(ring.ravel(), stake.ravel(), size)
-    had = np.bincount(ring[hidden], (expected * counts)[hidden], size)
-    weights = np.sqrt(wanted / np.where(had > 0, had, np.inf))[ring]
+    ring = np.searchsorted(_ring_edges(radius[hidden], _FEWEST), radius)
+    ring = np.minimum(np.searchsorted(used := np.unique(ring[hidden]), ring), len(used) - 1)
+    size = np.sqrt(expected)  # Errors fall with the radius more slowly than power does.
+    wanted = np.bincount(ring.ravel(), (size * shares).ravel())
+    weights = np.sqrt(wanted / np.bincount(ring[hidden], (size * counts)[hidden]))
+    depths = np.maximum(_depths(seen)[gaps] / _depths(seen & ~hidden)[hidden].max(), 1)
     hidden = hidden & known
-    return Holdout(hidden, np.broadcast_to(weights, known.shape)[hidden], stake.sum() ** 0.5)
+    rings = np.broadcast_to(ring, known.shape)[hidden]
+    return Holdout(
+        hidden, kspace[hidden], rings, weights[rings], expected[gaps], ring[gaps], depths, shares[gaps]
+    )
 
 
 def mirrored(kspace: Array) -> Array:
@@ -99,7 +123,11 @@ def _profile(radii: Array, power: Array) -> tuple[Array, Array]:
     radii, power = radii[radii > 0], power[radii > 0]
     ring = np.unique(np.searchsorted(_ring_edges(radii, 2), radii), return_inverse=True)[1]
     counts = np.bincount(ring)
-    return np.bincount(ring, radii) / counts, np.log(np.bincount(ring, power) / counts + 1e-60)
+    return np.bincount(ring, radii) / counts, np.log(np.bincount(ring, power) / counts + _TINY)
+
+
+def _depths(seen: Array) -> Array:
+    return scipy.ndimage.distance_transform_edt(~seen)
 
 
 def _hide(seen: Array, free: Array, stake: Array, rng: np.random.Generator) -> Array:
@@ -110,14 +138,14 @@ def _hide(seen: Array, free: Array, stake: Array, rng: np.random.Generator) -> A
     useful = int(np.count_nonzero(nearby))
     count = max(_SHARE * useful, min(_FEWEST, useful))
     chance = np.minimum(nearby * count / nearby.sum(), _MOST_CHANCE)
-    wanted = np.average(scipy.ndimage.distance_transform_edt(~seen), weights=stake)
+    wanted = np.average(_depths(seen), weights=stake)
     for width in _WIDTHS:
         cells = np.ix_(*((np.arange(n) + rng.integers(width)) // width for n in seen.shape))
         lots = rng.random([cell.max() + 1 for cell in cells])[cells]
         order = np.where(chance > 0, lots / np.maximum(chance, 1e-300), np.inf).argsort(axis=None)
         hidden = np.zeros_like(seen)
         hidden.flat[order[: round(count)]] = True
-        depth = scipy.ndimage.distance_transform_edt(~seen | hidden)[hidden].mean()
+        depth = _depths(seen & ~hidden)[hidden].mean()
         if depth >= _DEEP_ENOUGH * wanted:
             break
     return hidden

@@ -13,6 +13,8 @@ from linbreg.linalg.arrays import Array
 
 _OUTER = 0.1  # the share of the samples, farthest from the centre, that is taken for noise
 _QUIETEST = 0.1  # No mix of coils is taken to have less than this share of the mean noise power.
+_ALIKE = 0.99  # the share of their samples that the coils must have in common, to be mixed
+_FEWEST_COILS, _LOST = 8, 1e-3  # Beyond so many, virtual coils with this share of the energy go.
 _PADDING = 3  # An empty border this many times as wide as the usual wide gap is not a gap.
 
 
@@ -27,15 +29,16 @@ def many_coils(
     box = centre_of(kspace, known)
     holdout = hold_out(kspace, known, box, False, rng)
     # Coils can be mixed only where all have the same samples, and a given σ is in their own units.
-    mixable = not noise and known.all(axis=0).sum() > 0.99 * known.any(axis=0).sum()
-    mixing = _whitening(kspace, known) if mixable else np.eye(len(kspace))
-    mixed = np.tensordot(mixing, kspace, 1)
-    maps = coil_maps(mixed, box)
+    # A few that are zero by chance, as in integer data, do no harm.
+    mixable = not noise and known.all(axis=0).sum() > _ALIKE * known.any(axis=0).sum()
+    mixing = _virtual_coils(kspace, known, box) if mixable else None
+    maps = coil_maps(kspace if mixing is None else np.tensordot(mixing, kspace, 1), box)
     sets = "one set" if len(maps) == 1 else "two sets"
     centre = " × ".join(str(side.stop - side.start) for side in box)
     words = f"{sets} of coil maps from a centre of {centre}; sparse in undecimated Haar wavelets"
-    found = contest([wavelets(maps, words, NOISY)], mixed, known, holdout, noise, job)
-    filled[inside] = np.tensordot(np.linalg.inv(mixing), found.kspace, 1)
+    prior = replace(wavelets(maps, words, NOISY), mixing=mixing)
+    found = contest([prior], kspace, known, holdout, noise, job)
+    filled[inside] = found.kspace
     border = "; the empty border stays zero" * (filled.shape != kspace.shape)
     return replace(found, kspace=filled, model=found.model + border)
 
@@ -50,6 +53,15 @@ def _without_padding(known: Array) -> Box:
         border = border if border >= _PADDING * wide else 0
         box.append(slice(border, n - border))
     return tuple(box)
+
+
+def _virtual_coils(kspace: Array, known: Array, box: Box) -> Array:
+    """A row for each mix of coils that is worth solving for."""
+    whitening = _whitening(kspace, known)
+    centre = whitening @ kspace[:, *box].reshape(len(kspace), -1)
+    energies, vectors = np.linalg.eigh(centre @ centre.conj().T)
+    faint = np.count_nonzero(np.cumsum(energies)[:-_FEWEST_COILS] < _LOST * energies.sum())
+    return vectors[:, faint:].conj().T @ whitening
 
 
 def _whitening(kspace: Array, known: Array) -> Array:

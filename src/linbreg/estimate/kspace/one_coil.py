@@ -60,7 +60,7 @@ def _estimate(
     phase = (
         np.exp(1j * np.angle(blurred_images(kspace, box, grid).astype(complex))) if phased else None
     )
-    holdout = hold_out(kspace, known, box if phased else None, real, rng)
+    holdout = hold_out(kspace, known, box, real, rng)
     exact = None if noise else _exactly(kspace, known, holdout, job)
     return exact or contest(one_coil_priors(grid, phase), kspace, known, holdout, noise, job)
 

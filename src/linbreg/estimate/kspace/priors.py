@@ -49,6 +49,7 @@ class Prior:
     rule: Rule
     layout: tuple[int, ...]
     places: tuple[int, ...]
+    mixing: Array | None = None  # from the coils to the virtual ones that x is made of
 
     def weights(self, z: Array, local: bool) -> tuple[Array, float]:
         """And the size that has a weight of 1. Unless `local`, each band has one weight."""
