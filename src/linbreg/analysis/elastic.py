@@ -7,6 +7,7 @@ bound needs no search, and the steps need no tuning for its sake.
 from collections.abc import Iterator
 from dataclasses import replace
 from functools import partial
+from itertools import count
 from typing import Self
 
 import numpy as np
@@ -26,6 +27,7 @@ from linbreg.operators.base import Operator
 
 _STEPS = 10  # between two points
 _LIFT_SHARE = 2.0  # the ratio of the two parts of the gap that the steps aim at
+_SETTLE_FROM = 15  # points, after which the step changes ever less: else it may cycle without end
 _SINGLE_FLOOR = 1e-5
 
 
@@ -89,10 +91,11 @@ class _Search(AnalysisSearch):
         if self.settings.named_method or self.settings.as_given:
             yield from super().__iter__()
         stepper = PrimalDual(self.problem, self.judge, self.threshold)
-        while True:
+        for done in count(1):
             stepper.advance(_STEPS)
             point = stepper.point()
-            stepper.tau = stepper.tau * np.sqrt(stepper.lag.clip(0.25, 4))
+            freedom = min(1.0, (_SETTLE_FROM / done) ** 2)
+            stepper.tau = stepper.tau * stepper.lag.clip(0.25, 4) ** (0.5 * freedom)
             assert point.scores is not None
             if point.scores[0, ERROR] < _SINGLE_FLOOR or self.tol < 0.01 * self.settings.tol:
                 stepper.refine()

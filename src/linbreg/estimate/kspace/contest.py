@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.optimize
 
-from linbreg.engine.result import Result
+from linbreg.engine.result import Result, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.kspace.fit import Fit
 from linbreg.estimate.kspace.holdout import Holdout
@@ -35,16 +35,20 @@ class Estimate:
 
 
 class _Entry:
-    def __init__(self, fit: Fit, holdout: Holdout) -> None:
-        self.fit, self.holdout, self.guess = fit, holdout, 0 * holdout.truth
+    """One prior, with a fit for each fold."""
+
+    def __init__(self, fits: list[Fit], folds: list[Holdout]) -> None:
+        self.fits, self.folds, self.guesses = fits, folds, [0 * fold.truth for fold in folds]
         self.errors = [self._error()]
 
     def _error(self) -> float:
-        return float(np.linalg.norm((self.guess - self.holdout.truth) * self.holdout.weights))
+        misses = [guess - fold.truth for guess, fold in zip(self.guesses, self.folds, strict=True)]
+        return float(np.linalg.norm(_weighed(misses, self.folds)))
 
     def advance(self) -> None:
-        self.fit.advance()
-        self.guess = self.fit.kspace[self.holdout.hidden]
+        for k, fit in enumerate(self.fits):
+            fit.advance()
+            self.guesses[k] = fit.kspace[self.folds[k].hidden]
         self.errors.append(self._error())
 
     def promising(self, best: float) -> bool:
@@ -53,30 +57,23 @@ class _Entry:
         now, pace = self.errors[-1], self.errors[-1] / max(self.errors[-2], 1e-300)
         hopeful = now * min(pace, 1.0) ** _HOPE <= _FAR_BEHIND * best
         moving = pace < _PROGRESS and now > _EXACT * self.errors[0]
-        return hopeful and (moving or self.fit.rounds < _FEWEST_ROUNDS)
+        return hopeful and (moving or self.fits[0].rounds < _FEWEST_ROUNDS)
 
 
 def contest(
     priors: list[Prior],
     kspace: Array,
     known: Array,
-    holdout: Holdout | None,
+    folds: list[Holdout],
     noise: float,
     job: Job,
 ) -> Estimate:
     """Once the job is cut short, the fits are taken as they stand."""
-    if holdout is None:
-        mix, rmse, baseline = {Fit(priors[0], kspace, known, noise): 1.0}, np.nan, np.nan
+    if folds:
+        mix, rmse = _choose(priors, kspace, known, folds, noise, job)
     else:
-        kept = known & ~holdout.hidden
-        entries = [_Entry(Fit(prior, kspace, kept, noise), holdout) for prior in priors]
-        try:
-            _race(entries, job)
-        except KeyboardInterrupt:
-            job.stop()
-        mix, guess = _mix(entries, holdout)
-        rmse, baseline = holdout.rmse(guess), holdout.baseline
-        del entries  # Their fits are large.
+        mix, rmse = {Fit(priors[0], kspace, known, noise): 1.0}, np.nan
+    baseline = folds[0].baseline if folds else np.nan
     solves: list[Result] = []
     try:
         for done, fit in enumerate(mix):
@@ -88,6 +85,7 @@ def contest(
                 fit.advance()
             if job.go_on():
                 solves.append(fit.finish(job.settings))
+                job.stopped |= solves[-1].status == Status.STOPPED  # Ctrl-C
     except KeyboardInterrupt:
         job.stop()
     filled = kspace + sum(share * (fit.kspace - kspace) for fit, share in mix.items())
@@ -96,6 +94,26 @@ def contest(
     if rmse > _NO_GAIN * baseline:
         model += "; it cannot beat the baseline, zero filling"
     return Estimate(filled, rmse, baseline, model, solves, len(solves) == len(mix))
+
+
+def _choose(
+    priors: list[Prior], kspace: Array, known: Array, folds: list[Holdout], noise: float, job: Job
+) -> tuple[dict[Fit, float], float]:
+    """The fits to go on with and their shares, and the error to expect of that mix."""
+    entries = [
+        _Entry([Fit(prior, kspace, known & ~fold.hidden, noise) for fold in folds], folds)
+        for prior in priors
+    ]
+    try:
+        _race(entries, job)
+    except KeyboardInterrupt:
+        job.stop()
+    mix = _mix(entries, folds)
+    errors = [
+        fold.rmse(sum(share * entry.guesses[k] for entry, share in mix.items()))
+        for k, fold in enumerate(folds)
+    ]
+    return {entry.fits[0]: share for entry, share in mix.items()}, float(np.median(errors))
 
 
 def _race(entries: list[_Entry], job: Job) -> None:
@@ -109,18 +127,22 @@ def _race(entries: list[_Entry], job: Job) -> None:
             return
 
 
-def _mix(entries: list[_Entry], holdout: Holdout) -> tuple[dict[Fit, float], Array]:
-    """The shares that predict best, largest first, and their guess. Zero filling takes the rest."""
+def _mix(entries: list[_Entry], folds: list[Holdout]) -> dict[_Entry, float]:
+    """The shares that predict best, largest first. Zero filling takes what they leave."""
     entries = sorted(entries, key=lambda entry: entry.errors[-1])
     entries = [e for e in entries if e.errors[-1] <= _FAR_BEHIND * entries[0].errors[-1]]
-    target = as_real(holdout.truth * holdout.weights)
+    truth = _weighed([fold.truth for fold in folds], folds)
     while True:
-        guesses = np.array([entry.guess for entry in entries], complex)
-        shares = scipy.optimize.nnls(as_real(guesses * holdout.weights).T, target)[0]
+        guesses = np.array([_weighed(entry.guesses, folds) for entry in entries])
+        shares = scipy.optimize.nnls(guesses.T, truth)[0]
         if len(entries) == 1 or shares.min() > _LEAST_SHARE * shares.sum():
             break
         del entries[len(shares) - 1 - shares[::-1].argmin()]
     if shares.sum() > 1 - _LEAST_SHARE:
         shares /= shares.sum()
-    mix = {entries[k].fit: float(shares[k]) for k in np.argsort(-shares)}
-    return mix, shares @ guesses
+    return {entries[k]: float(shares[k]) for k in np.argsort(-shares)}
+
+
+def _weighed(samples: list[Array], folds: list[Holdout]) -> Array:
+    """The hidden samples of all folds as one real vector."""
+    return as_real(np.hstack([a * fold.weights for a, fold in zip(samples, folds, strict=True)]))

@@ -25,12 +25,13 @@ def from_kspace(
     else:
         unit /= np.sqrt(known[0].size)  # An image of size 1 has about this peak in k-space.
         noise = sigma / unit / np.sqrt(np.count_nonzero(known))
-        found = (one_coil if len(kspace) == 1 else many_coils)(
-            kspace / unit, known, noise, rng, job
-        )
-        found.kspace = (
-            found.kspace * unit if sigma else np.where(known, kspace, found.kspace * unit)
-        )
+        estimate = one_coil if len(kspace) == 1 else many_coils
+        try:
+            found = estimate(kspace / unit, known, noise, rng, job)
+        except KeyboardInterrupt:  # Before there was any fit.
+            job.stop()
+            found = Estimate(kspace / unit, np.nan, np.nan, "zero filling")
+        found.kspace = np.where(known & (not sigma), kspace, found.kspace * unit)
     x = centred_fft(found.kspace, inverse=True).reshape(values.shape)
     image = np.hypot.reduce(np.abs(x), axis=0)
     if is_single(values.dtype):

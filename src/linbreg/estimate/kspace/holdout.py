@@ -12,7 +12,8 @@ import scipy.ndimage
 from linbreg.estimate.kspace.maps import Box
 from linbreg.linalg.arrays import Array
 
-_SHARE, _MOST_CHANCE, _FEWEST = 0.1, 0.2, 3  # of those that may be hidden; of any one; in all
+_SHARE, _MOST_CHANCE, _FEWEST = 0.08, 0.12, 3  # of those that may be hidden; of any one; in all
+_AFFORDABLE, _MOST_FOLDS = 1 << 14, 5  # Small data needs more folds: this many samples in all.
 _WIDTHS = (1, 2, 3, 5, 8, 12)  # of the hidden patches, tried in turn
 _DEEP_ENOUGH = 0.6  # the depth of the hidden samples, as a share of that of the missing ones
 _TINY = 1e-60
@@ -37,7 +38,7 @@ class Holdout:
         """The RMSE that is expected of zero filling."""
         return float(np.sqrt(self.shares @ self.power))
 
-    def rmse(self, guess: Array) -> float:
+    def rmse(self, guess: Array | float) -> float:
         """On the missing samples. As for a Wiener filter, a sample of power P has a squared error
         of 1/(1/P + 1/N), and the hidden samples of each ring give its N. It grows in gaps that are
         deeper than any of theirs.
@@ -51,8 +52,8 @@ class Holdout:
 
 def hold_out(
     kspace: Array, known: Array, centre: Box, paired: bool, rng: np.random.Generator
-) -> Holdout | None:
-    """None if too little is known. With `paired`, a sample's mirror image is hidden with it."""
+) -> list[Holdout]:
+    """No folds if too little is known. With `paired`, a sample's mirror image is hidden with it."""
     lines = _line_axes(np.asarray(known.any(axis=0)))
     alike = (0, *(axis + 1 for axis in lines))
     counts = known.sum(alike, keepdims=True)[0]
@@ -64,22 +65,33 @@ def hold_out(
     outside[tuple(slice(None) if a in lines else side for a, side in enumerate(centre))] = False
     free = outside if outside.sum() >= _FEWEST else free  # The centre gave the maps or the phase.
     if free.sum() < _FEWEST or seen.sum() < 2 * _FEWEST or not missing.any():
-        return None
+        return []
     expected = np.exp(np.interp(radius, *_profile(radius[seen], power[seen])))
     shares, gaps = missing / missing.sum(), missing > 0
-    hidden = _hide(seen, free, expected * shares, rng)
-    hidden = (hidden | mirrored(hidden[None])[0]) & seen if paired else hidden
-    ring = np.searchsorted(_ring_edges(radius[hidden], _FEWEST), radius)
-    ring = np.minimum(np.searchsorted(used := np.unique(ring[hidden]), ring), len(used) - 1)
-    size = np.sqrt(expected)  # Errors fall with the radius more slowly than power does.
-    wanted = np.bincount(ring.ravel(), (size * shares).ravel())
-    weights = np.sqrt(wanted / np.bincount(ring[hidden], (size * counts)[hidden]))
-    depths = np.maximum(_depths(seen)[gaps] / _depths(seen & ~hidden)[hidden].max(), 1)
-    hidden = hidden & known
-    rings = np.broadcast_to(ring, known.shape)[hidden]
-    return Holdout(
-        hidden, kspace[hidden], rings, weights[rings], expected[gaps], ring[gaps], depths, shares[gaps]
-    )
+
+    def fold() -> Holdout:
+        hidden = _hide(seen, free, expected * shares, rng)
+        hidden = (hidden | mirrored(hidden[None])[0]) & seen if paired else hidden
+        ring = np.searchsorted(_ring_edges(radius[hidden], _FEWEST), radius)
+        ring = np.minimum(np.searchsorted(used := np.unique(ring[hidden]), ring), len(used) - 1)
+        size = np.sqrt(expected)  # Errors fall with the radius more slowly than power does.
+        wanted = np.bincount(ring.ravel(), (size * shares).ravel())
+        weights = np.sqrt(wanted / np.bincount(ring[hidden], (size * counts)[hidden]))
+        depths = np.maximum(_depths(seen)[gaps] / _depths(seen & ~hidden)[hidden].max(), 1)
+        hidden = hidden & known
+        rings = np.broadcast_to(ring, known.shape)[hidden]
+        return Holdout(
+            hidden,
+            kspace[hidden],
+            rings,
+            weights[rings],
+            expected[gaps],
+            ring[gaps],
+            depths,
+            shares[gaps],
+        )
+
+    return [fold() for _ in range(int(np.clip(_AFFORDABLE // known.size, 1, _MOST_FOLDS)))]
 
 
 def mirrored(kspace: Array) -> Array:

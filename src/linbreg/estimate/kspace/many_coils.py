@@ -27,7 +27,7 @@ def many_coils(
     if known.all() and not noise:
         return Estimate(filled, 0.0, 0.0, "nothing is missing but a border, which stays zero")
     box = centre_of(kspace, known)
-    holdout = hold_out(kspace, known, box, False, rng)
+    folds = hold_out(kspace, known, box, False, rng)
     # Coils can be mixed only where all have the same samples, and a given σ is in their own units.
     # A few that are zero by chance, as in integer data, do no harm.
     mixable = not noise and known.all(axis=0).sum() > _ALIKE * known.any(axis=0).sum()
@@ -37,7 +37,7 @@ def many_coils(
     centre = " × ".join(str(side.stop - side.start) for side in box)
     words = f"{sets} of coil maps from a centre of {centre}; sparse in undecimated Haar wavelets"
     prior = replace(wavelets(maps, words, NOISY), mixing=mixing)
-    found = contest([prior], kspace, known, holdout, noise, job)
+    found = contest([prior], kspace, known, folds, noise, job)
     filled[inside] = found.kspace
     border = "; the empty border stays zero" * (filled.shape != kspace.shape)
     return replace(found, kspace=filled, model=found.model + border)

@@ -60,17 +60,17 @@ def _estimate(
     phase = (
         np.exp(1j * np.angle(blurred_images(kspace, box, grid).astype(complex))) if phased else None
     )
-    holdout = hold_out(kspace, known, box, real, rng)
-    exact = None if noise else _exactly(kspace, known, holdout, job)
-    return exact or contest(one_coil_priors(grid, phase), kspace, known, holdout, noise, job)
+    folds = hold_out(kspace, known, box, real, rng)
+    exact = None if noise else _exactly(kspace, known, folds, job)
+    return exact or contest(one_coil_priors(grid, phase), kspace, known, folds, noise, job)
 
 
-def _exactly(kspace: Array, known: Array, holdout: Holdout | None, job: Job) -> Estimate | None:
+def _exactly(kspace: Array, known: Array, folds: list[Holdout], job: Job) -> Estimate | None:
     for name, basis in bases(kspace.shape[1:]).items():
         A = Measurement(basis, known[0], fourier=True, real=False)
         if job.go_on() and (solve := sparse_fit(A, kspace[known], job)):
             rmse = solve.residual * np.sqrt(np.mean(np.abs(kspace[known]) ** 2))
-            baseline = holdout.baseline if holdout else np.nan
+            baseline = folds[0].baseline if folds else np.nan
             model = f"exactly sparse in {name}"
             return Estimate(centred_fft(solve.x[None]), rmse, baseline, model, [solve])
     return None

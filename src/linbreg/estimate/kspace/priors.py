@@ -153,9 +153,7 @@ def _windows(grid: tuple[int, ...]) -> Prior:
     padded = tuple(window.padded(n) for n in grid)
     L = Windows(padded, (window,) * len(grid), np.eye(1), real=False)
     padding, places = Basis((1, *grid), (1, *padded)), tuple(range(1, 2 * len(grid), 2))
-    return Prior(
-        f"sparse in Fourier windows of {size}", L, padding, NOISY, tuple(L.layout), places
-    )
+    return Prior(f"sparse in Fourier windows of {size}", L, padding, NOISY, tuple(L.layout), places)
 
 
 def _geometric_mean(sizes: Array) -> float:
