@@ -9,7 +9,7 @@ from referees import assert_completion_certified
 
 import linbreg
 from linbreg.cli import main
-from linbreg.demo import photo, terrain
+from linbreg.demo import gaps, photo, terrain
 
 
 def spectrum(image):
@@ -79,17 +79,45 @@ def test_the_map_shows_its_true_errors_and_completion_beats_means(survey):
     assert ours < 0.8 * means
 
 
+@pytest.fixture(scope="module")
+def repaired():
+    return gaps.run(64)
+
+
+def test_interpolation_reproduces_a_plane_and_fills_the_corners():
+    plane = np.add.outer(np.arange(5.0), 2 * np.arange(5.0))
+    gappy = plane.copy()
+    gappy[2, 2] = gappy[0, 0] = np.nan
+    filled = gaps.interpolate(gappy, "linear")
+    assert filled[2, 2] == pytest.approx(6) and filled[0, 0] in (1, 2)
+
+
+def test_the_titles_give_the_true_errors_of_what_is_drawn(repaired):
+    panels = gaps.draw(repaired).axes
+    for case, row in zip(repaired.cases, (panels[1:3], panels[5:7], panels[8:]), strict=True):
+        for axes in row:
+            shown = axes.images[0].get_array() if axes.images else axes.lines[1].get_ydata()
+            assert np.array_equal(shown[case.known], case.truth[case.known])
+            error = f"{np.sqrt(np.mean((shown - case.truth)[~case.known] ** 2)):.1f}"
+            assert axes.get_title().endswith(f"error {error}") and error in gaps.describe(repaired)
+
+
 @pytest.fixture
-def small_demo(monkeypatch):
+def small_demo(monkeypatch, repaired):
+    monkeypatch.setattr(gaps, "run", lambda progress: repaired)
     monkeypatch.setattr(photo, "run", partial(photo.run, 32))
     monkeypatch.setattr(terrain, "run", partial(terrain.run, 8))
 
 
-def test_the_command_writes_two_pictures(small_demo, tmp_path, monkeypatch, capsys):
+def test_the_command_writes_three_pictures(small_demo, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
     pictures = sorted((tmp_path / "linbreg-output").iterdir())
-    assert [picture.name for picture in pictures] == ["completion.png", "demo.png"]
+    assert [picture.name for picture in pictures] == [
+        "completion.png",
+        "demo.png",
+        "reconstruct.png",
+    ]
     assert all(imread(picture).std() > 0 for picture in pictures)
     out = capsys.readouterr().out
     assert (out.count("PSNR"), out.count("RMSE")) == (4, 2)
@@ -99,4 +127,11 @@ def test_the_command_writes_two_pictures(small_demo, tmp_path, monkeypatch, caps
 def test_ctrl_c_ends_the_whole_demo(small_demo, tmp_path, monkeypatch, solver, written):
     monkeypatch.setattr(linbreg, solver, partial(getattr(linbreg, solver), callback=lambda _: True))
     assert main(["demo", "-o", str(tmp_path)]) == 130
-    assert [picture.name for picture in tmp_path.iterdir()] == written
+    assert {picture.name for picture in tmp_path.iterdir()} == {"reconstruct.png", *written}
+
+
+def test_ctrl_c_in_reconstruct_ends_the_demo(tmp_path, monkeypatch):
+    monkeypatch.setattr(gaps, "run", partial(gaps.run, 32))
+    stopped = partial(linbreg.reconstruct, callback=lambda _: True)
+    monkeypatch.setattr(linbreg, "reconstruct", stopped)
+    assert main(["demo", "-o", str(tmp_path)]) == 130 and not any(tmp_path.iterdir())

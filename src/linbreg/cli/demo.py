@@ -5,21 +5,24 @@ from linbreg.cli.shared.report import note, on_terminal, summarize
 
 
 def demo(folder: options.Folder = options.DEFAULT_FOLDER) -> int:
-    """Rebuild a photo from Fourier samples, and complete an elevation map.
+    """Fill gaps in photos and a recording, rebuild a photo, and complete a map.
 
-    Writes demo.png: the photo, its zero-filled and recovered images, and the convergence of LB,
-    ALB and the default method. Writes completion.png: the map, its known entries, and the rest
-    filled by means and by matrix completion. Needs no network.
+    Writes reconstruct.png: signals with gaps, filled by interpolation and by reconstruct. Writes
+    demo.png: a photo from Fourier samples, and the convergence of LB, ALB and the default method.
+    Writes completion.png: an elevation map, its known entries, and the rest filled by means and
+    by matrix completion. Needs no network.
 
     \b
     Example:
       linbreg demo -o pictures
     """
     from linbreg import files
-    from linbreg.demo import photo, terrain
+    from linbreg.demo import gaps, photo, terrain
 
-    pictures = [files.output_in(folder, name) for name in ("demo.png", "completion.png")]
+    names = "reconstruct.png", "demo.png", "completion.png"
+    pictures = [files.output_in(folder, name) for name in names]
     parts = {
+        gaps: "Filling gaps in two photos and a recording, by interpolation and by reconstruct...",
         photo: "Rebuilding a photo from a quarter of its Fourier samples, by three methods...",
         terrain: f"Completing an elevation map from {terrain.FRACTION:.0%} of its entries...",
     }
