@@ -48,6 +48,13 @@ def test_missing_traces(printed_by, tmp_path):
     assert (tmp_path / "missing_traces.png").exists()
 
 
+def test_bruker_spectrum(printed_by, tmp_path):
+    printed = printed_by("bruker_spectrum.py")
+    assert printed["status"] == "optimal" and (tmp_path / "bruker_spectrum.png").exists()
+    assert printed["tallest peak, ppm"] == "2.50 70.0"
+    assert float(printed["expected error"]) < 0.5 * float(printed["error of interpolation"])
+
+
 @pytest.mark.parametrize("files", [[], ["square.png"]])
 def test_deblur(printed_by, tmp_path, files):
     Image.fromarray(np.pad(np.full((12, 16), 200, np.uint8), 8)).save(tmp_path / "square.png")
