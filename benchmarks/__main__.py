@@ -23,6 +23,7 @@ ON_THE_PAGE = (
     "large",
     "nmr",
     "photo",
+    "long_signals",
     "priors",
     "methods",
     "completion_als",

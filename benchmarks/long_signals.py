@@ -1,0 +1,114 @@
+"""How the time and memory of `reconstruct` grow with the length of a signal."""
+
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing import get_context
+
+import numpy as np
+from matplotlib.cbook import get_sample_data
+from PIL import Image, ImageDraw
+from scipy.io import wavfile
+
+import linbreg
+from benchmarks.completion_scale import peak_bytes
+from benchmarks.problems import DATA
+from benchmarks.settings import Settings
+from benchmarks.table import Table, Target
+from benchmarks.timing import timed
+
+TITLE = "Long signals and large photos"
+SECONDS, QUICK_SECONDS = (60, 600), (4, 8)
+PHOTO, QUICK_PHOTO = (4000, 3000), (480, 360)
+DROPOUT, DROPOUT_EVERY = 0.01, 2.0  # seconds
+SCRATCH_WIDTH, PIXELS_A_SCRATCH = 3, 300_000
+MOST_GROWTH = 12  # in time, for ten times the length
+
+
+@dataclass(frozen=True)
+class Measure:
+    samples: int
+    missing: float
+    seconds: float
+    extra: int
+    answer: int
+    rmse: float
+    expected: float
+    status: str
+
+
+def run(settings: Settings) -> Table:
+    if not (DATA / "guitar.wav").exists():
+        return Table(TITLE, "Skipped: guitar.wav is not in ../shared/data.")
+    table = Table(
+        TITLE,
+        f"The audio is a 16-bit guitar recording, repeated, with a dropout of {DROPOUT * 1000:g} "
+        f"ms in every {DROPOUT_EVERY:g} s. The photo is Matplotlib's portrait of Grace Hopper in "
+        f"8-bit colour, repeated, with scratches {SCRATCH_WIDTH} pixels wide. Each is one call of "
+        "`reconstruct` in a fresh process, the choice of model included. The memory is what the "
+        "call adds to that process's peak, with the float64 answer. The errors are on the missing "
+        "samples, in the units of the data.",
+    )
+    lengths = QUICK_SECONDS if settings.quick else SECONDS
+    width, height = QUICK_PHOTO if settings.quick else PHOTO
+    cases = {f"Audio, {seconds} s": partial(audio, seconds) for seconds in lengths}
+    cases[f"Colour photo, {width} × {height}"] = partial(photo, width, height)
+    measures = []
+    for name, make in cases.items():
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            measures.append(found := pool.submit(measure, make).result())
+        table.rows.append(
+            {
+                "Signal": name,
+                "Samples": f"{found.samples:,}",
+                "Missing": f"{found.missing:.1%}",
+                "Seconds": f"{found.seconds:.3g}",
+                "Peak MiB": f"{found.extra / 2**20:.0f}",
+                "Copies of the answer": f"{found.extra / found.answer:.1f}",
+                "Error": f"{found.rmse:.3g}",
+                "Expected": f"{found.expected:.3g}",
+                "Status": found.status,
+            }
+        )
+    short, long, _ = measures
+    growth = long.seconds / short.seconds
+    table.targets.append(
+        Target(
+            f"`reconstruct`, {lengths[1]} s of audio",
+            f"at most {MOST_GROWTH} times the time at a tenth of the length",
+            f"{growth:.1f} times",
+            bool(growth <= MOST_GROWTH),
+        )
+    )
+    return table
+
+
+def audio(seconds: int) -> tuple[np.ndarray, np.ndarray]:
+    rate, recording = wavfile.read(DATA / "guitar.wav")
+    sound, width, every = np.resize(recording, seconds * rate), DROPOUT * rate, DROPOUT_EVERY * rate
+    known, rng = np.ones(len(sound), bool), np.random.default_rng(0)
+    for start in np.arange(0, len(sound), every):
+        start += rng.uniform(0, every - width)
+        known[int(start) : int(start + width)] = False
+    return sound, known
+
+
+def photo(width: int, height: int) -> tuple[np.ndarray, np.ndarray]:
+    portrait = np.asarray(Image.open(get_sample_data("grace_hopper.jpg", asfileobj=False)))
+    portrait = portrait[:height, :width]
+    beyond = (0, height - portrait.shape[0]), (0, width - portrait.shape[1]), (0, 0)
+    mask, rng = Image.new("1", (width, height), 1), np.random.default_rng(0)
+    for _ in range(2 + width * height // PIXELS_A_SCRATCH):
+        ends = rng.random((2, 2)) * (width, height)
+        ImageDraw.Draw(mask).line(ends.ravel().tolist(), 0, SCRATCH_WIDTH)
+    return np.pad(portrait, beyond, "symmetric"), np.asarray(mask) != 0
+
+
+def measure(make: partial) -> Measure:
+    data, known = make()
+    before, axis = peak_bytes(), -1 if data.ndim == 3 else None
+    seconds, found = timed(partial(linbreg.reconstruct, data, known, channel_axis=axis))
+    extra = peak_bytes() - before
+    rmse = float(np.sqrt(np.mean((found.x[~known] - data[~known]) ** 2)))
+    figures = seconds, extra, found.x.nbytes, rmse, found.holdout_rmse, str(found.status)
+    return Measure(data.size, 1 - known.mean(), *figures)
