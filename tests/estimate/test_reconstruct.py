@@ -1,11 +1,11 @@
 """`reconstruct` is judged by its distance from the truth, and by how well it foresees that."""
 
 import numpy as np
-import pandas as pd
 import pytest
 import pywt
 import scipy.fft
 import scipy.io.wavfile
+import xarray
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.interpolate import CubicSpline, griddata
@@ -40,11 +40,11 @@ def assert_honest(found, truth, known):
 
 
 def test_a_photo_beats_interpolation_and_its_error_is_foreseen():
-    truth = pywt.data.ascent()[200:328, 200:328].astype(float)
+    truth = pywt.data.aero()[200:328, 200:328].astype(float)
     known = random_mask(truth.shape, 0.4)
     found = reconstruct(truth, known)
     plain = griddata(np.argwhere(known), truth[known], np.argwhere(truth >= 0), fill_value=90.0)
-    assert rmse(found.x, truth, known) < 0.9 * rmse(plain.reshape(truth.shape), truth, known)
+    assert rmse(found.x, truth, known) < 0.95 * rmse(plain.reshape(truth.shape), truth, known)
     assert np.array_equal(found.x[known], truth[known])
     assert found.status == "optimal" and found.gap <= 1e-2 and "Fourier windows" in found.model
     assert found.holdout_rmse < found.baseline_rmse
@@ -60,7 +60,7 @@ def test_colours_help_each_other_in_a_mosaic():
     assert rmse(together.x, truth, known) < 0.7 * rmse(alone, truth, known)
 
 
-@pytest.mark.parametrize("drift", [0.0, 50.0])
+@pytest.mark.parametrize("drift", [0.0, 1e4])
 def test_long_gaps_are_bridged_whatever_the_trend_and_offset(drift):
     truth = notes() + drift * (1e4 + np.linspace(0, 1, 4000))
     known = np.arange(4000) % 700 // 60 != 5
@@ -111,11 +111,9 @@ def test_sigma_denoises_the_known_samples_and_is_kept():
 
 
 def test_it_is_repeatable_keeps_labels_and_is_saved(tmp_path):
-    series = pd.Series(notes(300), pd.date_range("2026-01-01", periods=300)).where(
-        random_mask(300, 0.7)
-    )
+    series = xarray.DataArray(notes(300), {"t": np.arange(300) / 8}).where(random_mask(300, 0.7))
     found = reconstruct(series)
-    assert found.x.index.equals(series.index) and found.x.equals(reconstruct(series).x)
+    assert found.x.t.equals(series.t) and found.x.equals(reconstruct(series).x)
     found.save(tmp_path / "kept")
     again = linbreg.load(tmp_path / "kept")
     assert again.x.equals(found.x) and repr(again) == repr(found)

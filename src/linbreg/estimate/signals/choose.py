@@ -125,7 +125,7 @@ class Chooser:
     def plan(self, given_noise: bool) -> Plan:
         plain = [MEAN, *smooth.degrees(self.trials[0].known)]
         self._test(*plain[:2])
-        recipes = self._windows(plain[2:]) if self.go_on() else []
+        recipes = self._windows(plain[2:]) if self.go_on() and max(self.shape[1:]) > 2 else []
         if recipes and self.go_on():
             recipes[0] = self._weights_and_noise(recipes[0], given_noise)
         plain = [part for part in plain if part in self.estimates]
@@ -167,7 +167,9 @@ class Chooser:
         """Climb from a window that spans the gaps to the best. Returns all tried, best first."""
         lengths = self.shape[1:]
         axes = max(1, sum(n > 2 for n in lengths))
-        longest = min(_LONGEST[axes], max(4, _power_of_two(max(lengths))))
+        # A window as long as its axis needs much padding, which several axes would multiply.
+        most = [max(4, _power_of_two(n) // min(axes, 2)) if n > 2 else 1 for n in lengths]
+        longest = min(_LONGEST[axes], max(most))
         stride = 4 if axes == 1 else 2
         first = min(
             max(_FIRST[axes], _power_of_two((8 if axes == 1 else 4) * self.deepest)),
@@ -175,7 +177,7 @@ class Chooser:
         )
 
         def recipe(size: int) -> Recipe:
-            sizes = (min(size, _power_of_two(n)) if n > 2 else 1 for n in lengths)
+            sizes = (min(size, limit) for limit in most)
             return Recipe(tuple(Window(s, max(1, s // (4 if axes == 1 else 2))) for s in sizes))
 
         tried = {size: recipe(size) for size in (max(4, first), max(4, first * stride))}

@@ -15,8 +15,8 @@ from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import in_parallel
 
 _MOST_FOLDS = 5
-_FEW_GAPS, _MANY_GAPS = 20, 400  # hidden ones: the fewest to trust, and the most that are wanted
-_QUICK_FOLDS, _FOLD_BUDGET = 40_000, 250_000  # samples in all folds, to reach each of those
+_FEW_GAPS, _MANY_GAPS = 20, 2000  # hidden ones: the fewest to trust, and the most that are wanted
+_QUICK_FOLDS, _FOLD_BUDGET = 60_000, 250_000  # samples in all folds, to reach each of those
 
 
 @dataclass(frozen=True)

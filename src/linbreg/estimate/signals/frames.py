@@ -5,14 +5,14 @@ frequency by its mean size in the first answer, and the third also by its size n
 """
 
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from linbreg.analysis.elastic import solve_elastic, solve_roughly
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.result import Result
+from linbreg.engine.result import Result, Status
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.operators.bases import Basis
 from linbreg.operators.measurement import Measurement
@@ -23,6 +23,8 @@ from linbreg.regularizers.elastic import Elastic
 Posed = tuple[Problem, float]  # with the threshold of its steps
 
 _POWER = 0.85  # A weight is size^−power. At 1, a coefficient that a gap has shrunk stays small.
+_RANGES = 1e-3, 1e-2, 0.1, 1.0  # floors on a frequency's size, as shares of the strongest's
+_PROMPT, _NEAR = 15, 1e-2  # A prompt solve reaches this gap in so many iterations.
 _OWN = 0.3  # the share of a coefficient's own size in its local size
 _FLOOR = 0.1  # the share of its frequency's mean size that is added to that
 # For each solve: its threshold and its ε, both in the typical size of a coefficient.
@@ -45,6 +47,8 @@ class Fit:
         grid = tuple(w.padded(n) for w, n in zip(windows, guess.shape[1:], strict=True))
         self.L = Windows(grid, windows, mixing, real=guess.dtype.kind != "c")
         self.padding = Basis(guess.shape, (len(guess), *grid))
+        self.trend = _trend(guess)
+        guess = guess - self.trend
         self.x = single(_tapered(guess, grid)).reshape(1, -1)
         self.q, self.weights = np.zeros((1, self.L.shape[0]), np.complex64), np.ones(1, np.float32)
         mask = self.padding.analyse(known).reshape(self.padding.padded)
@@ -53,7 +57,7 @@ class Fit:
 
     @property
     def signal(self) -> Array:
-        return self.padding.synthesise(self.x)
+        return self.padding.synthesise(self.x) + self.trend
 
     def prepare(self, steps: int) -> None:
         """The first two solves, which only have to set the weights of the last."""
@@ -68,21 +72,34 @@ class Fit:
         return trial.signal
 
     def finish(self, recipe: Recipe, sigma: float | None, settings: Settings) -> Result:
-        """The last solve, certified. A given σ takes the place of the recipe's noise."""
+        """The last solve, certified. A given σ takes the place of the recipe's noise.
+
+        Pure tones spread the weights so far that the solve crawls. They lose little to a higher
+        floor, so the first floor that is solved promptly is the one used.
+        """
         sigma = recipe.noise * np.sqrt(self.b.size) if sigma is None else sigma
-        return solve_elastic(*self._last(recipe, sigma), settings)
+        for floor in _RANGES[:-1]:
+            posed = self._last(recipe, sigma, floor)
+            if (settings.max_iter or np.inf) <= _PROMPT or settings.named_method:
+                return solve_elastic(*posed, settings)
+            result = solve_elastic(*posed, replace(settings, max_iter=_PROMPT))
+            if result.status != Status.ITERATION_LIMIT:
+                return result
+            if (result.gap or 0.0) <= _NEAR:
+                return solve_elastic(*posed, settings)
+        return solve_elastic(*self._last(recipe, sigma, _RANGES[-1]), settings)
 
     def noise_floor(self) -> float:
         """The level of white noise that the weakest frequencies could be."""
-        quiet = np.quantile(_by_frequency(self._sizes()), 0.1)
+        quiet = np.quantile(_by_frequency(self._sizes(), 0.0), 0.1)
         return float(quiet * np.sqrt(self.L.shape[0] / self.b.size))
 
     def _sizes(self) -> Array:
         return np.abs(self.L.times(self.x)).reshape(self.L.layout)
 
-    def _last(self, recipe: Recipe, sigma: float) -> Posed:
+    def _last(self, recipe: Recipe, sigma: float, floor: float = _RANGES[0]) -> Posed:
         sizes = self._sizes()
-        mean = _by_frequency(sizes)
+        mean = _by_frequency(sizes, floor)
         return self._problem(_local(sizes, mean) if recipe.local else mean, _LAST, sigma)
 
     def _problem(self, sizes: Array, stage: tuple[float, float], sigma: float) -> Posed:
@@ -107,14 +124,14 @@ class Fit:
         self.x, self.q = solve_roughly(*posed, steps)
 
     def _present(self, x: Array, multipliers: Array) -> Answer:
-        return Answer(self.padding.synthesise(x), multipliers[0, : self.b.size])
+        return Answer(self.padding.synthesise(x) + self.trend, multipliers[0, : self.b.size])
 
 
-def _by_frequency(sizes: Array) -> Array:
+def _by_frequency(sizes: Array, floor: float = _RANGES[0]) -> Array:
     mean = sizes
     for axis in range(1, sizes.ndim, 2):
         mean = mean.mean(axis, keepdims=True)
-    return mean + 1e-5 * mean.mean()
+    return mean + floor * mean.max()
 
 
 def _local(sizes: Array, mean: Array) -> Array:
@@ -126,6 +143,15 @@ def _local(sizes: Array, mean: Array) -> Array:
         if sizes.shape[axis] > 1:
             near = (near + np.roll(near, 1, axis) + np.roll(near, -1, axis)) / 3
     return _OWN * sizes + (1 - _OWN) * near + _FLOOR * mean
+
+
+def _trend(guess: Array) -> Array | float:
+    """The nearest cubic, if it is most of the signal. It would leak over the weak frequencies."""
+    trend = guess
+    for axis, length in enumerate(guess.shape[1:], 1):
+        Q = np.linalg.qr(np.vander(np.linspace(-1, 1, length), min(4, 1 + length // 8))).Q
+        trend = np.moveaxis(np.moveaxis(trend, axis, -1) @ Q @ Q.T, -1, axis)
+    return trend if np.linalg.norm(guess - trend) < 0.5 * np.linalg.norm(guess) else 0.0
 
 
 def _tapered(guess: Array, grid: tuple[int, ...]) -> Array:
