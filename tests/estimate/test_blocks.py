@@ -143,8 +143,11 @@ def test_a_cluster_solves_and_keeps_the_tiles(small_tiles, tmp_path):
         found = linbreg.reconstruct(labelled)
         assert isinstance(found.x.data, da.Array) and found.x.dims == ("time",)
         found.save(tmp_path / "saved")
-        short = linbreg.reconstruct(da.from_array(gappy[:300]))
-        assert np.abs(short.x.compute() - signal[:300])[10:].max() < 0.3
+        spectrum = np.fft.fftshift(np.fft.fft(signal[:64])) * (np.arange(64) % 5 > 0)
+        there = linbreg.reconstruct(da.from_array(spectrum, 16), measured="fourier").x.compute()
+    np.testing.assert_allclose(
+        there, linbreg.reconstruct(spectrum, measured="fourier").x, atol=1e-4
+    )
     saved = linbreg.load(tmp_path / "saved")
     assert saved.converged and 0 <= saved.gap == found.gap <= 1e-2
     assert rmse((saved.x - signal)[np.isnan(gappy)]) < 0.2
