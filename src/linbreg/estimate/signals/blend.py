@@ -10,6 +10,7 @@ from linbreg.linalg.arrays import Array, as_real
 CLASSES = 12  # of depth, each twice as deep as the last
 _BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 2, 8, 32, beyond.
 _STRETCHES = 4
+_MOST_DOUBT = 0.05
 _ALL = slice(None)
 
 
@@ -25,9 +26,10 @@ class Hidden:
     classes: Array
     weights: Array
     untested: float  # the share of the gaps that is far deeper than any hidden sample
+    doubt: float  # how far chance may move an error, as a share of it. Few gaps leave much.
 
     @classmethod
-    def of(cls, truth: Array, depth: Array, real_depth: Array) -> "Hidden":
+    def of(cls, truth: Array, depth: Array, real_depth: Array, gaps: int) -> "Hidden":
         classes = class_of(depth)
         have = np.bincount(classes, minlength=CLASSES)
         real = np.bincount(class_of(real_depth), minlength=CLASSES) if len(real_depth) else have
@@ -36,7 +38,8 @@ class Hidden:
         nearest = enough[np.abs(np.arange(CLASSES)[:, None] - enough - 0.1).argmin(axis=1)]
         want, got = (np.bincount(nearest, count, CLASSES) for count in (real, have))
         weights = (want / np.maximum(got, 1))[nearest[classes]] / real.sum()
-        return cls(truth, classes, weights, real[classes.max() + 2 :].sum() / real.sum())
+        untested = real[classes.max() + 2 :].sum() / real.sum()
+        return cls(truth, classes, weights, untested, min(_MOST_DOUBT, 2 / gaps))
 
     def rmse(self, estimate: Array, units: Array | float = 1.0) -> float:
         return float(np.sqrt(self.weights @ np.abs(units * (estimate - self.truth)) ** 2))
@@ -49,7 +52,7 @@ class Hidden:
         weights = self.weights[used] + 0.1 / len(self.weights)
         for band in (tested := np.flatnonzero(np.bincount(bands))):
             counted = weights * np.where(bands == band, 1.0, 0.02 * (bands < band))
-            shares[band] = _least_mix(as_real(misses * np.sqrt(counted)))
+            shares[band] = _least_mix(as_real(misses * np.sqrt(counted)), 2 * self.doubt)
         return np.array([shares[tested[np.abs(tested - band - 0.1).argmin()]] for band in _BANDS])
 
     def fair_mix(self, estimates: list[Array]) -> Array:
@@ -66,12 +69,13 @@ class Hidden:
         return found
 
 
-def _least_mix(misses: Array) -> Array:
-    """The shares for which the mixed miss is shortest. Each is scaled, since some are far off."""
+def _least_mix(misses: Array, ridge: float) -> Array:
+    """The shares for which the mixed miss is shortest. The ridge evens those of close rivals."""
     sizes = np.linalg.norm(misses, axis=1)
     if not sizes.min() > 0:
         return np.eye(len(sizes))[sizes.argmin()]
     upper = np.linalg.qr((misses / sizes[:, None]).T).R
+    upper = np.vstack([upper, np.sqrt(ridge) * np.eye(len(sizes))])
     total = sizes.min() / sizes
     shares = nnls(np.vstack([upper, total]), np.r_[np.zeros(len(upper)), 1.0])[0] * total
     return shares / shares.sum()

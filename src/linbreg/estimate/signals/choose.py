@@ -10,7 +10,7 @@ from scipy.ndimage import uniform_filter
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import Hidden, mixed
 from linbreg.estimate.signals.frames import Fit, Recipe
-from linbreg.estimate.signals.hiding import depth_of
+from linbreg.estimate.signals.hiding import count_gaps, depth_of
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import in_parallel
 from linbreg.operators.windows import Window
@@ -94,7 +94,8 @@ class Chooser:
         real = np.concatenate([depth_of(t.known)[~t.known] for t in trials])
         self.deepest = int(np.quantile(real, 0.98)) if len(real) else 1
         depth = self._on_hidden(lambda t: depth_of(t.left))
-        self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real)
+        gaps = sum(count_gaps(trial.hidden) for trial in trials)
+        self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real, gaps)
         self.units = self._on_hidden(lambda t: np.broadcast_to(units, t.values.shape))
         self.units = self.units * busier(trials, self.deepest)
         self.estimates: dict[Recipe | int, Array] = {MEAN: 0 * self.hidden.truth}
@@ -130,14 +131,16 @@ class Chooser:
             recipes[0] = self._weights_and_noise(recipes[0], given_noise)
         plain = [part for part in plain if part in self.estimates]
         parts: list[Recipe | int] = [*recipes[:1], *plain]
-        for other in recipes[1:2]:
-            if self._mixed_error([*parts, other]) < _GAIN * self._mixed_error(parts):
-                parts.append(other)
         for part in parts[:: -1 if given_noise else 1]:  # Denoising needs one recipe to stay.
             rest = [other for other in parts if other != part]
             needed = not rest or (given_noise and part in recipes[:1])
             if not needed and _GAIN**0.3 * self._mixed_error(rest) <= self._mixed_error(parts):
                 parts = rest
+        for other in recipes[1:2] if recipes and recipes[0] in parts else []:
+            # Where few gaps leave the choice in doubt, the runner-up is a hedge.
+            gain = _GAIN + self.hidden.doubt
+            if self._mixed_error([*parts, other]) < gain * self._mixed_error(parts):
+                parts.append(other)
         shares = self.hidden.mix([self.estimates[part] for part in parts])
         rmse = self._mixed_error(parts, self.units)
         return Plan(parts, shares, self.mixing, rmse, self.baseline(), self.hidden.untested)
