@@ -1,5 +1,7 @@
 """`reconstruct` from samples in memory: choose a plan on some tiles, then fill all of them."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from linbreg.engine.result import Result
@@ -11,6 +13,8 @@ from linbreg.estimate.signals.survey import Survey, Tally
 from linbreg.estimate.signals.tiles import Filler, Model
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import in_parallel
+
+_LONGEST_COLUMN = 1 << 14
 
 
 def from_samples(
@@ -32,8 +36,20 @@ def from_samples(
     survey = Survey(tiling, [Tally(*tile, tiling.cell) for tile in tiles])
     model = Model(survey, [tiles[k] for k in survey.sampled(rng)], rng, job)
     if model.chooser and not sigma and (solves := _exactly(x, known, job)):
-        rmse = max(solve.residual for solve in solves) * float(np.abs(x).max())
-        figures = job.ended(figures_of(solves))
+        settled = known.copy()
+        settled[list(solves)] = True
+        if not settled.all():
+            share = np.sqrt(np.count_nonzero(~settled) / np.count_nonzero(~known))
+            rest = from_samples(x, settled, sigma, rng, job, overwrite=True)
+            return replace(
+                rest,
+                holdout_rmse=float(share * rest.holdout_rmse),
+                baseline_rmse=float(share * rest.baseline_rmse),
+                model=f"exactly sparse in the DCT in {len(solves)} of {len(x)} channels; "
+                f"otherwise {rest.model}",
+            )
+        rmse = max(solve.residual * float(np.abs(x[k]).max()) for k, solve in solves.items())
+        figures = job.ended(figures_of(list(solves.values())))
         return _result(x, rmse, model.chooser.baseline(), "exactly sparse in the DCT", figures)
     trial = model.choose(sigma, job)
     wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
@@ -62,14 +78,18 @@ def _result(x: Array, rmse: float, baseline: float, model: str, figures: Result)
     )
 
 
-def _exactly(x: Array, known: Array, job: Job) -> list[Result]:
-    """Fill x if each of its channels is sparse in the DCT. Returns their solves, or none."""
-    solves = []
-    for channel, seen in zip(x, known, strict=True):
-        solve = sparse_solve(channel, seen, job) if job.go_on() else None
-        if solve is None:
-            return []
-        solves.append(solve)
-    for channel, seen, solve in zip(x, known, solves, strict=True):
-        channel[~seen] = solve.x[~seen]
+def _exactly(x: Array, known: Array, job: Job) -> dict[int, Result]:
+    """Fill the channels that are sparse in the DCT, and return their solves.
+
+    A table's columns may be unrelated, so each is tested. In larger data it is all or none.
+    """
+    solves = {}
+    for k in (k for k, seen in enumerate(known) if not seen.all()):
+        solve = sparse_solve(x[k], known[k], job) if job.go_on() else None
+        if solve is not None:
+            solves[k] = solve
+        elif x.ndim > 2 or x.shape[1] > _LONGEST_COLUMN:
+            return {}
+    for k, solve in solves.items():
+        x[k][~known[k]] = solve.x[~known[k]]
     return solves
