@@ -101,6 +101,23 @@ def test_each_column_has_an_error_in_its_own_units(capsys):
     assert "of a column's standard deviation" in err.splitlines()[-1]
 
 
+def test_a_column_that_is_sparse_in_the_dct_is_exact_beside_one_that_is_not():
+    whole = pd.DataFrame({"noisy": WHOLE, "sparse": fft.idct(1.0 * (T % 70 == 9), norm="ortho")})
+    whole.mask(np.c_[LOST, np.roll(LOST, 7)]).to_csv("in.csv", index_label="time")
+    assert run("in.csv -o out.csv") == 0
+    misses = (pd.read_csv("out.csv") - whole).abs()
+    assert misses["sparse"].max() < 1e-5 and rms(misses["noisy"]) < 0.1
+
+
+def test_three_channels_of_an_array_become_colours():
+    whole = np.arange(3.0)[:, None, None] + np.ones((10, 12))
+    np.save("in.npy", np.where(LOST[:120].reshape(10, 12), np.nan, whole))
+    assert run("in.npy --channel-axis 0 -o out.tif") == 0
+    after = read_stored("out.tif")
+    assert after.picture.colour
+    assert_allclose(after.values, np.moveaxis(whole, 0, 2), atol=1e-3)
+
+
 @pytest.mark.filterwarnings("ignore::scipy.io.wavfile.WavFileWarning")
 def test_the_note_on_silence_gives_the_flags_that_mend_it(capsys):
     whole = np.rint(9000 * np.sin(np.arange(1500)[:, None] / [3.1, 4.3] + 1)).astype(int)
@@ -117,13 +134,14 @@ def test_the_note_on_silence_gives_the_flags_that_mend_it(capsys):
     assert rms((after - whole)[damaged]) < 900
 
 
-def test_dead_traces_are_filled():
+def test_dead_and_masked_traces_are_filled():
     pytest.importorskip("segyio")
     whole = np.sin((np.arange(32) + np.arange(24)[:, None]) / 2)
     traces = whole.copy()
-    traces[5], traces[14] = 0, np.inf
+    traces[5], traces[14], traces[19] = 0, np.inf, 9
+    np.save("good.npy", np.arange(24) != 19)
     write_traces("in.sgy", traces, dead=[14])
-    assert run("in.sgy -o out.sgy") == 0
+    assert run("in.sgy --mask good.npy -o out.sgy") == 0
     after = read_stored("out.sgy")
     assert not after.lost.any()
     assert_allclose(after.values, whole, atol=0.1)
@@ -171,8 +189,8 @@ def test_a_jpeg_is_mended_into_a_png():
     ("line", "cause"),
     [
         ("in.npy --gap 0 1", "WAV"),
-        ("in.wav --gap 1", "START and END"),
-        ("in.wav --gap 0.02 0.01", "later than"),
+        ("in.wav --gap 1 --json", "START and END"),
+        ("in.wav --gap=0.02 0.01", "later than"),
         ("in.wav --gap 100 200", "ends at 0.0375"),
         ("in.wav --gap 0.01 0.01001", "no sample"),
         ("in.wav --gap 0 inf", "all the values"),

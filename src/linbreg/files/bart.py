@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from linbreg.files.output import check_output, writing
+from linbreg.files.output import obstacle, writing
 from linbreg.files.refusals import damaged, require_dense
 from linbreg.files.stored import Header, Source, Stored
 from linbreg.files.words import shape_in_words
@@ -63,11 +63,8 @@ def arranged(array: np.ndarray, channel_axis: int) -> np.ndarray:
 
 
 def check(path: Path, shape: tuple[int, ...], listing: Listing | None, itemsize: int) -> None:
-    partner = _partner(path)
-    try:
-        check_output(partner, [".hdr"])
-    except ValueError as error:
-        raise ValueError(f"it needs its header, and linbreg {error}") from None
+    if cause := obstacle(_partner(path), [".hdr"]):
+        raise ValueError(f"its header would be {_partner(path)}, but {cause}")
 
 
 def write(path: Path, array: np.ndarray, listing: Listing | None) -> None:

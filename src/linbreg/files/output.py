@@ -23,7 +23,7 @@ JPEG_SUFFIXES = (".jpg", ".jpeg")
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
     """Raise ValueError now if writing `path` would fail later, or would destroy an input."""
-    cause = _obstacle(path, suffixes, inputs)
+    cause = obstacle(path, suffixes, inputs)
     if cause:
         raise ValueError(f"cannot write {path}: {cause}")
 
@@ -38,7 +38,8 @@ def output_in(folder: Path, name: str) -> Path:
     return path
 
 
-def _obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path]) -> str | None:
+def obstacle(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> str | None:
+    """Why `path` cannot be written, if so."""
     target = behind_links(path)
     if target.is_dir():
         return "it is a folder"

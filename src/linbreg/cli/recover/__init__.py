@@ -1,5 +1,6 @@
 """``linbreg recover``: a signal, image or volume from part of its samples."""
 
+import re
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -16,10 +17,12 @@ class Command(TyperCommand):
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         joined: list[str] = []
-        while args:
-            count = 2 if joined[-1:] == ["--gap"] else 1
-            joined.append(" ".join(args[:count]))
-            args = args[count:]
+        for arg in args:
+            wanting = joined and re.fullmatch(r"--gap(=\S+)?", joined[-1])
+            if wanting and not re.match("--?[a-z]", arg):
+                joined[-1] += (" " if wanting[1] else "=") + arg
+            else:
+                joined.append(arg)
         return super().parse_args(ctx, joined)
 
 

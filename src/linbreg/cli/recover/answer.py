@@ -10,7 +10,7 @@ from linbreg.cli.recover.given import Given
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.files import bart
-from linbreg.files.stored import Picture, as_vector
+from linbreg.files.stored import Header, Picture, as_vector
 from linbreg.files.tables.rewriting import fillable, write_filled
 from linbreg.files.tables.table import Table
 
@@ -20,7 +20,7 @@ def check(request: Request, given: Given) -> None:
     combined = _combines(request, given)
     shape = (given.signal[..., 0] if combined else _arranged(given.data, request, given)).shape
     itemsize = 16 if given.fourier or given.data.dtype.kind == "c" else 8
-    files.check_fit(request.output, shape, given.header, itemsize)
+    files.check_fit(request.output, shape, _header(request, given), itemsize)
 
 
 def write(
@@ -41,12 +41,24 @@ def write(
     if table and files.format_of(path) == "tables":
         _write_like_table(path, table, answer)
         return notes.wrote(path)
-    changes = files.write_array(path, _arranged(answer, request, given), given.header)
+    changes = files.write_array(path, _arranged(answer, request, given), _header(request, given))
     return notes.wrote(path, changes or "an image for each coil" * given.coils)
 
 
 def _combines(request: Request, given: Given) -> bool:
     return given.coils and files.format_of(request.output) == "images"
+
+
+def _as_colours(request: Request, given: Given) -> bool:
+    """Whether three channels of an array go to an image, as red, green and blue."""
+    marked = given.channel_axis is not None and not given.fourier
+    return marked and given.signal.shape[2:] == (3,) and files.format_of(request.output) == "images"
+
+
+def _header(request: Request, given: Given) -> Header | None:
+    if not _as_colours(request, given) or isinstance(given.header, Picture):
+        return given.header
+    return Picture(given.data.real.dtype, colour=True)
 
 
 def _arranged(array: np.ndarray, request: Request, given: Given) -> np.ndarray:
@@ -56,6 +68,9 @@ def _arranged(array: np.ndarray, request: Request, given: Given) -> np.ndarray:
         return array
     if target == "bart" and given.channel_axis is not None:
         return bart.arranged(array, given.channel_axis)
+    if target == "images" and given.channel_axis is not None and given.signal.ndim == 3:
+        channels = given.parts.split(array)
+        return channels if _as_colours(request, given) else np.moveaxis(channels, -1, 0)
     if source == "bart" and target in ("images", "tables", "matrix_market"):
         return np.atleast_1d(array.squeeze())
     vector = target == "numpy" and not isinstance(given.header, Picture)

@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from linbreg.files.images.pixels import full_level
+from linbreg.files.seismic import Survey
 from linbreg.files.stored import Picture, Stored, as_dense, as_vector
 from linbreg.files.words import shape_in_words
 
@@ -46,6 +47,8 @@ def with_gaps(
     known: np.ndarray = np.ones(shape, bool)
     if mask is not None:
         channel = picture.axes.find("C") if picture and "C" in picture.axes else data.channel_axis
+        if isinstance(data.header, Survey) and mask.values.shape == shape[:-1]:
+            channel = len(shape) - 1  # A flag for each trace serves all its samples.
         if channel is not None and mask.values.ndim < len(shape):  # One serves every channel.
             one = shape[:channel] + shape[channel + 1 :]
             known = np.expand_dims(read_mask(mask, one, invert), channel)
@@ -76,6 +79,5 @@ def missing_in_words(gaps: np.ndarray, what: str, hint: str, flag: str) -> str:
     if not gaps.any():
         return f"linbreg: warning: nothing is missing; {flag} says which part is damaged"
     share = gaps.mean()
-    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({share:.1%})" + hint * int(
-        share > 0.5
-    )
+    part = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({part})" + hint * int(share > 0.5)

@@ -8,6 +8,7 @@ from linbreg.cli.recover import dropouts, signals
 from linbreg.cli.recover.gaps import missing_in_words, with_gaps
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
+from linbreg.files.bart import COILS, Listing
 from linbreg.files.refusals import require_dense
 from linbreg.files.stored import Header, Picture, Stored
 from linbreg.files.tables.table import Table
@@ -86,7 +87,7 @@ def _is_fourier(request: Request, stored: Stored, notes: Notes) -> bool:
 
 
 def _channel_axis(asked: int | None, stored: Stored) -> int | None:
-    if asked is None:
+    if asked is None or (asked == COILS and isinstance(stored.header, Listing)):
         return stored.channel_axis
     shape, picture = stored.values.shape, stored.picture
     if not -len(shape) <= asked < len(shape) or len(shape) == 1:
