@@ -19,7 +19,8 @@ _HOPE = 4  # It is dropped if so many more such rounds would leave it far behind
 _FAR_BEHIND = 1.25
 _EXACT = 1e-5  # an error, beside that of zero filling, that single precision cannot improve
 _LEAST_SHARE = 0.15  # in the mix, to be worth a last solve
-_NO_GAIN = 0.98
+_USELESS = 0.98  # of the error of zero filling
+NO_GAIN = "; it cannot beat the baseline, zero filling"
 
 
 @dataclass
@@ -89,10 +90,9 @@ def contest(
     except KeyboardInterrupt:
         job.stop()
     filled = kspace + sum(share * (fit.kspace - kspace) for fit, share in mix.items())
-    first, *others = (fit.prior.words for fit in mix)
-    model = first + (f", mixed with {' and '.join(others)}" if others else "")
-    if rmse > _NO_GAIN * baseline:
-        model += "; it cannot beat the baseline, zero filling"
+    model = "sparse in " + ", and in ".join(fit.prior.words for fit in mix)
+    if rmse > _USELESS * baseline:
+        model += NO_GAIN
     return Estimate(filled, rmse, baseline, model, solves, len(solves) == len(mix))
 
 

@@ -29,7 +29,7 @@ class Fit:
         """Go on with these known samples."""
         kspace = double(kspace * known)
         if (mixing := self.prior.mixing) is not None:
-            kspace = np.tensordot(mixing, kspace, 1)
+            kspace = np.tensordot(mixing[: self.prior.padding.shape[0]], kspace, 1)
             known = np.broadcast_to(known.any(axis=0), kspace.shape)
         self.A = Spectra(known, self.prior.padding)
         self.b = self.A.measured(kspace)
@@ -38,7 +38,9 @@ class Fit:
     @property
     def kspace(self) -> Array:
         kspace, mixing = centred_fft(self.prior.padding.synthesise(self.x)), self.prior.mixing
-        return kspace if mixing is None else np.tensordot(np.linalg.pinv(mixing), kspace, 1)
+        if mixing is None:
+            return kspace
+        return np.tensordot(np.linalg.inv(mixing)[:, : len(kspace)], kspace, 1)
 
     def advance(self) -> None:
         self.x, self.q = solve_roughly(*self._posed(), _STEPS)

@@ -5,16 +5,16 @@ from dataclasses import replace
 import numpy as np
 
 from linbreg.estimate.job import Job
-from linbreg.estimate.kspace.contest import Estimate, contest
+from linbreg.estimate.kspace.contest import NO_GAIN, Estimate, contest
 from linbreg.estimate.kspace.holdout import hold_out
-from linbreg.estimate.kspace.maps import Box, centre_of, coil_maps
-from linbreg.estimate.kspace.priors import NOISY, wavelets
+from linbreg.estimate.kspace.maps import Box, centre_of, coil_maps, require_centre, size_of
+from linbreg.estimate.kspace.priors import NOISY, WAVELETS, wavelets
 from linbreg.linalg.arrays import Array
 
 _OUTER = 0.1  # the share of the samples, farthest from the centre, that is taken for noise
 _QUIETEST = 0.1  # No mix of coils is taken to have less than this share of the mean noise power.
 _ALIKE = 0.99  # the share of their samples that the coils must have in common, to be mixed
-_FEWEST_COILS, _LOST = 8, 1e-3  # Beyond so many, virtual coils with this share of the energy go.
+_FEWEST_COILS, _LOST = 8, 1e-4  # Beyond so many, virtual coils with this share of the energy go.
 _PADDING = 3  # An empty border this many times as wide as the usual wide gap is not a gap.
 
 
@@ -23,24 +23,35 @@ def many_coils(
 ) -> Estimate:
     job.show("estimating coil maps", 0.0)
     inside = (slice(None), *_without_padding(known))
-    filled, kspace, known = kspace.copy(), kspace[inside], known[inside]
-    if known.all() and not noise:
-        return Estimate(filled, 0.0, 0.0, "nothing is missing but a border, which stays zero")
-    box = centre_of(kspace, known)
-    folds = hold_out(kspace, known, box, False, rng)
+    if known[inside].all() and not noise:
+        folds = hold_out(kspace, known, inside[1:], False, rng)
+        rmse = folds[0].baseline if folds else np.nan
+        return Estimate(kspace, rmse, rmse, "only a border is missing, and stays zero" + NO_GAIN)
+    found = _estimate(kspace[inside], known[inside], noise, rng, job)
+    filled = np.zeros_like(kspace)
+    filled[inside] = found.kspace
+    border = "; the empty border stays zero" * (filled.shape != found.kspace.shape)
+    return replace(found, kspace=filled, model=found.model + border)
+
+
+def _estimate(
+    kspace: Array, known: Array, noise: float, rng: np.random.Generator, job: Job
+) -> Estimate:
+    box, common = centre_of(kspace, known), np.asarray(known.all(axis=0))
+    require_centre(box, common.shape)
+    covariance = _outer_covariance(kspace, common)
     # Coils can be mixed only where all have the same samples, and a given σ is in their own units.
     # A few that are zero by chance, as in integer data, do no harm.
-    mixable = not noise and known.all(axis=0).sum() > _ALIKE * known.any(axis=0).sum()
-    mixing = _virtual_coils(kspace, known, box) if mixable else None
-    maps = coil_maps(kspace if mixing is None else np.tensordot(mixing, kspace, 1), box)
+    mixable = not noise and common.sum() > _ALIKE * known.any(axis=0).sum()
+    mixing, kept = _virtual_coils(kspace[:, *box], covariance) if mixable else (None, 0)
+    rows = np.eye(len(kspace)) if mixing is None else mixing[:kept]
+    power = np.median(np.linalg.eigvalsh(rows @ covariance @ rows.conj().T))
+    maps = coil_maps(np.tensordot(rows, kspace, 1), box, np.sqrt(abs(power)))
+    prior = replace(wavelets(maps, WAVELETS, NOISY), mixing=mixing)
+    found = contest([prior], kspace, known, hold_out(kspace, known, box, False, rng), noise, job)
     sets = "one set" if len(maps) == 1 else "two sets"
-    centre = " × ".join(str(side.stop - side.start) for side in box)
-    words = f"{sets} of coil maps from a centre of {centre}; sparse in undecimated Haar wavelets"
-    prior = replace(wavelets(maps, words, NOISY), mixing=mixing)
-    found = contest([prior], kspace, known, folds, noise, job)
-    filled[inside] = found.kspace
-    border = "; the empty border stays zero" * (filled.shape != kspace.shape)
-    return replace(found, kspace=filled, model=found.model + border)
+    words = f"{sets} of coil maps from a centre of {size_of(box)}"
+    return replace(found, model=f"{words}; {found.model}")
 
 
 def _without_padding(known: Array) -> Box:
@@ -55,20 +66,18 @@ def _without_padding(known: Array) -> Box:
     return tuple(box)
 
 
-def _virtual_coils(kspace: Array, known: Array, box: Box) -> Array:
-    """A row for each mix of coils that is worth solving for."""
-    whitening = _whitening(kspace, known)
-    centre = whitening @ kspace[:, *box].reshape(len(kspace), -1)
+def _outer_covariance(kspace: Array, seen: Array) -> Array:
+    """Between the coils, in the samples farthest from the centre, which are mostly noise."""
+    radii = sum((k / n - 0.5) ** 2 for k, n in zip(np.nonzero(seen), seen.shape, strict=True))
+    outer = kspace[:, seen][:, radii >= np.quantile(radii, 1 - _OUTER)]
+    return outer @ outer.conj().T / outer.shape[1]
+
+
+def _virtual_coils(centre: Array, covariance: Array) -> tuple[Array, int]:
+    """Mixes of coils with white noise, strongest first, and how many are worth solving for."""
+    powers, vectors = np.linalg.eigh(covariance)
+    whitening = (vectors / np.maximum(powers / (powers.mean() or 1), _QUIETEST) ** 0.5).conj().T
+    centre = whitening @ centre.reshape(len(centre), -1)
     energies, vectors = np.linalg.eigh(centre @ centre.conj().T)
     faint = np.count_nonzero(np.cumsum(energies)[:-_FEWEST_COILS] < _LOST * energies.sum())
-    return vectors[:, faint:].conj().T @ whitening
-
-
-def _whitening(kspace: Array, known: Array) -> Array:
-    """The mix of coils whose noise is independent and equal, at about the same total power."""
-    places = np.nonzero(known.all(axis=0))
-    radii = sum((k / n - 0.5) ** 2 for k, n in zip(places, known.shape[1:], strict=True))
-    outer = kspace[:, known.all(axis=0)][:, radii >= np.quantile(radii, 1 - _OUTER)]
-    powers, vectors = np.linalg.eigh(outer @ outer.conj().T)
-    powers = np.maximum(powers / (powers.mean() or 1.0), _QUIETEST)
-    return (vectors / np.sqrt(powers)) @ vectors.conj().T
+    return vectors[:, ::-1].conj().T @ whitening, len(centre) - int(faint)

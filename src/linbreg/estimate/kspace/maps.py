@@ -18,7 +18,7 @@ Box = tuple[slice, ...]
 _WIDEST, _NARROWEST = 24, 6  # the centre, along one axis
 _PATCH = {1: 6, 2: 6, 3: 4}  # the width of a patch, by the number of axes
 _COARSE = {1: 512, 2: 96, 3: 32}  # the grid on which the eigenvectors are found
-_FAINTEST = 0.02  # the least singular value of the subspace, as a share of the largest
+_FAINTEST, _SURE = 0.005, 0.3  # shares of the top singular value: never in the subspace, and always
 _POWER_STEPS = 20
 _FOLDED, _FOLDED_SHARE = 0.9, 0.01  # a second eigenvalue, and the share of the energy that has it
 
@@ -26,11 +26,10 @@ _FOLDED, _FOLDED_SHARE = 0.9, 0.01  # a second eigenvalue, and the share of the 
 def centre_of(kspace: Array, known: Array) -> Box:
     """A large box that every coil has measured, as near as can be to the strongest sample."""
     full = np.asarray(known.all(axis=0))
-    peak = np.unravel_index(np.argmax((np.abs(kspace) ** 2).sum(axis=0)), full.shape)
     depth = scipy.ndimage.distance_transform_cdt(np.pad(full, 1), "chessboard")
     depth = np.minimum(depth[(slice(1, -1),) * full.ndim], _WIDEST // 2)
     seeds = np.argwhere(depth == depth.max())
-    seed = seeds[((seeds - peak) ** 2).sum(axis=1).argmin()]
+    seed = seeds[((seeds - _peak(kspace)) ** 2).sum(axis=1).argmin()]
     box = [slice(k, k + 1) for k in seed]
     for _ in range(_WIDEST):
         for axis, (down, up) in ((a, way) for a in range(full.ndim) for way in ((1, 0), (0, 1))):
@@ -41,46 +40,65 @@ def centre_of(kspace: Array, known: Array) -> Box:
     return tuple(box)
 
 
-def coil_maps(kspace: Array, box: Box) -> Array:
+def size_of(box: Box) -> str:
+    return " × ".join(str(side.stop - side.start) for side in box)
+
+
+def require_centre(box: Box, grid: tuple[int, ...]) -> None:
+    if any(side.stop - side.start < min(_NARROWEST, n) for side, n in zip(box, grid, strict=True)):
+        raise ValueError(
+            "the fully sampled centre of k-space is too small to estimate coil maps: it has "
+            f"{size_of(box)} samples, and this calibration region needs {_NARROWEST} along each "
+            f"axis, or better {_WIDEST}. Measure more of it, or reconstruct each coil by itself"
+        )
+
+
+def coil_maps(kspace: Array, box: Box, noise: float) -> Array:
     """(set, coil, *grid), orthonormal at each point. The first set leaves a nearly real image."""
     centre, grid = kspace[:, *box], kspace.shape[1:]
-    if any(width < min(_NARROWEST, n) for width, n in zip(centre.shape[1:], grid, strict=True)):
-        raise ValueError(
-            "the fully measured centre of k-space is too small to estimate coil maps: it has "
-            f"{' × '.join(map(str, centre.shape[1:]))} samples, and each axis needs {_NARROWEST}, "
-            f"or better {_WIDEST}. Measure more of it, or reconstruct each coil by itself"
-        )
     coarse = tuple(min(n, _COARSE[len(grid)]) for n in grid)
-    projection, blurred = _projection(centre, coarse), blurred_images(kspace, box, coarse)
+    projection, blurred = _projection(centre, noise, coarse), blurred_images(kspace, box, coarse)
+    mixes = np.linalg.svd(centre.reshape(len(centre), -1), full_matrices=False)[0]
+    starts = np.multiply.outer(mixes.T[:2], np.ones(coarse)).astype(np.complex64)
+    blurred = starts[0] if blurred is None else blurred
     first = _eigenvector(projection, blurred, [])[0]
-    strongest = np.linalg.svd(centre.reshape(len(centre), -1), full_matrices=False)[0][:, 1]
-    start = np.multiply.outer(strongest, np.ones(coarse, np.float32))
-    second, value = _eigenvector(projection, start, [first])
-    energy = (np.abs(blurred) ** 2).sum(axis=0)
-    folds = len(centre) > 2 and energy[value > _FOLDED].sum() > _FOLDED_SHARE * energy.sum()
+    found = [first]
+    if len(centre) > 2:
+        second, value = _eigenvector(projection, starts[1], [first])
+        energy = (np.abs(blurred) ** 2).sum(axis=0)
+        found += [second] * bool(energy[value > _FOLDED].sum() > _FOLDED_SHARE * energy.sum())
     maps: list[Array] = []
-    for vectors in (first, second)[: 1 + folds]:
+    for vectors in found:
         maps.append(_unit(_stretched(vectors, grid).astype(complex), maps)[0])
     return np.array(maps)
 
 
-def blurred_images(kspace: Array, box: Box, grid: tuple[int, ...]) -> Array:
-    """The images of the centre alone, on any grid."""
-    tapers = [np.hanning(side.stop - side.start + 2)[1:-1] for side in box]
-    offsets = [
-        np.arange(s.start, s.stop) - n // 2 for s, n in zip(box, kspace.shape[1:], strict=True)
-    ]
-    return _waves(kspace[:, *box] * reduce(np.multiply.outer, tapers), offsets, grid)
+def blurred_images(kspace: Array, box: Box, grid: tuple[int, ...]) -> Array | None:
+    """On any grid, from as much of the box as is symmetric about the peak. They show the phase."""
+    peak, lengths = _peak(kspace), kspace.shape[1:]
+    reaches = [min(k - side.start, side.stop - 1 - k) for k, side in zip(peak, box, strict=True)]
+    if any(reach < (n > _NARROWEST) for reach, n in zip(reaches, lengths, strict=True)):
+        return None
+    places = [np.arange(k - reach, k + reach + 1) for k, reach in zip(peak, reaches, strict=True)]
+    taper = reduce(np.multiply.outer, [np.hanning(len(k) + 2)[1:-1] for k in places])
+    frequencies = [k - n // 2 for k, n in zip(places, lengths, strict=True)]
+    return _waves(kspace[np.ix_(np.arange(len(kspace)), *places)] * taper, frequencies, grid)
 
 
-def _projection(centre: Array, grid: tuple[int, ...]) -> Array:
+def _peak(kspace: Array) -> tuple[np.intp, ...]:
+    return np.unravel_index(np.argmax((np.abs(kspace) ** 2).sum(axis=0)), kspace.shape[1:])
+
+
+def _projection(centre: Array, noise: float, grid: tuple[int, ...]) -> Array:
     """(coil, coil, *grid)."""
     coils, axes = len(centre), range(1, centre.ndim)
     patch = tuple(min(_PATCH[len(grid)], (width + 2) // 3 + 1, width) for width in centre.shape[1:])
     rows = np.moveaxis(sliding_window_view(centre, patch, tuple(axes)), 0, len(grid))
     rows = rows.reshape(-1, coils * prod(patch)).astype(complex)
     squares, vectors = np.linalg.eigh(rows.T @ rows.conj())
-    kept = vectors[:, squares > _FAINTEST**2 * squares[-1]][:, -(len(vectors) * 2 // 3) :]
+    by_noise = (noise * np.sqrt(rows.shape).sum()) ** 2  # the largest that noise alone would give
+    least = np.clip(by_noise, _FAINTEST**2 * squares[-1], _SURE**2 * squares[-1])
+    kept = vectors[:, squares > least][:, -(len(vectors) * 2 // 3) :]
     pairs = (kept @ kept.conj().T).reshape(coils, *patch, coils, *patch) / prod(patch)
     lags = np.zeros((coils, coils, *(2 * width - 1 for width in patch)), complex)
     for place in np.ndindex(patch):

@@ -15,7 +15,6 @@ from linbreg.operators.coils import centred_fft
 from linbreg.operators.measurement import Measurement
 
 _SYMMETRIC = 1e-5  # how closely the samples of a real image match their mirror images
-_PHASE_FROM = 4  # the narrowest centre that gives a phase
 
 
 def one_coil(
@@ -56,10 +55,8 @@ def _estimate(
     kspace: Array, known: Array, real: bool, noise: float, rng: np.random.Generator, job: Job
 ) -> Estimate:
     grid, box = kspace.shape[1:], centre_of(kspace, known)
-    phased = not real and min(side.stop - side.start for side in box) >= _PHASE_FROM
-    phase = (
-        np.exp(1j * np.angle(blurred_images(kspace, box, grid).astype(complex))) if phased else None
-    )
+    blurred = None if real else blurred_images(kspace, box, grid)
+    phase = None if blurred is None else np.exp(1j * np.angle(blurred.astype(complex)))
     folds = hold_out(kspace, known, box, real, rng)
     exact = None if noise else _exactly(kspace, known, folds, job)
     return exact or contest(one_coil_priors(grid, phase), kspace, known, folds, noise, job)

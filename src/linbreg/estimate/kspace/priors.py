@@ -16,12 +16,13 @@ from linbreg.operators.windows import Window, Windows
 from linbreg.regularizers.elastic import Elastic
 from linbreg.regularizers.elastic_parts import ElasticParts
 
+WAVELETS = "undecimated Haar wavelets"
 _WINDOW = {1: 32, 2: 16, 3: 8}  # by the number of axes
 _LEVELS = {1: 4, 2: 3, 3: 2}
 _COARSER = 2**-0.5  # the factor on the weights from one level of wavelets to the next
 _OWN_PART = 0.3  # how far the real and imaginary parts keep to their own local sizes
 _LEAK = 0.02  # the share of either part that is expected in the other, even in a real image
-_TRUST = 2.0  # the weight of what the coil maps miss, beside a typical wavelet's
+_TRUST = 1.7  # the weight of what the coil maps miss, beside a typical wavelet's
 
 
 @dataclass(frozen=True)
@@ -33,7 +34,7 @@ class Rule:
 
 
 NATURAL = Rule(power=0.7, own=0.15, floor=0.1, curve=0.5)
-NOISY = Rule(power=0.7, own=0.15, floor=0.1, curve=3.0)  # What coil maps miss is mostly noise.
+NOISY = Rule(power=0.7, own=0.15, floor=0.1, curve=2.5)  # What coil maps miss is mostly noise.
 SPARSE = Rule(power=0.5, own=1.0, floor=1.0, curve=0.01)
 
 
@@ -43,13 +44,13 @@ class Prior:
 
     J: ClassVar[type[Elastic]] = Elastic
 
-    words: str
+    words: str  # to follow "sparse in"
     L: Operator
     padding: Basis
     rule: Rule
     layout: tuple[int, ...]
     places: tuple[int, ...]
-    mixing: Array | None = None  # from the coils to the virtual ones that x is made of
+    mixing: Array | None = None  # from the coils to virtual ones, of which x holds the first
 
     def weights(self, z: Array, local: bool) -> tuple[Array, float]:
         """And the size that has a weight of 1. Unless `local`, each band has one weight."""
@@ -130,20 +131,16 @@ def one_coil_priors(grid: tuple[int, ...], phase: Array | None) -> list[Prior]:
     """The first is the one to use when nothing can be tested."""
     plain = np.ones((1, 1, *grid), complex)
     priors = [
-        wavelets(plain, "sparse in undecimated Haar wavelets"),
-        wavelets(plain, "piecewise constant", SPARSE, levels=1),
+        wavelets(plain, WAVELETS),
+        wavelets(plain, "its jumps (piecewise constant)", SPARSE, levels=1),
         _windows(grid),
     ]
     if phase is not None:
-        priors.append(
-            wavelets(phase[None], "sparse in undecimated Haar wavelets under a smooth phase")
-        )
+        priors.append(wavelets(phase[None], f"{WAVELETS} under a smooth phase"))
     for name, basis in bases(grid).items():
         padding = Basis((1, *grid), (1, *basis.padded))
         basis.shape, basis.inside = basis.padded, ()
-        priors.append(
-            Prior(f"sparse in {name}", _InBasis(basis), padding, SPARSE, (basis.size,), (0,))
-        )
+        priors.append(Prior(name, _InBasis(basis), padding, SPARSE, (basis.size,), (0,)))
     return priors
 
 
@@ -153,7 +150,7 @@ def _windows(grid: tuple[int, ...]) -> Prior:
     padded = tuple(window.padded(n) for n in grid)
     L = Windows(padded, (window,) * len(grid), np.eye(1), real=False)
     padding, places = Basis((1, *grid), (1, *padded)), tuple(range(1, 2 * len(grid), 2))
-    return Prior(f"sparse in Fourier windows of {size}", L, padding, NOISY, tuple(L.layout), places)
+    return Prior(f"Fourier windows of {size}", L, padding, NOISY, tuple(L.layout), places)
 
 
 def _geometric_mean(sizes: Array) -> float:
