@@ -22,6 +22,7 @@ ON_THE_PAGE = (
     "dense",
     "large",
     "nmr",
+    "mri",
     "photo",
     "long_signals",
     "priors",

@@ -13,7 +13,7 @@ from linbreg.estimate.kspace.maps import Box
 from linbreg.linalg.arrays import Array
 
 _SHARE, _MOST_CHANCE, _FEWEST = 0.08, 0.12, 3  # of those that may be hidden; of any one; in all
-_AFFORDABLE, _MOST_FOLDS = 1 << 14, 5  # Small data needs more folds: this many samples in all.
+_AFFORDABLE, _MOST_FOLDS = 3 << 14, 4  # Small data needs more folds: this many samples in all.
 _WIDTHS = (1, 2, 3, 5, 8, 12)  # of the hidden patches, tried in turn
 _DEEP_ENOUGH = 0.6  # the depth of the hidden samples, as a share of that of the missing ones
 _TINY = 1e-60
