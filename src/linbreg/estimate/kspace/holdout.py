@@ -16,6 +16,7 @@ _SHARE, _MOST_CHANCE, _FEWEST = 0.08, 0.12, 3  # of those that may be hidden; of
 _AFFORDABLE, _MOST_FOLDS = 3 << 14, 4  # Small data needs more folds: this many samples in all.
 _WIDTHS = (1, 2, 3, 5, 8, 12)  # of the hidden patches, tried in turn
 _DEEP_ENOUGH = 0.6  # the depth of the hidden samples, as a share of that of the missing ones
+_DEEPENING = 0.7  # The squared error grows as this power of the depth in a gap.
 _TINY = 1e-60
 _RING_GROWTH = 1.4  # in the count of samples, from one ring round the centre to the next
 
@@ -46,7 +47,7 @@ class Holdout:
         errors = np.bincount(self.rings, np.abs(guess - self.truth) ** 2) + _TINY
         sizes = np.bincount(self.rings, np.abs(self.truth) ** 2) + _TINY
         precision = np.bincount(self.rings) * np.maximum(1 / errors - 1 / sizes, 0)
-        precision = precision[self.missing_rings] / self.depths
+        precision = precision[self.missing_rings] / self.depths**_DEEPENING
         return float(np.sqrt(self.shares @ (1 / (1 / self.power + precision))))
 
 
