@@ -16,6 +16,7 @@ from benchmarks.table import Table, Target
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
 ON_THE_PAGE = (
+    "signals",
     "noisy",
     "path",
     "regression",

@@ -69,14 +69,15 @@ def cases(seed: int = 0) -> Iterator[Case]:
         ("astronaut", "scratches", False),
         ("camera", "blocks", False),
         ("brick", "blocks", False),
+        ("coffee", "blocks", False),
         ("chelsea", "30% kept", True),
         ("coins", "scratches", True),
-        ("coffee", "blocks", True),
+        ("immunohistochemistry", "blocks", True),
     ):
         truth = photo(name)
         yield Case(f"Photo {name}, {loss}", "photo", truth, losses[loss](truth.shape, rng), aside)
     short = pywt.data.ecg().astype(float)
-    yield Case("Short ECG, 50% kept", "series", short, scattered(short.shape, rng, 0.5), True)
+    yield Case("Short ECG, 50% kept", "series", short, scattered(short.shape, rng, 0.5))
     if DATA.is_dir():
         yield from _measured(rng)
 

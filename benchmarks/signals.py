@@ -51,7 +51,8 @@ def run(settings: Settings) -> Table:
                 "Expected over real": f"{found.holdout_rmse / case.rmse(found.x):.2f}",
             }
         )
-    print(geometric_mean(ratios), min(ratios), speedups)
+    mean = 1 / geometric_mean(ratios)
+    table.targets.append(Target("Real signals", "0.75 of the error", f"{mean:.2f}", mean <= 0.75))
     for loss, each in speedups.items():
         table.targets.append(Target.faster(f"Photos, {loss}", FSR, geometric_mean(each), 2))
     return table

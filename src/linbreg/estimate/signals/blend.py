@@ -10,7 +10,7 @@ from linbreg.linalg.arrays import Array, as_real
 CLASSES = 12  # of depth, each twice as deep as the last
 _BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 2, 8, 32, beyond.
 _STRETCHES = 4
-_MOST_DOUBT = 0.05
+_MOST_DOUBT = 0.1
 _ALL = slice(None)
 
 
@@ -26,10 +26,10 @@ class Hidden:
     classes: Array
     weights: Array
     untested: float  # the share of the gaps that is far deeper than any hidden sample
-    doubt: float  # how far chance may move an error, as a share of it. Few gaps leave much.
+    doubt: float  # how far chance may move an error, as a share of it.
 
     @classmethod
-    def of(cls, truth: Array, depth: Array, real_depth: Array, gaps: int) -> "Hidden":
+    def of(cls, truth: Array, depth: Array, real_depth: Array, doubt: float) -> "Hidden":
         classes = class_of(depth)
         have = np.bincount(classes, minlength=CLASSES)
         real = np.bincount(class_of(real_depth), minlength=CLASSES) if len(real_depth) else have
@@ -39,7 +39,7 @@ class Hidden:
         want, got = (np.bincount(nearest, count, CLASSES) for count in (real, have))
         weights = (want / np.maximum(got, 1))[nearest[classes]] / real.sum()
         untested = real[classes.max() + 2 :].sum() / real.sum()
-        return cls(truth, classes, weights, untested, min(_MOST_DOUBT, 2 / gaps))
+        return cls(truth, classes, weights, untested, doubt)
 
     def rmse(self, estimate: Array, units: Array | float = 1.0) -> float:
         return float(np.sqrt(self.weights @ np.abs(units * (estimate - self.truth)) ** 2))
@@ -67,6 +67,13 @@ class Hidden:
             shares = self.mix(estimates, ~own)
             found[own] = mixed(shares, [each[own] for each in estimates], self.classes[own])
         return found
+
+
+def doubt_of(misses: Array, gaps: int) -> float:
+    """It grows as the gaps get fewer, or as a few samples come to hold most of the error."""
+    squares = np.abs(misses) ** 2
+    share = squares / (squares.sum() or 1.0)
+    return min(_MOST_DOUBT, max(2 / gaps, float(share @ share)))
 
 
 def _least_mix(misses: Array, ridge: float) -> Array:

@@ -8,7 +8,7 @@ from scipy.fft import next_fast_len
 from scipy.ndimage import uniform_filter
 
 from linbreg.estimate.signals import smooth
-from linbreg.estimate.signals.blend import Hidden, mixed
+from linbreg.estimate.signals.blend import Hidden, doubt_of, mixed
 from linbreg.estimate.signals.frames import Fit, Recipe
 from linbreg.estimate.signals.hiding import count_gaps, depth_of
 from linbreg.linalg.arrays import Array
@@ -95,7 +95,8 @@ class Chooser:
         self.deepest = int(np.quantile(real, 0.98)) if len(real) else 1
         depth = self._on_hidden(lambda t: depth_of(t.left))
         gaps = sum(count_gaps(trial.hidden) for trial in trials)
-        self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real, gaps)
+        doubt = doubt_of(self._on_hidden(lambda t: t.guess - t.values), gaps)
+        self.hidden = Hidden.of(self._on_hidden(lambda t: t.values), depth, real, doubt)
         self.units = self._on_hidden(lambda t: np.broadcast_to(units, t.values.shape))
         self.units = self.units * busier(trials, self.deepest)
         self.estimates: dict[Recipe | int, Array] = {MEAN: 0 * self.hidden.truth}
@@ -130,20 +131,27 @@ class Chooser:
         if recipes and self.go_on():
             recipes[0] = self._weights_and_noise(recipes[0], given_noise)
         plain = [part for part in plain if part in self.estimates]
-        parts: list[Recipe | int] = [*recipes[:1], *plain]
-        for part in parts[:: -1 if given_noise else 1]:  # Denoising needs one recipe to stay.
-            rest = [other for other in parts if other != part]
-            needed = not rest or (given_noise and part in recipes[:1])
-            if not needed and _GAIN**0.3 * self._mixed_error(rest) <= self._mixed_error(parts):
-                parts = rest
-        for other in recipes[1:2] if recipes and recipes[0] in parts else []:
-            # Where few gaps leave the choice in doubt, the runner-up is a hedge.
-            gain = _GAIN + self.hidden.doubt
-            if self._mixed_error([*parts, other]) < gain * self._mixed_error(parts):
-                parts.append(other)
+        # A quintic swings wildly in a long gap, so it is only for signals that are truly smooth.
+        if smooth.QUINTIC in plain and self._error(smooth.QUINTIC) > 0.5 * self._error(
+            smooth.CUBIC
+        ):
+            plain.remove(smooth.QUINTIC)
+        parts = self._team([*recipes[:2], *plain], recipes[:given_noise])
         shares = self.hidden.mix([self.estimates[part] for part in parts])
         rmse = self._mixed_error(parts, self.units)
         return Plan(parts, shares, self.mixing, rmse, self.baseline(), self.hidden.untested)
+
+    def _team(self, rivals: list[Recipe | int], needed: list[Recipe]) -> list[Recipe | int]:
+        """The best rival, with each other that lowers the mix's error or that may be as good."""
+        best, *others = sorted(rivals, key=self._error)
+        parts: list[Recipe | int] = list(dict.fromkeys([*needed, best]))
+        error = self._mixed_error(parts)
+        for other in (other for other in others if other not in parts):
+            close = self._error(other) < (1 + 4 * self.hidden.doubt) * self._error(best)
+            mix = self._mixed_error([*parts, other])
+            if mix < (_GAIN + close * self.hidden.doubt) * error:
+                parts, error = [*parts, other], mix
+        return parts
 
     def baseline(self) -> float:
         """The error of the best plain interpolation that has been tried."""

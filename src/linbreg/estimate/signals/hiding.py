@@ -28,7 +28,9 @@ def hide(known: Array, rng: np.random.Generator, spared: Array | None = None) ->
     """Copies of the real gaps at other places. `spared` samples were hidden in an earlier fold."""
     small = _reduced(known)
     free = small if spared is None else small & ~spared[tuple(map(slice, small.shape))]
-    wanted, hidden = max(1.0, _SHARE * small.sum()), np.zeros_like(small)
+    # In a picture with little damage, twice as many gaps still stand clear of each other.
+    roomy = len(varying_axes(known)) > 1 and small.mean() > 0.85
+    wanted, hidden = max(1.0, (1 + roomy) * _SHARE * small.sum()), np.zeros_like(small)
     pieces, loose = _pieces(small)
     if loose > 0 or not pieces.any():
         share = min(1.0, (loose or 1.0) * wanted / max(free.sum(), 1))
