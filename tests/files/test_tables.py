@@ -114,7 +114,7 @@ def test_small_tables(read, text, values):
         ("a,b\n", "no row below the header"),
         ("\n\n", "no table"),
         ("a,b\nc,d\n", "no column of numbers"),
-        (b"\x89PNG\0\0\0\0\1\2", "not text"),
+        (b"\x89abc\0\0\0\0\1\2", "not text"),
         # No time stamp: it would be in the test's name, which every worker must agree on.
         (gzip.compress(CLEAN.encode(), mtime=0)[:-9], "cut short"),
     ],

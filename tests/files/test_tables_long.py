@@ -1,10 +1,11 @@
 """Lines of row, column and value."""
 
+import numpy as np
 import pandas as pd
 import pytest
 
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.long import quick, read_carefully, read_long
+from linbreg.files.tables.long import quick, read_carefully, read_long, spans, write_long
 
 PLAIN = "NA,007,4.5\nann,7,3\nNA,7,1\n"
 ENTRIES = [("NA", "007", 4.5), ("ann", "7", 3), ("NA", "7", 1)]
@@ -41,14 +42,36 @@ def saved(tmp_path):
 )
 def test_both_readers_keep_labels_as_typed(saved, text):
     long = read_long(saved(text), Hints())
-    assert entries(long) == entries(read_carefully(long.head, None)) == ENTRIES
+    assert entries(long) == entries(read_carefully(long.head, Hints())) == ENTRIES
 
 
 def test_blocks_share_their_labels(saved, monkeypatch):
-    monkeypatch.setattr(quick, "_BLOCK", 500)
+    monkeypatch.setattr(spans, "_BLOCK", 500)
     long = read_long(saved(MANY), Hints())
-    assert quick.read_quickly(long.head, None) is not None
+    assert quick.read_quickly(long.head, Hints()) is not None
     assert entries(long) == [(f"u{n % 7}", str(n), n % 5) for n in range(400)]
+
+
+@pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
+@pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
+def test_gaps_and_notes_stay_on_the_quick_way(saved, monkeypatch, delimiter, end):
+    monkeypatch.setattr(spans, "_BLOCK", 700)
+    rng = np.random.default_rng(0)
+    names = ["a", "Zoë", "12345678", "123456789", "#7", "東京" * 9, '"x, ""y"";"', "東京" * 10]
+    values = ["4", "-0.25", "1e3", "NA", "?", "-999.0", "skip"]
+    lines = [[*rng.choice(names, 2), rng.choice(values)] for _ in range(500)]
+    lines = [delimiter.join(line) for line in [["a", "a", "1"], *lines]]
+    lines[350:350] = ["", "# a note, with; signs", delimiter * 2]
+    text = end.join([*lines, "From a survey" * (delimiter != "  ")])
+    hints = Hints(missing=("-999", "SKIP"))
+    long = read_long(path := saved(text), hints)
+    found, slow = quick.read_quickly(long.head, hints), read_carefully(long.head, hints)
+    assert (found.labels, found.gaps) == (slow.labels, slow.gaps)
+    np.testing.assert_array_equal([*found.codes, found.values], [*slow.codes, slow.values])
+    write_long(path, long, [7.5] * len(long.gaps))
+    for gap in values[3:]:
+        text = text.replace(gap, "7.5")
+    assert path.read_bytes() == text.encode()
 
 
 @pytest.mark.parametrize(

@@ -33,9 +33,6 @@ class Encoding:
     mark: bytes = b""
     guessed: bool = False
 
-    def encode(self, text: str) -> bytes:
-        return self.mark + text.encode(self.name)
-
     def __str__(self) -> str:
         if self.guessed:
             return f"{self.name} (a guess; see --encoding)"

@@ -18,6 +18,10 @@ def complete(
         Path, Option("--output", "-o", metavar="OUT", help="Where to write, in any such format.")
     ],
     columns: options.Columns = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="VALUE", help="Another way to write a gap, as -999. May be repeated."),
+    ] = None,
     exact: Annotated[
         bool, Option("--exact", help="The least nuclear norm, for noiseless data in one unit.")
     ] = False,
@@ -76,7 +80,7 @@ def complete(
     from linbreg.files.tables.grid import Hints
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    hints = Hints(delimiter, decimal, encoding, header)
+    hints = Hints(delimiter, decimal, encoding, header, tuple(missing or ()))
     path = files.split_spec(source)[0]
     inputs = [files.split_spec(spec)[0] for spec in (source, predict) if spec is not None]
     # Text may have any suffix, as u.data has, and its copy may have the same.

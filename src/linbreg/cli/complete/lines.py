@@ -66,9 +66,11 @@ def _tell_of_repeats(
 
 def _repeats(rows: np.ndarray, cols: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The entries whose pair comes again, and the entry at which it next does."""
+    import pandas as pd
+
     keys = rows.astype(np.int64) << 32 | cols
     ordered = np.sort(keys)  # much quicker than argsort, which then sees only the few repeats
-    again = np.flatnonzero(np.isin(keys, ordered[1:][ordered[1:] == ordered[:-1]]))
+    again = np.flatnonzero(pd.Index(keys).isin(ordered[1:][ordered[1:] == ordered[:-1]]))
     again = again[np.argsort(keys[again], kind="stable")]
     same = keys[again[1:]] == keys[again[:-1]]
     return again[:-1][same], again[1:][same]

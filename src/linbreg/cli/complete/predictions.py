@@ -15,7 +15,7 @@ from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.cells import as_seen
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.long import Long, read_long, write_predictions
+from linbreg.files.tables.long import Long, read_long, write_pairs
 from linbreg.files.tables.text import TextGrid
 from linbreg.files.words import counted, listed
 
@@ -91,7 +91,9 @@ def predict(
     asked = [_locate(pairs.labels[i], labels[i], _AXES[i])[pairs.codes[i]] for i in (0, 1)]
     estimates = estimate(outcome, asked, known, pairs.labels, pairs.codes)
     if request.writes_table:
-        write_predictions(request.output, pairs, shown(request, estimates, known.data), decimal)
+        write_pairs(
+            request.output, pairs, "prediction", shown(request, estimates, known.data), decimal
+        )
     else:
         files.write_array(request.output, estimates)
     note(f"Wrote {request.output}: {counted(len(estimates), 'prediction')}")

@@ -14,7 +14,7 @@ from linbreg import Imputation, Result, files
 from linbreg.cli.shared.job import Job
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.rewriting import rounded
+from linbreg.files.tables.spelling import rounded
 from linbreg.notices import silenced
 
 if TYPE_CHECKING:

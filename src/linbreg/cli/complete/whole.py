@@ -1,6 +1,7 @@
 """``linbreg complete`` on a whole matrix, in a table or an array file: read, fit, write back."""
 
 import numpy as np
+import scipy.sparse
 
 from linbreg import Imputation, Result, files
 from linbreg.cli.complete.distrust import fit_trusted
@@ -9,6 +10,8 @@ from linbreg.cli.complete.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import note
 from linbreg.files.refusals import reading, require_dense
+from linbreg.files.stored import Matrix
+from linbreg.files.tables import cells
 from linbreg.files.tables.rewriting import fillable, locked_cells, write_filled
 from linbreg.files.tables.table import read_table
 from linbreg.files.tables.time_columns import numeric_times
@@ -80,10 +83,22 @@ def _with_trends(values: np.ndarray, times: list[int], exact: bool) -> np.ndarra
     return values
 
 
+def _without(matrix: Matrix, missing: tuple[str, ...]) -> Matrix:
+    if isinstance(matrix, np.ndarray) or not missing:
+        return cells.without(matrix, missing)
+    entries = matrix.tocoo()
+    values = cells.without(entries.data, missing)
+    known = ~np.isnan(values)
+    return scipy.sparse.coo_array(
+        (values[known], (entries.row[known], entries.col[known])), matrix.shape
+    )
+
+
 def fill_array(request: Request) -> Result | Imputation:
     notes = Notes()
     matrix = notes.read(request.source, request.hints).values
     notes.release()
+    matrix = _without(matrix, request.hints.missing)
     if matrix.ndim != 2:
         raise ValueError(
             f"{request.source} must hold a matrix, but it has {shape_in_words(matrix.shape)} "

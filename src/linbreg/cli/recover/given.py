@@ -18,6 +18,8 @@ from linbreg.linalg.arrays import Unknown
 
 _MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
 _COPIES_IN_BLOCKS = 8  # of the data, when `reconstruct` takes them a block at a time
+# What `reconstruct` needs from Fourier samples: for each of them, and at least for each pixel.
+_BYTES_A_SAMPLE, _BYTES_A_PIXEL = 400, 1400
 
 
 @dataclass(frozen=True)
@@ -47,8 +49,12 @@ def read(request: Request, notes: Notes) -> Given:
     fourier = _is_fourier(request, stored, notes)
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
     copies = signals.COPIES if fourier or request.stated else _COPIES_IN_BLOCKS
-    require_dense(stored.values.shape, copies * itemsize, "recovering an array")
     stored = replace(stored, channel_axis=_channel_axis(request.channel_axis, stored))
+    size, axis = copies * itemsize, stored.channel_axis
+    if fourier and not request.stated:
+        coils = 1 if axis is None else stored.values.shape[axis]
+        size = max(_BYTES_A_SAMPLE, _BYTES_A_PIXEL // max(coils, 1))
+    require_dense(stored.values.shape, size, "recovering an array")
     if isinstance(stored.header, Sound) and not fourier:
         stored = dropouts.marked(stored, stored.header.coding.rate, request.dropouts)
     flags = None if request.mask is None else notes.read(request.mask, request.hints)
@@ -59,7 +65,6 @@ def read(request: Request, notes: Notes) -> Given:
     if fourier and picture and picture.colour:
         raise ValueError("--measured fourier needs Fourier samples, not a colour image")
 
-    axis = stored.channel_axis
     table = None if fourier or axis == 0 else stored.table
     if table:
         chosen = request.columns is not None or axis is not None

@@ -5,14 +5,16 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterable, Sequence
 from decimal import Decimal
+from itertools import compress
 
 import numpy as np
 
-from linbreg.files.tables.grid import SheetNumber
+from linbreg.files.tables.grid import Missing, SheetNumber
 
 _GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", "?", "\\n"}
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
-_PLAIN = re.compile(r"[0-9eE.+-]*")
+_PLAIN = {".": re.compile(r"[0-9eE.+-]*"), ",": re.compile(r"[0-9eE,+-]*")}
+_PROOF = 1000  # cells that fit one decimal mark alone, with none against it
 
 
 def _real(mark: str, other: str) -> re.Pattern[str]:
@@ -32,7 +34,25 @@ _AMOUNT = re.compile(rf"([+−-]?)({_CURRENCY}\s?|)([+−-]?[\d.,].*?)(\s?(?:%|{
 
 
 def is_gap(cell: str) -> bool:
-    return cell.lower() in _GAPS
+    return cell.lower() in _GAPS or isinstance(cell, Missing)
+
+
+def marked(cells: list[str], missing: Sequence[str]) -> list[str]:
+    """The cells, with those that are spelt like one of `missing` as gaps."""
+    if not missing:
+        return cells
+    words = {word.lower() for word in missing}
+    return [Missing(cell) if cell.lower() in words else cell for cell in cells]
+
+
+def without(values: np.ndarray, missing: Sequence[str]) -> np.ndarray:
+    """The values, with NaN for the numbers among `missing`, however the file spelt them."""
+    for word in missing:
+        value = number(word, "." if number(word, ".") is not None else ",")
+        with np.errstate(over="ignore"):  # A Python number is compared in the array's precision.
+            if value is not None and (found := values == value).any():
+                values = np.where(found, np.nan, values)
+    return values
 
 
 def number(cell: str, decimal: str) -> float | complex | None:
@@ -47,10 +67,10 @@ def number(cell: str, decimal: str) -> float | complex | None:
         cell = unicodedata.normalize("NFKC", cell).replace("−", "-")
     if _REAL[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
-    before, digits, after = _split_unit(cell)
+    before, digits, after = split_unit(cell)
     if (before or after) and _REAL[decimal].fullmatch(digits):
         value = float(digits.translate(_TO_PYTHON[decimal]))
-        return _shifted(value, -2) if "%" in after else value
+        return shifted(value, -2) if "%" in after else value
     if _COMPLEX.fullmatch(cell) and ("," if decimal == "." else ".") not in cell:
         plain = cell.strip("()").replace(" ", "").replace("+-", "-").replace(",", ".")
         try:
@@ -60,7 +80,7 @@ def number(cell: str, decimal: str) -> float | complex | None:
     return None
 
 
-def _split_unit(cell: str) -> tuple[str, str, str]:
+def split_unit(cell: str) -> tuple[str, str, str]:
     """A currency before the number, the number with its sign, and a currency or % after it."""
     match = _AMOUNT.fullmatch(cell)
     if not match or (match[2] and match[4]):
@@ -68,28 +88,33 @@ def _split_unit(cell: str) -> tuple[str, str, str]:
     return match[2], match[1] + match[3], match[4]
 
 
-def _shifted(value: float, places: int) -> float:
+def shifted(value: float, places: int) -> float:
     """Times a power of ten, in decimal, so that 1.1% is 0.011 to the last digit."""
     return float(Decimal(repr(value)).scaleb(places))
 
 
 def unit(cell: str) -> str:
     """The currency or percent sign of a number, if it has one."""
-    before, _, after = _split_unit(cell)
+    before, _, after = split_unit(cell)
     return (before + after).strip()
+
+
+def first_with_unit(cells: Sequence[str]) -> str:
+    """The first number with a currency or percent sign, or nothing."""
+    signed = re.search(f"%|{_CURRENCY}", "".join(cells))  # much quicker than asking each cell
+    return next((cell for cell in cells if unit(cell) and not is_gap(cell)), "") if signed else ""
 
 
 def _require_one_unit(cells: Sequence[str], decimal: str, where: Callable[[str], str]) -> None:
     """Dollars are not euros, and a 7 among percentages may mean 7% or 700%."""
-    signed = re.search(f"%|{_CURRENCY}", "".join(cells))  # much quicker than asking each cell
-    first = next(filter(unit, cells), None) if signed else None
-    if first is None:
+    if not (first := first_with_unit(cells)):
         return
     wanted = unit(first)
     for cell in cells:
         found = unit(cell)
         bare = not found and wanted == "%" and not isinstance(cell, SheetNumber)
-        if found not in ("", wanted) or (bare and abs(number(cell, decimal) or 0) > 1):
+        other = found not in ("", wanted) and not is_gap(cell)
+        if other or (bare and abs(number(cell, decimal) or 0) > 1):
             raise ValueError(
                 f"{where(cell)}: {cell!r} is not in the unit of {first!r} in the same column. "
                 "Write them alike"
@@ -105,14 +130,25 @@ def is_word(cell: str) -> bool:
     return not is_gap(cell) and not is_number(cell)
 
 
-def plain_numbers(cells: Sequence[str]) -> np.ndarray | None:
-    """The quick way, for a column of nothing but gaps and numbers as Python writes them."""
-    if _PLAIN.fullmatch("".join(cell for cell in cells if cell.lower() not in _GAPS)):
-        try:
-            return np.array([math.nan if c.lower() in _GAPS else float(c) for c in cells])
-        except ValueError:
-            return None
-    return None
+def is_plain(cell: str) -> bool:
+    """For a number: whether Python would read it."""
+    return bool(_PLAIN["."].fullmatch(cell)) and cell.count(".") < 2
+
+
+def plain_numbers(cells: Sequence[str], decimal: str = ".") -> np.ndarray | None:
+    """The quick way, for a column of nothing but gaps and numbers with no grouping or unit."""
+    known = [cell.lower() not in _GAPS and type(cell) is not Missing for cell in cells]
+    numbers = list(compress(cells, known))
+    if not _PLAIN[decimal].fullmatch("".join(numbers)):
+        return None
+    if decimal == ",":
+        numbers = [cell.replace(",", ".") for cell in numbers]
+    values = np.full(len(cells), np.nan)
+    try:
+        values[known] = np.fromiter(map(float, numbers), float, len(numbers))
+    except ValueError:
+        return None
+    return values
 
 
 def decimal_mark(
@@ -122,13 +158,17 @@ def decimal_mark(
 
     def holding(signs: str) -> Iterable[str]:
         for sign in signs:
-            for cells in columns:
-                yield from (c for c in cells if sign in c and not isinstance(c, SheetNumber))
+            for cells in (cells for cells in columns if sign in "".join(cells)):
+                yield from (
+                    c for c in cells if sign in c and not isinstance(c, SheetNumber | Missing)
+                )
 
     if delimiter != ";" and not any(holding(",")):
         return "."
     votes, doubtful = {".": 0, ",": 0}, None
     for cell in holding(",."):
+        if min(votes.values()) == 0 and max(votes.values()) > _PROOF:
+            break
         fits = [mark for mark in votes if number(cell, mark) is not None]
         if len(fits) == 2 and re.match(r"-?[$£¥₹].*,", cell):
             fits = ["."]  # Those who write $1,200 mean twelve hundred.
@@ -148,6 +188,8 @@ def column_of(
     cells: Sequence[str], decimal: str, where: Callable[[str], str], advice: str = ""
 ) -> np.ndarray:
     """The numbers of a column. `where` finds a cell that is refused, and `advice` ends that."""
+    if (plain := plain_numbers(cells, decimal)) is not None:
+        return plain
     parsed = [number(cell, decimal) for cell in cells]
     if None in parsed:
         cell = cells[parsed.index(None)]
@@ -169,14 +211,10 @@ def _not_a_number(place: str, cell: str, decimal: str, advice: str) -> ValueErro
     )
 
 
-def spell(value: float | complex, decimal: str = ".", like: str = "") -> str:
-    """The shortest text that reads back as the same number, in the unit of the cell `like`."""
+def spell(value: float | complex, decimal: str = ".") -> str:
+    """The shortest text that reads back as the same number."""
     if value != value:
         return "NaN"
-    if like and unit(like) and isinstance(value, float):
-        before, _, after = _split_unit(like)
-        size = _shifted(abs(value), 2) if "%" in after else abs(value)
-        return f"{'-' * (value < 0)}{before}{spell(size, decimal)}{after}"
     text = f"{value.real!r}{value.imag:+}j" if isinstance(value, complex) else repr(value)
     return text.replace(".", decimal)
 

@@ -8,7 +8,7 @@ DELIMITER_NAMES = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma", " ":
 BYTES_A_CELL = 100  # a Python string, its place in a row and in a column, and its value
 
 # By a row's position (see `Grid.position`), then by column.
-Changes = dict[int, dict[int, float | complex]]
+Changes = dict[int, dict[int, str | float | complex]]
 Row = Sequence[str | float | complex]  # of a table that is being written
 
 
@@ -20,8 +20,10 @@ class Hints:
     decimal: str | None = None
     encoding: str | None = None
     header: bool | None = None
+    missing: tuple[str, ...] = ()  # further ways to write a gap
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "missing", tuple(text.strip() for text in self.missing))
         if self.decimal not in (None, ".", ","):
             raise ValueError(f"--decimal must be . or , but is {self.decimal!r}")
         if self.delimiter is not None:
@@ -34,6 +36,18 @@ class Hints:
 
 class SheetNumber(str):
     """A number that a workbook holds as a number, so that no decimal mark applies to it."""
+
+    __slots__ = ()
+
+
+class SheetTruth(str):
+    """TRUE or FALSE, where a workbook holds it as a truth value and not as text."""
+
+    __slots__ = ()
+
+
+class Missing(str):
+    """A cell that the user has declared a gap. It keeps its text, for where it is not filled."""
 
     __slots__ = ()
 

@@ -1,22 +1,22 @@
 """Write a table again with its gaps filled."""
 
-import math
 from collections.abc import Iterable, Iterator, Mapping
-from itertools import islice
 from pathlib import Path
+from typing import cast
 
 import numpy as np
 
 from linbreg.files.output import writing
-from linbreg.files.tables.cells import is_number, number, plain_numbers, spell, unit
+from linbreg.files.tables.cells import is_plain, number
 from linbreg.files.tables.grid import Changes, Grid, Row, SheetNumber
+from linbreg.files.tables.spelling import briefly, rounded, speller
 from linbreg.files.tables.table import Table
 from linbreg.files.tables.text import TextGrid
 from linbreg.files.tables.workbook.sheet import SheetGrid, is_workbook
 from linbreg.files.tables.writing import text_suffix, write_rows
 
-_DIGITS = 7
-_SAMPLE = 200  # the cells that show a column's unit
+# For a column of words: the row of the body whose cell each row takes, or -1 to stay as it is.
+Copies = dict[int, np.ndarray]
 
 
 def fillable(table: Table, spacing: bool = True) -> np.ndarray:
@@ -40,44 +40,86 @@ def locked_cells(table: Table) -> np.ndarray:
     return flags
 
 
-def rounded(estimates: np.ndarray, known: np.ndarray) -> list[float]:
-    """Without the digits that mean nothing, judged by each value and by the spread of `known`."""
-    known = known[~np.isnan(known)]
-    spread = (float(np.ptp(known)) if len(known) else 0.0) or math.inf
-    return [
-        round(value, _DIGITS - 1 - math.floor(math.log10(min(abs(value), spread))))
-        if value and math.isfinite(value)
-        else value
-        for value in estimates.tolist()
-    ]
-
-
 def write_filled(
-    path: Path, table: Table, filled: np.ndarray, exact: bool, replaced: np.ndarray | bool = False
+    path: Path,
+    table: Table,
+    filled: np.ndarray,
+    exact: bool,
+    replaced: np.ndarray | bool = False,
+    copies: Copies | None = None,
 ) -> None:
-    """`filled` has NaN where a gap is to stay. Known cells change only where `replaced`."""
-    grid, changes = table.grid, Changes()
+    """`filled` has NaN where a gap is to stay. Known cells change only where `replaced`.
+
+    With `copies`, even none, the numbers too are written like the rest of their column.
+    """
+    grid, body, changes = table.grid, table.layout.body, Changes()
+    alike, in_place = copies is not None, keeps_form(path, grid)
     new = (np.isnan(table.values) | replaced) & ~np.isnan(filled)
+
+    def change(rows: np.ndarray, column: int, values: Iterable[str | float | complex]) -> None:
+        for i, value in zip(rows.tolist(), values, strict=True):
+            changes.setdefault(grid.position(body[i]), {})[column] = value
+
     for j, column in enumerate(table.columns):
         estimates = filled[new[:, j], j]
-        values = estimates.tolist() if exact else rounded(estimates, table.values[:, j])
-        for i, value in zip(np.flatnonzero(new[:, j]), values, strict=True):
-            changes.setdefault(grid.position(table.layout.body[i]), {})[column] = value
-    if keeps_form(path, grid):
-        known = {c: table.texts(c) for c in set().union(*changes.values())}
-        write_in_place(path, grid, changes, table.decimal, known)
+        values = estimates.tolist() if exact else rounded(estimates, table.values[:, j], alike)
+        if in_place and isinstance(grid, TextGrid) and values:
+            known = (cell for i in body for cell in grid.rows[i][column : column + 1])
+            change(
+                np.flatnonzero(new[:, j]), column, map(speller(known, table.decimal, alike), values)
+            )
+        else:
+            change(np.flatnonzero(new[:, j]), column, values)
+    for column, sources in (copies or {}).items():
+        rows = np.flatnonzero(sources >= 0)
+        texts = {i: grid.rows[body[i]][column] for i in np.unique(sources[rows]).tolist()}
+        if in_place and isinstance(grid, TextGrid):
+            texts = {i: grid.as_written(body[i], column) for i in texts}
+        change(rows, column, (texts[i] for i in sources[rows].tolist()))
+    if in_place:
+        write_in_place(path, grid, changes)
         return
-    body, width = set(table.layout.body), len(table.layout.names)
+    entries, width = set(body), len(table.layout.names)
 
-    def rows() -> Iterator[Row]:
+    def lines() -> Iterator[Row]:
         for i, cells in enumerate(grid.rows):
-            if i in body:
+            if i in entries:
                 new = changes.get(grid.position(i), {})
                 yield converted(cells or [""] * width, table.columns, table.decimal, new)
             else:
                 yield table.layout.names if i == table.layout.header else cells
 
-    write_rows(path, rows(), (len(grid.rows), width))
+    write_rows(path, lines(), (len(grid.rows), width))
+
+
+def write_beside(path: Path, table: Table, columns: Mapping[int, np.ndarray]) -> None:
+    """A table of the same shape, less its foot, with other numbers in these columns."""
+    grid, layout, width = table.grid, table.layout, len(table.layout.names)
+    places = {row: i for i, row in enumerate(layout.body)}
+
+    def lines() -> Iterator[Row]:
+        for row, cells in enumerate(grid.rows[: layout.body[-1] + 1]):
+            line: list[str | float | complex] = list(
+                layout.names if row == layout.header else cells
+            )
+            if row in places:
+                line = line or [""] * width
+                for column, values in columns.items():
+                    line[column] = briefly(values[places[row]])
+            yield line
+
+    write_like(path, grid, lines(), (layout.body[-1] + 1, width), table.decimal)
+
+
+def write_like(
+    path: Path, grid: Grid, rows: Iterable[Row], shape: tuple[int, int], decimal: str
+) -> None:
+    """New rows, with the separator and the encoding of `grid` if the name allows."""
+    if isinstance(grid, TextGrid) and keeps_form(path, grid):
+        mark = "." if grid.delimiter in "," else decimal
+        write_rows(path, rows, shape, grid.delimiter, mark, grid.encoding)
+    else:
+        write_rows(path, rows, shape)
 
 
 def keeps_form(path: Path, grid: Grid) -> bool:
@@ -89,20 +131,11 @@ def keeps_form(path: Path, grid: Grid) -> bool:
     return suffix == text_suffix(grid.path) or grid.delimiter in allowed
 
 
-def write_in_place(
-    path: Path, grid: Grid, changes: Changes, decimal: str, known: Mapping[int, Iterable[str]]
-) -> None:
-    """In text, a new number takes the currency or percent sign of its column's `known` cells."""
+def write_in_place(path: Path, grid: Grid, changes: Changes) -> None:
+    """For text, the changes are spelt already."""
     if isinstance(grid, TextGrid):
-        like = {
-            c: next(filter(unit, islice(filter(is_number, cells), _SAMPLE)), "")
-            for c, cells in known.items()
-        }
-        texts = {
-            r: {c: spell(v, decimal, like[c]) for c, v in row.items()} for r, row in changes.items()
-        }
         with writing(path) as stream:
-            stream.write(grid.patched(texts))
+            stream.writelines(grid.patched(cast(Mapping[int, Mapping[int, str]], changes)))
     elif isinstance(grid, SheetGrid):
         from linbreg.files.tables.workbook.patch import write_patched
 
@@ -110,15 +143,14 @@ def write_in_place(
 
 
 def converted(
-    cells: list[str], columns: Iterable[int], decimal: str, new: Mapping[int, float | complex]
+    cells: list[str], columns: Iterable[int], decimal: str, new: Mapping[int, str | float | complex]
 ) -> Row:
     """A row for another format: numbers keep their spelling where that is the plain one."""
     row: list[str | float | complex] = list(cells)
     for column in columns:
         cell = cells[column]
-        value = new[column] if column in new else number(cell, decimal)
-        if value is None or value != value:
-            continue
-        plain = column not in new and plain_numbers([cell]) == value
-        row[column] = SheetNumber(cell) if plain else value
+        if (value := number(cell, decimal)) is not None and value == value:
+            row[column] = SheetNumber(cell) if is_plain(cell) and float(cell) == value else value
+    for column, estimate in new.items():
+        row[column] = estimate
     return row

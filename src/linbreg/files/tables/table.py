@@ -58,7 +58,9 @@ class Table:
 
 def read_grid(path: Path, hints: Hints, sheet: str | None) -> Grid:
     if is_workbook(path):
-        return read_sheet(path, sheet)
+        grid = read_sheet(path, sheet)
+        grid.rows = [cells.marked(row, hints.missing) for row in grid.rows]
+        return grid
     if sheet is not None:
         raise ValueError(f"it is text, so it has no sheet {sheet!r}")
     return split_text(path, *read_text(path, hints.encoding), hints)
@@ -105,4 +107,5 @@ def read_table(
         return cells.column_of(texts[c], decimal, partial(where, among=[c]), ending)
 
     others = {c: role for c, role in enumerate(roles) if role and role != "margin"}
-    return Table(grid, layout, columns, np.column_stack([*map(numbers, columns)]), others, decimal)
+    values = cells.without(np.column_stack([*map(numbers, columns)]), hints.missing)
+    return Table(grid, layout, columns, values, others, decimal)

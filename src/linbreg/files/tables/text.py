@@ -8,18 +8,19 @@ from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import cache
-from itertools import islice
+from itertools import accumulate, islice, pairwise
 from pathlib import Path
 
 from linbreg.files.encodings import Encoding
-from linbreg.files.tables.cells import is_number, is_word
+from linbreg.files.tables.cells import is_number, is_word, marked
 from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
 from linbreg.storage.memory import require_room
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
 _DECLARED = re.compile(r'"?sep=([^\r\n])"?[\r\n]')
-_QUOTED = r'"(?:[^"]|"")*+"'
+QUOTED = r'"(?:[^"]|"")*+"'
 BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
+_PIECE = 1 << 20  # letters written at once
 _SAMPLE = 200  # the rows that choose the delimiter
 
 
@@ -33,21 +34,32 @@ class TextGrid(Grid):
     def position(self, row: int) -> int:
         return self.starts[row]
 
-    def patched(self, changes: Mapping[int, Mapping[int, str]]) -> bytes:
+    def as_written(self, row: int, column: int) -> str:
+        """A cell with its quotes."""
+        start, end = _spans(self.text, self.starts[row], self.delimiter)[column]
+        return self.text[start:end].strip(BLANKS)
+
+    def patched(self, changes: Mapping[int, Mapping[int, str]]) -> Iterator[bytes]:
         """The file with new text in the cells changes[position][column], and all else as it was."""
-        pieces, done = [], 0
+        pieces: list[str] = []
+        done = written = 0
+        yield self.encoding.mark
         for position in sorted(changes):
             spans = _spans(self.text, position, self.delimiter)
             for column, new in sorted(changes[position].items()):
                 start, end = spans[column]
                 old = self.text[start:end]
-                if old.strip(BLANKS).startswith('"') or (self.delimiter and self.delimiter in new):
+                quoted = old.strip(BLANKS).startswith('"') and '"' not in new
+                if quoted or (self.delimiter and self.delimiter in new and new[0] != '"'):
                     new = f'"{new}"'
                 start += len(old) - len(old.lstrip(" "))
                 end = max(start, end - len(old) + len(old.rstrip(" ")))
                 pieces += [self.text[done:start], new]
                 done = end
-        return self.encoding.encode("".join([*pieces, self.text[done:]]))
+            if done > written + _PIECE:
+                yield "".join(pieces).encode(self.encoding.name)
+                pieces, written = [], done
+        yield "".join([*pieces, self.text[done:]]).encode(self.encoding.name)
 
 
 def split_text(
@@ -60,7 +72,7 @@ def split_text(
         require_room(len(text) + BYTES_A_CELL * min(count, len(text)), "its cells")
     rows, lines, starts = [], [], []
     for start, line, cells in islice(records(text, delimiter), most):
-        rows.append(cells)
+        rows.append(marked(cells, hints.missing))
         lines.append(line)
         starts.append(start)
     kind = f"{DELIMITER_NAMES.get(delimiter, delimiter)}-separated" if delimiter else "text"
@@ -80,7 +92,7 @@ def records(
             cells = ["# " + content.removeprefix("# ")]
         elif '"' in content or (delimiter == " " and not content.isascii()):
             spans = _spans(text, start, delimiter)
-            cells = [_unquoted(text[a:b]) for a, b in spans]
+            cells = [unquoted(text[a:b]) for a, b in spans]
             breaks = len(re.findall(r"\r\n?|\n", text[start : spans[-1][1]]))
             match = _rest_of_line(text, spans[-1][1])
         elif delimiter == " ":
@@ -101,13 +113,17 @@ def _rest_of_line(text: str, start: int) -> re.Match[str]:
 @cache
 def _cell_pattern(delimiter: str) -> re.Pattern[str]:
     if delimiter == " ":
-        return re.compile(rf"[ \t]*({_QUOTED}(?!\S)|[^ \t\r\n]+)([ \t]+(?=[^ \t\r\n]))?")
+        return re.compile(rf"[ \t]*({QUOTED}(?!\S)|[^ \t\r\n]+)([ \t]+(?=[^ \t\r\n]))?")
     ends = re.escape(delimiter) + r"\r\n"
     more = re.escape(delimiter) or "(?!)"
-    return re.compile(rf"( *{_QUOTED} *(?![^{ends}])|[^{ends}]*)({more})?")
+    return re.compile(rf"( *{QUOTED} *(?![^{ends}])|[^{ends}]*)({more})?")
 
 
 def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
+    line = _rest_of_line(text, start)[1]
+    if delimiter not in " " and '"' not in line:  # much quicker than a match for each cell
+        edges = accumulate((len(cell) + 1 for cell in line.split(delimiter)), initial=start)
+        return [(edge, following - 1) for edge, following in pairwise(edges)]
     spans = []
     while match := _cell_pattern(delimiter).match(text, start):
         spans.append(match.span(1))
@@ -117,7 +133,7 @@ def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
     return spans or [(start, start)]
 
 
-def _unquoted(raw: str) -> str:
+def unquoted(raw: str) -> str:
     cell = raw.strip(BLANKS)
     if len(cell) > 1 and cell[0] == cell[-1] == '"':
         return cell[1:-1].replace('""', '"').strip(BLANKS)

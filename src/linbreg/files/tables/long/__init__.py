@@ -1,8 +1,7 @@
 """Files with one entry a line: a row's label, a column's label and perhaps a value."""
 
 from array import array
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -11,41 +10,18 @@ from linbreg.files.encodings import read_text
 from linbreg.files.refusals import reading
 from linbreg.files.tables import cells
 from linbreg.files.tables.grid import Changes, Hints, Row
-from linbreg.files.tables.long.head import Head, find_head
+from linbreg.files.tables.long.head import Head, Long, find_head
 from linbreg.files.tables.long.quick import read_quickly
-from linbreg.files.tables.rewriting import converted, keeps_form, write_in_place
+from linbreg.files.tables.rewriting import converted, keeps_form, write_in_place, write_like
+from linbreg.files.tables.spelling import speller
 from linbreg.files.tables.table import read_grid
 from linbreg.files.tables.text import TextGrid, split_text
 from linbreg.files.tables.workbook.sheet import SheetGrid, is_workbook
 from linbreg.files.tables.writing import write_rows
-from linbreg.files.words import counted
 from linbreg.storage.memory import require_room
 
 _HEAD = 300  # the rows that tell the layout
-_BYTES_A_LINE = 64  # two codes and a value, and their copies while they are sorted
-
-
-@dataclass(frozen=True)
-class Long:
-    head: Head
-    labels: tuple[list[str], list[str]]  # in the order in which they first appear
-    codes: tuple[np.ndarray, np.ndarray]
-    values: np.ndarray  # NaN for a gap; empty for pairs
-    gaps: dict[int, int]  # the entries that may be filled, and the positions of their rows
-    decimal: str
-
-    @property
-    def description(self) -> str:
-        head = self.head
-        roles = ("rows", "columns", "values")
-        used = ", ".join(
-            f"{r} from {head.name(c)}" for r, c in zip(roles, head.columns, strict=False)
-        )
-        parts = [head.grid.description, *["decimal comma"] * (self.decimal == ",")]
-        parts.append("a header" if head.named else "no header")
-        rows, columns = map(len, self.labels)
-        size = f"{counted(rows, 'row')} and {counted(columns, 'column')}"
-        return f"{', '.join(parts)}; {used}; {counted(len(self.codes[0]), 'line')} in {size}"
+_BYTES_A_LINE = 64  # a value and the places of two labels, and their copies while they are numbered
 
 
 def read_long(
@@ -65,20 +41,17 @@ def read_long(
         else:
             text, encoding = read_text(path, hints.encoding)
             lines = text.count("\n") or text.count("\r")
-            require_room(len(text) + _BYTES_A_LINE * lines, f"its {lines:,} lines")
+            require_room(2 * len(text) + _BYTES_A_LINE * lines, f"its {lines:,} lines")
             grid = split_text(path, text, encoding, hints, _HEAD)
         head = find_head(grid, hints.header, chosen, pair_names)
-        if (found := read_quickly(head, hints.decimal)) is None:
-            return read_carefully(head, hints.decimal)
-    labels, codes, values, decimal = found
-    return Long(head, labels, codes, values, {}, decimal)
+        return read_quickly(head, hints) or read_carefully(head, hints)
 
 
-def read_carefully(head: Head, decimal: str | None) -> Long:
-    """Line by line, which copes with gaps and notes, and can say where a mistake is."""
-    grid, columns = head.grid, head.columns
+def read_carefully(head: Head, hints: Hints) -> Long:
+    """Line by line, which copes with a workbook or any quoting, and can say where a mistake is."""
+    grid, columns, decimal = head.grid, head.columns, hints.decimal
     seen: list[dict[str, int]] = [{} for _ in columns]
-    codes, gaps = [array("i") for _ in columns], {}
+    codes, positions = [array("i") for _ in columns], array("q")
     locked = set()
     if isinstance(grid, SheetGrid):
         locked = grid.locked
@@ -89,8 +62,7 @@ def read_carefully(head: Head, decimal: str | None) -> Long:
         for column in columns[:2]:
             if not row[column]:
                 raise ValueError(f"{grid.place(line, column)}: the label is missing")
-        if columns[2:] and cells.is_gap(row[columns[2]]) and (position, columns[2]) not in locked:
-            gaps[len(codes[0]) - 1] = position
+        positions.append(position)
     if not codes[0]:
         raise ValueError("there is no line below the header")
 
@@ -100,26 +72,33 @@ def read_carefully(head: Head, decimal: str | None) -> Long:
 
     values = np.empty(0)
     if columns[2:]:
-        texts = list(seen[2])
+        texts = cells.marked(list(seen[2]), hints.missing)
         decimal = decimal or cells.decimal_mark([texts], grid.delimiter, where)
-        values = cells.column_of(texts, decimal, where)
+        values = cells.without(cells.column_of(texts, decimal, where), hints.missing)
         for k in np.flatnonzero(np.isinf(values))[:1]:
             raise ValueError(f"{where(texts[k])} is infinite. Correct it, or write NA for a gap")
         values = values[np.asarray(codes[2])]
+    empty = np.flatnonzero(np.isnan(values)).tolist()
+    gaps = {k: positions[k] for k in empty if (positions[k], columns[2]) not in locked}
     labels = list(seen[0]), list(seen[1])
     return Long(
         head, labels, (np.asarray(codes[0]), np.asarray(codes[1])), values, gaps, decimal or "."
     )
 
 
-def write_long(path: Path, long: Long, estimates: Sequence[float | complex]) -> None:
+def write_long(
+    path: Path, long: Long, estimates: Sequence[float | complex], alike: bool = False
+) -> None:
     """The same lines, with an estimate (or NaN, to leave it) for each of `long.gaps`."""
     head, column = long.head, long.head.columns[2]
+    in_place = keeps_form(path, head.grid)
     found = zip(long.gaps.values(), estimates, strict=True)
-    changes: Changes = {position: {column: value} for position, value in found if value == value}
-    if keeps_form(path, head.grid):
-        known = {column: (row[column] for _, _, row in head.entries())}
-        write_in_place(path, head.grid, changes, long.decimal, known)
+    spelt = None
+    if in_place and isinstance(head.grid, TextGrid):
+        spelt = speller((row[column] for _, _, row in head.entries()), long.decimal, alike)
+    changes: Changes = {at: {column: spelt(v) if spelt else v} for at, v in found if v == v}
+    if in_place:
+        write_in_place(path, head.grid, changes)
         return
 
     def rows() -> Iterator[Row]:
@@ -130,21 +109,16 @@ def write_long(path: Path, long: Long, estimates: Sequence[float | complex]) -> 
     write_rows(path, rows(), (head.first + len(long.values), len(head.names)))
 
 
-def write_predictions(
-    path: Path, pairs: Long, estimates: Sequence[float | complex], decimal: str
+def write_pairs(
+    path: Path, pairs: Long, name: str, values: Iterable[str | float | complex], decimal: str
 ) -> None:
-    """Each pair and its estimate, in the form that the pairs have if the name allows."""
-    head, grid = pairs.head, pairs.head.grid
+    """Each pair and its value, in the form that the pairs have if the name allows."""
+    head = pairs.head
 
     def rows() -> Iterator[Row]:
         if head.named:
-            yield [*(head.names[c] for c in head.columns), "prediction"]
-        for row, column, value in zip(*pairs.codes, estimates, strict=True):
-            yield [pairs.labels[0][row], pairs.labels[1][column], value]
+            yield [*(head.names[c] for c in head.columns[:2]), name]
+        labels = (map(pairs.labels[i].__getitem__, pairs.codes[i]) for i in (0, 1))
+        yield from zip(*labels, values, strict=True)
 
-    shape = (len(estimates) + head.named, 3)
-    if isinstance(grid, TextGrid) and keeps_form(path, grid):
-        mark = "." if grid.delimiter == "," else decimal
-        write_rows(path, rows(), shape, grid.delimiter, mark, grid.encoding)
-    else:
-        write_rows(path, rows(), shape)
+    write_like(path, head.grid, rows(), (len(pairs.codes[0]) + head.named, 3), decimal)

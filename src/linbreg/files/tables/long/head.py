@@ -1,8 +1,10 @@
-"""The top of a long file: its title, its header, and the columns that matter."""
+"""A long file as it was read, and its top: the title, the header and the columns that matter."""
 
 import re
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from linbreg.files.tables.cells import is_number, is_word
 from linbreg.files.tables.grid import Grid
@@ -35,6 +37,14 @@ class Head:
     def name(self, column: int) -> str:
         return self.names[column] or f"column {column + 1}"
 
+    def is_aside(self, row: list[str]) -> bool:
+        """Whether it is a blank line, a comment or a total."""
+        if not any(row) or row[0].startswith("# "):
+            return True
+        if len(row) != len(self.names):
+            return is_comment(row)
+        return not all(row[c] for c in self.columns[:2]) and is_total(row)
+
     def entries(self) -> Iterator[tuple[int, int, list[str]]]:
         """The position, line number and cells of each entry in the whole file."""
         grid, width = self.grid, len(self.names)
@@ -46,11 +56,9 @@ class Head:
             rows = ((i, grid.lines[i], grid.rows[i]) for i in range(self.first, len(grid.rows)))
         footnote = None
         for position, line, row in rows:
-            if not any(row) or row[0].startswith("# ") or (len(row) != width and is_comment(row)):
+            if self.is_aside(row):
                 continue
-            if is_total(row) and len(row) == width and not all(row[c] for c in self.columns[:2]):
-                continue
-            if len(row) == 1 and " " in row[0] and not row[0][-1].isdigit():
+            if is_footnote(row):
                 footnote = footnote or ragged(grid.place(line), 1, width)
             elif footnote:  # It was not at the foot.
                 raise footnote
@@ -58,6 +66,33 @@ class Head:
                 raise ragged(grid.place(line), len(row), width)
             else:
                 yield position, line, row
+
+
+@dataclass(frozen=True)
+class Long:
+    head: Head
+    labels: tuple[list[str], list[str]]  # in the order in which they first appear
+    codes: tuple[np.ndarray, np.ndarray]
+    values: np.ndarray  # NaN for a gap; empty for pairs
+    gaps: dict[int, int]  # the entries that may be filled, and the positions of their rows
+    decimal: str
+
+    @property
+    def description(self) -> str:
+        head = self.head
+        roles = ("rows", "columns", "values")
+        used = ", ".join(
+            f"{r} from {head.name(c)}" for r, c in zip(roles, head.columns, strict=False)
+        )
+        parts = [head.grid.description, *["decimal comma"] * (self.decimal == ",")]
+        parts.append("a header" if head.named else "no header")
+        rows, columns = map(len, self.labels)
+        size = f"{counted(rows, 'row')} and {counted(columns, 'column')}"
+        return f"{', '.join(parts)}; {used}; {counted(len(self.codes[0]), 'line')} in {size}"
+
+
+def is_footnote(row: list[str]) -> bool:
+    return len(row) == 1 and " " in row[0] and not row[0][-1].isdigit()
 
 
 def find_head(

@@ -1,76 +1,109 @@
-"""A clean long file through pandas' C parser. Anything doubtful is left to the careful reader."""
+"""A long text file in time and memory that grow in step with its length.
 
-import io
-from collections.abc import Iterator
+Each distinct cell is interpreted once. A mistake or a doubt is left to the careful reader.
+"""
+
+import re
 
 import numpy as np
 
-from linbreg.files.tables.cells import decimal_mark, is_word
-from linbreg.files.tables.long.head import Head
-from linbreg.files.tables.text import BLANKS, TextGrid
+from linbreg.files.tables import cells
+from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.long.head import Head, Long, is_footnote
+from linbreg.files.tables.long.spans import Block, Spans
+from linbreg.files.tables.text import QUOTED, TextGrid, records, unquoted
 
-_BLOCK = 1 << 23  # letters parsed at once, so that the parser's own memory stays small
-
-Quick = tuple[tuple[list[str], list[str]], tuple[np.ndarray, np.ndarray], np.ndarray, str]
+_CELL = re.compile(rf' *{QUOTED} *|[^"]*')
 
 
-def read_quickly(head: Head, decimal: str | None) -> Quick | None:
-    """The labels, their codes, the values and the decimal mark; None on a gap or a doubt."""
+def read_quickly(head: Head, hints: Hints) -> Long | None:
+    """None if the careful reader has to decide."""
+    grid = head.grid
+    if not isinstance(grid, TextGrid) or not grid.delimiter.isascii():
+        return None
     try:
-        return _read(head, decimal)
+        return _Reader(head, grid, hints).read()
     except ValueError:
         return None
 
 
-def _read(head: Head, decimal: str | None) -> Quick | None:
-    grid, columns, width = head.grid, head.columns, len(head.names)
-    if not isinstance(grid, TextGrid) or not grid.delimiter.isascii():
-        return None
-    import pandas as pd
+class _Reader:
+    def __init__(self, head: Head, grid: TextGrid, hints: Hints) -> None:
+        self.head, self.grid, self.missing = head, grid, hints.missing
+        self.spans = Spans(grid.text)
+        self.decimal = hints.decimal
+        self.units: set[str] = set()
+        self.footnote = len(self.spans.data)  # where the first one starts
 
-    texts = [row[c] for row in grid.rows[head.first :] for c in columns[2:] if c < len(row)]
-    if any(map(is_word, texts)):
-        return None
-    # The mark must be proved at the top: the parser fails on the other one, wherever it comes.
-    mark = decimal or decimal_mark([texts], grid.delimiter, str)
-    unproved = not decimal and grid.delimiter == ";" and not any(mark in text for text in texts)
-    types = dict.fromkeys(range(width), object) | dict.fromkeys(columns[2:], np.float64)
-    seen: tuple[dict[str, int], ...] = ({}, {})
-    codes: tuple[list[np.ndarray], ...] = ([], [])
-    values = [np.empty(0)]
-    for block in _blocks(grid.text, grid.starts[head.first]):
-        if unproved and "." in block:  # It may be for thousands.
-            return None
-        frame = pd.read_csv(
-            io.BytesIO(block.encode()),
-            sep=r"\s+" if grid.delimiter == " " else grid.delimiter,
-            header=None,
-            dtype=types,
-            decimal=mark,
-            na_filter=False,
-            skipinitialspace=True,
-            low_memory=False,
-        )
-        # The parser pads a short line with empty cells.
-        if frame.shape[1] != width or (width - 1 not in columns and (frame[width - 1] == "").any()):
-            return None
-        if 0 not in columns and frame[0].str.startswith("# ").any():
-            return None
-        for column, known, found in zip(columns, seen, codes, strict=False):
-            local, labels = pd.factorize(frame[column].to_numpy())
-            shared = [known.setdefault(label.strip(BLANKS), len(known)) for label in labels]
-            found.append(np.array(shared, np.int32)[local])
-        values += [frame[column].to_numpy() for column in columns[2:]]
-    numbers = np.concatenate(values)
-    odd = any(label[:2] in ("", "#", "# ") for known in seen for label in known)
-    if odd or not np.isfinite(numbers).all():
-        return None
-    rows, cols = (np.concatenate(found) for found in codes)
-    return (list(seen[0]), list(seen[1])), (rows, cols), numbers, mark
+    def read(self) -> Long:
+        columns, spans = self.head.columns, self.spans
+        top = len(self.grid.text[: self.grid.starts[self.head.first]].encode())
+        labelled: tuple[list[tuple[np.ndarray, np.ndarray]], ...] = ([], [])
+        values, gaps = [np.empty(0)], [np.empty(0, int)]
+        for block in spans.blocks(top, self.grid.delimiter):
+            lines = self._entries(block)
+            for column, found in zip(columns, labelled, strict=False):
+                found.append((block.starts[lines + column], block.lengths[lines + column]))
+            for column in columns[2:]:
+                texts, codes = spans.distinct(
+                    block.starts[lines + column], block.lengths[lines + column]
+                )
+                values.append(self._numbers(_trimmed(texts))[codes])
+                gaps.append(block.starts[lines[np.isnan(values[-1])]])
+        (row_labels, rows), (column_labels, cols) = map(self._labels, labelled)
+        numbers, positions = np.concatenate(values), spans.in_text(np.concatenate(gaps))
+        places = zip(np.flatnonzero(np.isnan(numbers)).tolist(), positions.tolist(), strict=True)
+        labels = row_labels, column_labels
+        return Long(self.head, labels, (rows, cols), numbers, dict(places), self.decimal or ".")
+
+    def _entries(self, block: Block) -> np.ndarray:
+        """The first cell of each entry. The few lines that may be something else are read whole."""
+        starts, width = block.starts[block.firsts], len(self.head.names)
+        usual = (block.widths == width) & (self.spans.letters[starts] != ord("#"))
+        for column in self.head.columns[:2]:
+            usual[usual] = block.lengths[block.firsts[usual] + column] > 0
+        for line in np.flatnonzero(~usual):
+            last = block.firsts[line] + block.widths[line] - 1
+            text = self.spans.data[starts[line] : block.starts[last] + block.lengths[last]]
+            row = next(records(text.decode(), self.grid.delimiter))[2]
+            if self.head.is_aside(row):
+                continue
+            if is_footnote(row):
+                self.footnote = min(self.footnote, starts[line])
+            else:
+                _require(len(row) == block.widths[line] >= width and not any(row[width:]))
+                usual[line] = True
+        _require(starts[usual].max(initial=0) < self.footnote)
+        return block.firsts[usual]
+
+    def _numbers(self, texts: list[str]) -> np.ndarray:
+        """The first block with a decimal mark settles it, and the others must agree."""
+        texts = cells.marked(texts, self.missing)
+        pointed = (text for text in texts if "." in text or "," in text)
+        if self.decimal is None and any(map(cells.is_number, pointed)):
+            self.decimal = cells.decimal_mark([texts], self.grid.delimiter, str)
+        numbers = cells.column_of(texts, self.decimal or ".", str)
+        numbers = cells.without(numbers, self.missing)
+        if not np.isnan(numbers).all():
+            self.units.add(cells.unit(cells.first_with_unit(texts)))
+        _require(len(self.units) < 2 and not np.isinf(numbers).any())
+        return numbers
+
+    def _labels(self, found: list[tuple[np.ndarray, np.ndarray]]) -> tuple[list[str], np.ndarray]:
+        starts, lengths = map(np.concatenate, zip(*found, strict=True))
+        found.clear()
+        texts, codes = self.spans.distinct(starts, lengths)
+        seen: dict[str, int] = {}
+        shared = [seen.setdefault(label, len(seen)) for label in _trimmed(texts)]
+        _require(bool(seen) and not any(label[:2] in ("", "# ") for label in seen))
+        return list(seen), np.array(shared, np.int32)[codes]
 
 
-def _blocks(text: str, start: int) -> Iterator[str]:
-    while start < len(text):
-        end = text.find("\n", start + _BLOCK) + 1 or len(text)
-        yield text[start:end]
-        start = end
+def _trimmed(texts: list[str]) -> list[str]:
+    _require('"' not in "".join(texts) or all(map(_CELL.fullmatch, texts)))
+    return list(map(unquoted, texts))
+
+
+def _require(condition: bool) -> None:
+    if not condition:
+        raise ValueError("left to the careful reader")

@@ -1,4 +1,4 @@
-"""Put numbers into a sheet's XML and copy the rest of the workbook.
+"""Put values into a sheet's XML and copy the rest of the workbook.
 
 Saving through openpyxl would drop charts, shapes and the values of formulas.
 """
@@ -7,11 +7,12 @@ import re
 import zipfile
 from collections.abc import Iterator, Mapping
 from pathlib import Path
+from xml.sax.saxutils import escape
 
 from openpyxl.utils import column_index_from_string, get_column_letter
 
 from linbreg.files.tables.cells import spell
-from linbreg.files.tables.grid import Changes
+from linbreg.files.tables.grid import Changes, SheetNumber, SheetTruth
 from linbreg.files.tables.workbook.formulas import Cells, outdated
 from linbreg.files.tables.workbook.sheet import OUTDATED, SETTINGS, SheetGrid
 from linbreg.storage.atomic import replacing
@@ -87,7 +88,7 @@ def _sheet(xml: str, changes: Changes, stale: Cells) -> str:
 def _row(
     xml: str,
     row: int,
-    values: Mapping[int, float | complex],
+    values: Mapping[int, str | float | complex],
     styles: dict[int, str],
     prefix: str,
     stale: Cells,
@@ -103,12 +104,25 @@ def _row(
         styles[column] = _attribute(cell[2], "s")
     for column, value in values.items():
         style = f' s="{styles[column]}"' if styles[column] else ""
-        kind = ' t="str"' if isinstance(value, complex) else ""
+        kind, content = _stored(value, prefix)
         cells[column] = (
             f'<{prefix}c r="{get_column_letter(column + 1)}{row + 1}"{style}{kind}>'
-            f"<{prefix}v>{spell(value)}</{prefix}v></{prefix}c>"
+            f"{content}</{prefix}c>"
         )
     return "".join(cells[column] for column in sorted(cells))
+
+
+def _stored(value: str | float | complex, prefix: str) -> tuple[str, str]:
+    """A cell's attribute of type, and its content."""
+    if isinstance(value, SheetTruth):
+        kind, text = ' t="b"', str(int(value == "TRUE"))
+    elif isinstance(value, SheetNumber):
+        kind, text = "", str(value)
+    elif isinstance(value, str):
+        return ' t="inlineStr"', f"<{prefix}is><{prefix}t>{escape(value)}</{prefix}t></{prefix}is>"
+    else:
+        kind, text = ' t="str"' * isinstance(value, complex), spell(value)
+    return kind, f"<{prefix}v>{text}</{prefix}v>"
 
 
 def _recalculating(xml: str) -> str:

@@ -14,7 +14,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from linbreg.files.tables.cells import is_number
-from linbreg.files.tables.grid import BYTES_A_CELL, Grid, SheetNumber
+from linbreg.files.tables.grid import BYTES_A_CELL, Grid, SheetNumber, SheetTruth
 from linbreg.files.words import counted, listed
 from linbreg.storage.memory import require_room
 
@@ -158,7 +158,7 @@ def _holds_numbers(sheet: Worksheet) -> bool:
 
 def _text(value: object) -> str:
     if isinstance(value, bool):
-        return str(value).upper()
+        return SheetTruth(str(value).upper())
     if isinstance(value, int | float):
         return SheetNumber(value)
     if isinstance(value, datetime.datetime):
