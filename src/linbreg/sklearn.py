@@ -1,6 +1,5 @@
 """Estimators for scikit-learn: `BasisPursuit` and `LowRankImputer`."""
 
-from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -168,13 +167,15 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.rank_ = fit.rank
         self.holdout_rmse_, self.baseline_rmse_ = fit.holdout_rmse, fit.baseline_rmse
         # Only what it knows of the columns: the training rows are not kept.
-        self._model = replace(fit._model, left=fit._model.left[:0], effect=fit._model.effect[:0])
+        self._model = fit._model.without_rows()
         return self
 
     def transform(self, X: Any) -> Array:
         check_is_fitted(self)
         X = self._read(X, reset=False)
-        estimates = self._model.for_rows(read_entries(X, "X")).whole()
+        estimates = self._model.for_rows(read_entries(X, "X")).predict(
+            *np.ix_(*map(np.arange, X.shape))
+        )
         return np.where(np.isnan(X), estimates.astype(X.dtype), X)
 
     def __sklearn_tags__(self) -> Any:

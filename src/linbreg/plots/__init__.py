@@ -92,11 +92,10 @@ def _draw_outliers(axes: Axes, outliers: Matrix) -> None:
 
 def _draw_table(axes: Axes, fit: Imputation) -> None:
     m, n = fit._known.shape
-    rows, cols, model = _spaced(m)[:, None], _spaced(n), fit._model
-    cells = fit._cells(rows, cols)
-    centre = np.nanmean(model.mean) if np.isfinite(model.effect_ridge) else model.mean[cols]
+    cells = fit._cells(_spaced(m)[:, None], _spaced(n))
+    cells = cells - np.nan_to_num(cells).mean(axis=0)
     image = axes.imshow(
-        (cells - centre) / model.scale[cols],
+        cells / np.maximum(cells.std(axis=0), 1e-300),
         cmap="RdBu_r",
         vmin=-3,
         vmax=3,
@@ -157,14 +156,8 @@ def _draw_progress(axes: Axes, result: Result | Imputation | Path | Reconstructi
         return _along_path(axes, result, result.holdout_rmse, "Held-out error")
     if isinstance(result, Result):
         return _draw_history(axes, result)
-    levels, errors = result._path.T
-    axes.plot(levels, errors, marker="o", label="nuclear-norm fits")
-    axes.axvline(result._level, color="gray", linestyle="--", label="chosen")
-    axes.set_xscale("log" if levels.min() < 0.1 else "linear")
-    axes.invert_xaxis()
-    axes.set(xlabel="noise level, as a share of the data", ylabel="held-out error, standardised")
-    axes.set_title(f"Validation ({result.status})")
-    axes.legend()
+    axes.bar(["estimates", "column means"], [result.holdout_rmse, result.baseline_rmse])
+    axes.set(ylabel="expected error", title=f"Validation ({result.status})")
     return axes.grid(alpha=0.3)
 
 

@@ -37,8 +37,6 @@ class Imputation:
     _known: Entries
     _model: Model
     _form: Form
-    _level: float  # the noise level that was chosen
-    _path: Array  # a row for each level tried: the level, and its held-out error in standard units
 
     @property
     def converged(self) -> bool:
@@ -48,12 +46,13 @@ class Imputation:
     @property
     def rank(self) -> int:
         """The rank of the fit, beyond its means and effects."""
-        return self._model.right.shape[1]
+        return self._model.rank
 
     @cached_property
     def filled(self) -> Any:
         """The table with its gaps filled, in its own type. For a sparse one, a dense array."""
-        known, values = self._known, self._model.whole()
+        known, (height, width) = self._known, self._known.shape
+        values = self._model.predict(np.arange(height)[:, None], np.arange(width))
         values[known.rows, known.cols] = known.values
         return self._form.wrap(single(values) if known.single else values)
 

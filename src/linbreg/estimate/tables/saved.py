@@ -4,11 +4,10 @@ from typing import Any
 
 from linbreg.engine.result import Status
 from linbreg.estimate.tables.forms import Form
-from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.model import pack_model, unpack_model
 from linbreg.inputs.entries import Entries
 
 _KNOWN = ("rows", "cols", "values", "shape", "sparse", "single")
-_MODEL = ("mean", "scale", "low", "high", "effect", "left", "right", "ridge", "effect_ridge")
 
 
 def pack_imputation(fit: Any) -> dict[str, Any]:
@@ -21,10 +20,8 @@ def pack_imputation(fit: Any) -> dict[str, Any]:
         "status": fit.status,
         "holdout_rmse": fit.holdout_rmse,
         "baseline_rmse": fit.baseline_rmse,
-        "level": fit._level,
-        "path": fit._path,
         "known": {name: getattr(fit._known, name) for name in _KNOWN},
-        "model": {name: getattr(fit._model, name) for name in _MODEL},
+        "model": pack_model(fit._model),
         "form": {"masked": form.masked, "numbers": form.numbers, "frame": frame},
     }
 
@@ -39,9 +36,7 @@ def unpack_imputation(content: dict[str, Any]) -> dict[str, Any]:
         "status": Status(content["status"]),
         "holdout_rmse": content["holdout_rmse"],
         "baseline_rmse": content["baseline_rmse"],
-        "_level": content["level"],
-        "_path": content["path"],
-        "_known": Entries(**content["known"] | {"shape": shape}),
-        "_model": Model(**content["model"]),
+        "_known": (known := Entries(**content["known"] | {"shape": shape})),
+        "_model": unpack_model(content["model"], known),
         "_form": Form(shape, form["masked"], frame, tuple(form["numbers"])),
     }

@@ -1,120 +1,140 @@
-"""Choose the noise level, and how to undo the shrinkage, on entries that the fit has not seen."""
+"""The one way in which `impute` judges a model: on known cells that it has not seen."""
 
 from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linbreg.engine.options import Settings
-from linbreg.engine.result import Result, Status
+from linbreg.estimate.job import Job
+from linbreg.estimate.signals.blend import class_of
+from linbreg.estimate.tables import errors, series
 from linbreg.estimate.tables.baseline import column_means
-from linbreg.estimate.tables.levels import LEVELS, Path
-from linbreg.estimate.tables.model import Model
-from linbreg.estimate.tables.unshrink import Unshrink, candidates, is_exact
-from linbreg.inputs.entries import Entries
+from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.description import Description
+from linbreg.estimate.tables.errors import Tested, column_mean, squared_misses
+from linbreg.estimate.tables.hiding import folds
+from linbreg.estimate.tables.model import Model, Rival
 from linbreg.linalg.arrays import Array
 
-_STEPS = 40  # for each fit along the path: enough to rank it among the others
+_SAMPLED = 200_000  # cells, among which the real gaps are looked at
 
 
-@dataclass
-class Choice:
-    models: list[Model]  # one for each fold
-    error: float
-    level: float | None = None  # None: the baseline alone
-    unshrink: Unshrink | None = None
-    solve: Result | None = None  # the first fold's, from which to start the refit
-    exact: bool = False  # whether the data has exactly the rank of the fit
+@dataclass(frozen=True)
+class Errors:
+    """Expected in the real gaps. For a category, a column's error is the share of wrong guesses."""
+
+    holdout_rmse: float
+    baseline_rmse: float
+    column_rmse: Array
+    column_baseline: Array
 
 
 class Validation:
-    """Holds out a tenth of the entries, several times over if that is few."""
+    """Each method takes one model for each of `trains`."""
 
-    def __init__(self, known: Entries, ratings: bool, rng: np.random.Generator) -> None:
-        self.held: list[Entries] = []
-        self.paths: list[Path] = []
-        for hidden in _folds(known, ratings, rng):
-            self.held.append(known.take(hidden))
-            self.paths.append(Path(known.take(~hidden), ratings))
-        baselines = [path.baseline for path in self.paths]
-        self.best = Choice(baselines, self._error(baselines) if baselines else np.nan)
-        self.curve = [(1.0, self.best.error)]
-        self.cut_short: Status | None = None
+    def __init__(self, cells: Cells, way: Description, rng: np.random.Generator, job: Job) -> None:
+        self.cells, self.way, self.rng, self.job = cells, way, rng, job
+        self.at_random = way.pooled or way.sparse
+        hidden = list(folds(cells, self.at_random, rng))
+        self.trains = [cells.without(flags) for flags in hidden]
+        self.held = [cells.known.take(flags) for flags in hidden]
 
-    def follow_path(self, settings: Settings, start: float) -> None:
-        """Lower the noise level from `start` until the held-out error has turned up."""
-        settings = replace(settings, max_iter=settings.max_iter or _STEPS)
-        # A low-rank part can only help a cell whose row and column both have other entries.
-        known, held = self.paths[0].known, self.held[0]
-        linked = (known.counts(0)[held.rows] > 0) & (known.counts(1)[held.cols] > 0)
-        if linked.mean() < 0.25:
-            return
-        idle = 0
-        for level in (level for level in LEVELS if level <= start):
-            models = []
-            for path in self.paths:
-                models.append(path.fit(level, settings))
-                if path.last and path.last.status in (Status.STOPPED, Status.TIME_LIMIT):
-                    self.cut_short = path.last.status
-                    return
-            error, before = self._error(models), self.best.error
-            self.curve.append((level, error))
-            if error < before:
-                self.best = Choice(models, error, level, solve=self.paths[0].last)
-            # Fits grow dearer down the path, so a large problem stops at the first rise.
-            idle = 0 if error < 0.999 * before else idle + 1
-            large = len(self.paths) == 1 or min(self.paths[0].known.shape) > 500
-            if idle >= 3 or (large and error > before):
-                return
+    def _tested(self, models: list[Model], spread: bool = True) -> Tested:
+        each = []
+        for model, held in zip(models, self.held, strict=True):
+            estimates, variances = model.foresee(held.rows, held.cols, spread)
+            each.append((held.cols, squared_misses(estimates, held, self.cells.levels), variances))
+        return Tested(*map(np.concatenate, zip(*each, strict=True)))
 
-    def try_unshrinking(self) -> None:
-        shrunk = self.best
-        pairs = list(zip(shrunk.models, (path.known for path in self.paths), strict=True))
-        for unshrink in candidates(*pairs[0]):
-            models = [unshrink(*pairs[0])]
-            exact = is_exact(models[0], pairs[0][1])
-            if not exact and self._error(models) > 1.2 * self._error(self.best.models[:1]):
-                continue
-            models += [unshrink(*pair) for pair in pairs[1:]]
-            error = self._error(models)
-            # A small gain is likely to be chance, and the earlier candidates are the simpler.
-            if exact or error < (0.995 if self.best is shrunk else 0.985) * self.best.error:
-                self.best = Choice(models, error, shrunk.level, unshrink, shrunk.solve, exact)
-            if exact or error < 1e-8:
-                return
+    def error(self, models: list[Model], in_logs: Description | None = None) -> float:
+        """In standard units. The columns that `in_logs` has logged count in both their forms."""
+        total = 0.0
+        for model, held in zip(models, self.held, strict=True):
+            estimates = model.predict(held.rows, held.cols)
+            squares = squared_misses(estimates, held, self.cells.levels)
+            total += np.sum(squares / self.way.scale[held.cols] ** 2)
+            for k in np.flatnonzero(in_logs.logged) if in_logs else ():
+                assert in_logs is not None
+                own, low = held.cols == in_logs.source[k], in_logs.low[in_logs.source[k]]
+                ratios = np.maximum(estimates[own], low) / held.values[own]
+                total += 0.1 * np.sum(np.log(ratios) ** 2) / in_logs.unit[k] ** 2
+        return total**0.5
 
-    def _misses(self, models: list[Model]) -> list[Array]:
-        pairs = zip(models, self.held, strict=False)
-        return [model.predict(held.rows, held.cols) - held.values for model, held in pairs]
+    def conclude(self, model: Model, models: list[Model]) -> tuple[Model, Errors]:
+        """The model of all cells with its variances put right, and its expected errors."""
+        levels, scale, width = self.cells.levels, self.way.scale, len(model.trust)
+        if not models:
+            unknown = np.full(width, np.nan)
+            return model, Errors(np.nan, np.nan, unknown, unknown)
+        tested = self._tested(models)
+        trust = errors.trust_from(tested, scale, levels)
+        model, *models = (replace(each, trust=trust) for each in (model, *models))
+        tested = tested._replace(variances=tested.variances * trust[tested.cols])
+        if len(self.way.lagged):
+            model, *models = self._with_rivals([model, *models])
+            tested = self._tested(models)
+        # The model knows which cells are harder. Hidden cells only have to set its scale.
+        hidden = column_mean(tested.cols, tested.variances, width)
+        real, weights = hidden, np.bincount(tested.cols, minlength=width)
+        if not self.at_random and (found := self._in_gaps(model)) is not None:
+            real, weights = np.where(np.isnan(found[0]), hidden, found[0]), found[1]
+            errors.warn_of_untested(real, hidden, weights, scale)
+        squares = np.where(np.isnan(hidden), np.nan, real * errors.surprise(tested, scale))
+        plain = column_mean(tested.cols, self._plain_squares(), width)
+        weights = weights * (levels == 0) * ~np.isnan(hidden)
+        weights = weights if weights.any() else (levels == 0) * ~np.isnan(hidden)
+        overall = [
+            np.sqrt(np.nansum(weights * each) / (weights.sum() or np.nan))
+            for each in (squares, plain)
+        ]
+        if self.at_random:
+            overall[0] = np.sqrt(tested.squares.mean())
+        by_column = (np.where(levels > 0, np.minimum(v, 1), np.sqrt(v)) for v in (squares, plain))
+        return model, Errors(float(overall[0]), float(overall[1]), *by_column)
 
-    def _error(self, models: list[Model]) -> float:
-        """In standard units, so that each column counts alike."""
-        folds = zip(self._misses(models), models, self.held, strict=False)
-        return _rms([miss / model.scale[held.cols] for miss, model, held in folds])
+    def _plain_squares(self) -> Array:
+        """The misses of each column's mean, or of its commonest level."""
+        each, levels = [], self.cells.levels
+        for train, held in zip(self.trains, self.held, strict=True):
+            means = np.nan_to_num(column_means(train.known), nan=train.known.values.mean())
+            means = np.where(levels > 0, self.way.mean, means)
+            each.append(squared_misses(means[held.cols], held, levels))
+        return np.concatenate(each)
 
-    def rmse(self) -> tuple[float, float]:
-        """The held-out error of the choice and of plain column means, in the data's units."""
-        plain = []
-        for path, held in zip(self.paths, self.held, strict=True):
-            means = np.nan_to_num(column_means(path.known), nan=path.known.values.mean())
-            plain.append(means[held.cols] - held.values)
-        return _rms(self._misses(self.best.models)), _rms(plain)
+    def _in_gaps(self, model: Model) -> tuple[Array, Array] | None:
+        """Each column's mean variance in its real gaps, and their number, if there are any."""
+        known, (height, width) = self.cells.known, self.cells.known.shape
+        gappy = np.flatnonzero(known.counts(0) < np.count_nonzero(known.counts(1)))
+        rows = np.sort(self.rng.permutation(gappy)[: 1 + _SAMPLED // width])
+        places, cols = np.nonzero(np.isnan(self.cells.dense(rows)) & (known.counts(1) > 0))
+        if not len(cols):
+            return None
+        variances = model.foresee(rows[places], cols)[1]
+        return column_mean(cols, variances, width), (height - known.counts(1)) * (
+            known.counts(1) > 0
+        )
 
-
-def _rms(parts: list[Array]) -> float:
-    return float(np.sqrt(np.mean(np.concatenate(parts) ** 2))) if parts else np.nan
-
-
-def _folds(known: Entries, ratings: bool, rng: np.random.Generator) -> list[Array]:
-    """Masks of entries to hide. No two overlap."""
-    count = len(known.values)
-    order = rng.permutation(count)
-    spare = np.arange(count) > 0
-    if not ratings:  # A table's rows and columns each keep an entry, as they had one to begin with.
-        for lines in (known.rows, known.cols):
-            spare[np.unique(lines[order], return_index=True)[1]] = False
-    order, size = order[spare], max(1, count // 10)
-    folds = []
-    for start in range(0, len(order), size)[: 5 if count < 5000 else 3 if count < 30_000 else 1]:
-        folds.append(np.zeros(count, bool))
-        folds[-1][order[start : start + size]] = True
-    return folds
+    def _with_rivals(self, models: list[Model]) -> list[Model]:
+        """Estimate each lasting column from itself too. The first model is the one of all cells."""
+        cells, height = self.cells, self.cells.known.shape[0]
+        assert cells.times is not None
+        columns, timed = self.way.source[self.way.lagged], np.flatnonzero(cells.times >= 0)
+        columns = columns[cells.known.counts(1)[columns] < height]
+        rebuilt, found = series.worth_rebuilding(cells, columns), []
+        for model, held in zip(models, [None, *self.held], strict=True):
+            parts = [(np.zeros(0, int),) * 4]
+            for j in columns:
+                known = cells.column(j)[0]
+                rows = np.setdiff1d(timed, known) if held is None else held.rows[held.cols == j]
+                rows = rows[cells.times[rows] >= 0]
+                own = series.from_own_past(model.cells, j, rows, j in rebuilt, self.job)
+                parts.append((rows, np.full(len(rows), j), *own))
+            found.append([np.concatenate(each) for each in zip(*parts, strict=True)])
+        rows, cols, estimates, depth = map(np.concatenate, zip(*found[1:], strict=True))
+        if not len(rows):
+            return models
+        squares = (estimates - cells.matrix[rows, cols]) ** 2
+        table = errors.variance_by_depth(cols, depth, squares, self.way.scale)
+        return [
+            replace(model, rival=Rival(cols * height + rows, values, table[cols, class_of(depth)]))
+            for model, (rows, cols, values, depth) in zip(models, found, strict=True)
+        ]

@@ -1,0 +1,77 @@
+"""From the misses on hidden cells to the errors that are expected in the real gaps."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from linbreg.estimate.signals.blend import CLASSES, class_of
+from linbreg.inputs.entries import Entries
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.batch import ratio
+from linbreg.notices import warn
+
+_INSIDE = 1.645  # standard deviations on each side of a 90% interval
+_PRIOR_CELLS = 5.0  # A column with fewer hidden cells than this mostly follows the others.
+_UNLIKE = 9.0  # the variance in a column's gaps over that in its hidden cells
+_MOST_UNTESTED = 0.1
+
+
+class Tested(NamedTuple):
+    """For each hidden cell. In a category, a squared miss is 1 for a wrong guess."""
+
+    cols: Array
+    squares: Array
+    variances: Array
+
+
+def squared_misses(estimates: Array, held: Entries, levels: Array) -> Array:
+    misses = estimates - held.values
+    return np.where(levels[held.cols] > 0, misses != 0, misses**2)
+
+
+def column_mean(cols: Array, values: Array, width: int) -> Array:
+    return ratio(np.bincount(cols, values, width), np.bincount(cols, minlength=width), np.nan)
+
+
+def surprise(tested: Tested, scale: Array) -> Array:
+    """For each column, its squared misses over their variances, in total."""
+    width, units = len(scale), scale[tested.cols] ** 2
+    squares, variances = (np.bincount(tested.cols, v / units, width) for v in tested[1:])
+    overall = squares.sum() / (variances.sum() or 1.0)
+    counts = np.bincount(tested.cols, minlength=width)
+    return (counts * ratio(squares, variances) + _PRIOR_CELLS * overall) / (counts + _PRIOR_CELLS)
+
+
+def trust_from(tested: Tested, scale: Array, levels: Array) -> Array:
+    """The factor on each column's variances at which 90% intervals hold 90% of the hidden cells."""
+    numbers = (levels[tested.cols] == 0) & (tested.variances > 0)
+    if numbers.sum() < 2 * _PRIOR_CELLS:
+        return surprise(tested, scale)
+    cols, scores = tested.cols[numbers], tested.squares[numbers] / tested.variances[numbers]
+    # A quantile needs many cells, so all columns share one, each scaled by its typical score.
+    sizes = np.sqrt(np.minimum(scores, np.quantile(scores, 0.95))) + 1e-9
+    counts, prior = np.bincount(cols, minlength=len(scale)), 6 * _PRIOR_CELLS
+    own = ((np.bincount(cols, sizes, len(scale)) + prior * sizes.mean()) / (counts + prior)) ** 2
+    trust = own * np.quantile(scores / own[cols], 0.9) / _INSIDE**2
+    return np.where(levels > 0, surprise(tested, scale), trust)
+
+
+def variance_by_depth(cols: Array, depth: Array, squares: Array, scale: Array) -> Array:
+    """A table by column and class of depth, from estimates that knew only their own column."""
+    classes, squares, width = class_of(depth), squares / scale[cols] ** 2, len(scale)
+    totals, counts = np.bincount(classes, squares, CLASSES), np.bincount(classes, minlength=CLASSES)
+    # Error does not fall with depth, and a depth that was not tested takes the last that was.
+    profile = np.maximum.accumulate(totals / np.maximum(counts, 1))
+    profile = np.maximum(profile, profile[classes.min()]) + 1e-30
+    own = surprise(Tested(cols, squares, profile[classes]), np.ones(width))
+    return np.outer(own * scale**2, profile)
+
+
+def warn_of_untested(real: Array, hidden: Array, gaps: Array, scale: Array) -> None:
+    """`real` and `hidden` are each column's mean variance in its gaps and in its hidden cells."""
+    unlike = ~(real <= _UNLIKE * hidden + 1e-6 * scale**2)
+    if (share := gaps[unlike].sum() / max(gaps.sum(), 1)) > _MOST_UNTESTED:
+        warn(
+            f"{share:.0%} of the gaps are unlike anything that could be tested on known cells, so "
+            "their error may be larger than holdout_rmse."
+        )

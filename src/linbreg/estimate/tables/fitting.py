@@ -1,0 +1,146 @@
+"""The pipeline of `impute`: describe the table, fit it with cells hidden, choose, and fit again."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from linbreg.engine.result import Status
+from linbreg.estimate.job import Job
+from linbreg.estimate.tables.baseline import are_ratings
+from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.description import Description, describe
+from linbreg.estimate.tables.factors import Factors
+from linbreg.estimate.tables.growing import Grower
+from linbreg.estimate.tables.learning import LEAST_NOISE, Whole, local_teams
+from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.validation import Errors, Validation
+from linbreg.linalg.arrays import Array
+from linbreg.linalg.threads import one_blas_thread
+
+_ENOUGH = 5000  # cells of a column. More rows would not change what is learnt of it.
+_TEAM_WORK = 2e8  # multiplications for one member in one sweep, beyond which teams are too slow
+_TEAM_MOMENTS = 1e5  # and likewise the size of one member
+# Weights on the offsets alone, the linear model and the teams. Each must beat those before it.
+_MIXES = (0, 0.5, 0.5), (0, 0, 1), (0, 1, 0), (1, 0, 0)
+_GAIN = 0.995
+
+
+@dataclass(frozen=True)
+class Fit(Errors):
+    model: Model
+    status: Status
+
+
+def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
+    """`earlier` may be a model of the same table, from which the linear fits then start."""
+    rng, known = np.random.default_rng(seed), cells.known
+    pooled = len(known.values) > 0 and not cells.levels.any() and are_ratings(known)
+    plain = describe(cells, pooled)
+    with one_blas_thread:
+        check = Validation(cells, plain, rng, job)
+        learner = Learner(rng, job, earlier)
+        ways = [plain] if pooled or plain.sparse else [plain, plain.in_logs(cells)]
+        job.show("finding the rank", 0.1)
+        rivals = [[learner.linear(train, way) for train in check.trains] for way in ways if way]
+        models = min(rivals, key=lambda models: check.error(models, in_logs=ways[-1]))
+        job.show("trying local models", 0.5)
+        models = [learner.with_teams(model) for model in models]
+        weights = _best_mix(models, check)
+        job.show("fitting all known cells", 0.7)
+        way, start = (models[0].description, models[0]) if models else (plain, None)
+        model = learner.linear(cells, way, start)
+        model = _mixed(learner.with_teams(model) if weights[2] else model, weights)
+        job.show("measuring the error", 0.9)
+        model, errors = check.conclude(model, [_mixed(each, weights) for each in models])
+    job.show("done", 1.0)
+    return Fit(**vars(errors), model=model, status=_status(job, learner.late))
+
+
+@dataclass
+class Learner:
+    """Its models have up to three parts: the offsets alone, the linear model and the teams."""
+
+    rng: np.random.Generator
+    job: Job
+    earlier: object
+    late: bool = False  # whether the time ran out
+
+    def linear(self, cells: Cells, way: Description, start: Model | None = None) -> Model:
+        model = Model(cells, way, (), np.ones(1), np.ones(cells.known.shape[1]))
+        if not len(way.source):
+            return model
+        grower = Grower(Whole(way.block(cells, self._rows(cells)), way.pooled), self.job, self.rng)
+        parts = offsets = grower.start()
+        try:
+            if start is not None:
+                parts = start.parts[1]
+                parts = grower.refitted(parts)
+            else:
+                parts = grower.grown(self._resumed(offsets, way))
+        except KeyboardInterrupt:
+            self.job.stop()
+        self.late |= not self.job.go_on()
+        if _is_exact(parts):  # It is then right outside the range that was seen, too.
+            way = replace(
+                way, low=np.where(way.logged.any(), way.low, -np.inf), high=way.high + np.inf
+            )
+        return replace(model, description=way, parts=(offsets, parts), weights=np.array([0.0, 1]))
+
+    def _resumed(self, offsets: Factors, way: Description) -> Factors:
+        earlier = self.earlier
+        if isinstance(earlier, Model) and np.array_equal(earlier.description.logged, way.logged):
+            for part in earlier.parts:
+                if part.noise.shape == offsets.noise.shape:
+                    return part
+        return offsets
+
+    def with_teams(self, model: Model) -> Model:
+        way = model.description
+        if not model.parts or way.sparse or not self.job.go_on():
+            return model
+        linear, rows = model.parts[1], self._rows(model.cells)
+        large = linear.moments.size > min(_TEAM_MOMENTS, _TEAM_WORK / len(rows))
+        if large or _is_exact(linear) or len(linear.noise) < 2:
+            return model
+        try:
+            teams = local_teams(linear, way.block(model.cells, rows), self.rng, self.job.go_on)
+        except KeyboardInterrupt:
+            self.job.stop()
+            return model
+        return replace(model, parts=(*model.parts, teams))
+
+    def _rows(self, cells: Cells) -> Array:
+        """Those to learn from. A row in which nothing is known teaches nothing."""
+        rows, counts = np.flatnonzero(cells.known.counts(0)), cells.known.counts(1)
+        share = _ENOUGH / np.quantile(counts[counts > 0], 0.05)
+        return rows if share >= 1 else rows[self.rng.random(len(rows)) < share]
+
+
+def _is_exact(linear: Factors) -> bool:
+    return bool(linear.noise.max() < 100 * LEAST_NOISE)
+
+
+def _mixed(model: Model, weights: tuple[float, ...]) -> Model:
+    """Where there are no teams, the linear model takes their weight."""
+    if not model.parts:
+        return model
+    shares = np.array(weights if len(model.parts) == 3 else (weights[0], sum(weights[1:])), float)
+    parts = tuple(part for part, share in zip(model.parts, shares, strict=True) if share)
+    return replace(model, parts=parts, weights=shares[shares > 0])
+
+
+def _best_mix(models: list[Model], check: Validation) -> tuple[float, ...]:
+    if not models:
+        return 0, 1, 0
+    best, least = _MIXES[0], np.inf
+    for weights in _MIXES if any(len(model.parts) == 3 for model in models) else _MIXES[2:]:
+        error = check.error([_mixed(model, weights) for model in models])
+        if error < _GAIN * least:
+            best, least = weights, error
+    return best
+
+
+def _status(job: Job, late: bool) -> Status:
+    if job.stopped or late:
+        return Status.STOPPED if job.stopped else Status.TIME_LIMIT
+    return Status.ITERATION_LIMIT if job.capped else Status.OPTIMAL

@@ -1,0 +1,125 @@
+"""Find the rank: a Bregman solve proposes factors, and variational Bayes refits and prunes them.
+
+The solve is convex, so it needs no start and finds the strong factors. But it shrinks them, and
+misses weak ones beside them. The refit removes that bias, and the next solve is of what is left.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+import scipy.sparse
+
+from linbreg.engine.certificate import Judge
+from linbreg.engine.driver import Aids, drive
+from linbreg.estimate.job import Job
+from linbreg.estimate.tables.factors import Block, Factors
+from linbreg.estimate.tables.learning import Whole
+from linbreg.inputs.entries import Entries
+from linbreg.linalg.arrays import Array
+from linbreg.lowrank import moments
+from linbreg.lowrank.matrix import entries
+from linbreg.problems.noisy_matrix import FactorsFirst
+from linbreg.problems.sampled_matrix import Completion
+
+_LEVEL, _STEPS = 0.85, 3  # of a solve: σ as a share of what is left, and its iterations
+_FIRST_RANK, _MOST_RANK = 12, 96
+_WORK = 2e9  # multiplications in one sweep, beyond which the rank grows no further
+_YOUTH = 3  # sweeps
+_FEW_SWEEPS, _MANY_SWEEPS, _SWEEP_WORK = 30, 400, 1e10  # Cheap sweeps may go on for longer.
+_PATTERN, _POWER_STEPS = 1.2, 12
+_EXACT = 1e-2  # of the least noise that a fit allows
+_TAKEN = 0.3  # the share of the noise that new factors start with
+
+
+@dataclass
+class Grower:
+    whole: Whole
+    job: Job
+    rng: np.random.Generator
+
+    def start(self) -> Factors:
+        """The offsets alone."""
+        width = self.whole.data.mask.shape[1]
+        model = Factors.certain(np.zeros((width, 1)), np.ones(width))
+        return self.whole.sweep(replace(model, moments=model.moments + 1))
+
+    def most_rank(self) -> int:
+        mask = self.whole.data.mask
+        affordable = int(np.sqrt(_WORK / (mask.size * (8 if scipy.sparse.issparse(mask) else 1))))
+        lines = mask.shape[0] + np.count_nonzero(self.whole.counts)
+        supported = int(2 * self.whole.counts.sum() / lines) - 1
+        return min(max(_FIRST_RANK, affordable), _MOST_RANK, supported, *mask.shape)
+
+    def grown(self, model: Factors) -> Factors:
+        """Add factors for as long as what is left has a pattern and some of them survive."""
+        most = self.most_rank()
+        while self.job.go_on() and (rank := model.rank) < most:
+            rest = _residuals(model, self.whole.data)
+            if np.abs(rest.values).max() < _EXACT or (rank and not self._has_pattern(rest)):
+                break
+            count = min(max(_FIRST_RANK, rank), most - rank)
+            model = self.refitted(_joined(model, self._proposed(rest, model, count)), count)
+            if model.rank < rank + 1 + count // 8 or rank + count == most:
+                break
+        return model
+
+    def _has_pattern(self, rest: Entries) -> bool:
+        """Whether its largest singular value stands above that of the same with random signs."""
+        sizes = []
+        for signs in 1, self.rng.choice([-1, 1], len(rest.values)):
+            Y = scipy.sparse.csr_array((rest.values * signs, (rest.rows, rest.cols)), rest.shape)
+            v = self.rng.standard_normal(rest.shape[1])
+            for _ in range(_POWER_STEPS):
+                v = Y.T @ (Y @ (v / (np.linalg.norm(v) or 1.0)))
+            sizes.append(np.sqrt(np.linalg.norm(v)))
+        return bool(sizes[0] > _PATTERN * sizes[1])
+
+    def _proposed(self, rest: Entries, model: Factors, count: int) -> Array:
+        """Loadings from the least nuclear norm near `rest`, and at random if that has too few."""
+        completion, size = Completion(rest), np.linalg.norm(rest.values)
+        problem = completion.problem(np.full((1, 1), _LEVEL * size), False, None)
+        settings = replace(self.job.settings, max_iter=_STEPS)
+        # Held-out cells judge the fit that grows from it, so its objective need not be proved.
+        judge = replace(Judge.of(problem, settings), thorough=False)
+        with completion.threads():
+            found = drive(problem, settings, Aids(judge, FactorsFirst)).x.vt[:count].T
+        new = self.rng.standard_normal((rest.shape[1], count)) * 0.3 / np.sqrt(count)
+        new[:, : found.shape[1]] = found * np.sqrt(len(new) / max(found.shape[1], 1))
+        return new * np.sqrt(_TAKEN * model.noise)
+
+    def refitted(self, model: Factors, young: int = 0) -> Factors:
+        """Sweep until the noise level has settled."""
+        given, counts = self.job.given, self.whole.counts
+        work = self.whole.data.mask.size * (model.rank + 1) ** 2
+        levels, most = [], int(np.clip(_SWEEP_WORK / work, _FEW_SWEEPS, _MANY_SWEEPS))
+        for sweep in range(min(given.max_iter or most, most)):
+            if not self.job.go_on():
+                return model
+            model = self.whole.sweep(model, young * (sweep < _YOUTH))
+            model = self.whole.pruned(model) if sweep >= _YOUTH else model
+            levels.append(np.average(np.log(model.noise[:, 0]), weights=counts))
+            if sweep >= 2 * _YOUTH * bool(young) + 2 and np.ptp(levels[-3:]) < 0.2 * given.tol:
+                return model
+        self.job.capped |= len(levels) < most
+        return model
+
+
+def _joined(model: Factors, new: Array) -> Factors:
+    """The new loadings go before the offsets, and take over some of what was noise."""
+    rank, count = model.rank, new.shape[1]
+    wide = model.turned(np.insert(np.eye(rank + 1), [rank] * count, 0, axis=1))
+    loadings = wide.loadings.copy()
+    loadings[:, 0, rank:-1] = new
+    second = wide.moments + moments.outer(loadings) - moments.outer(wide.loadings)
+    return replace(wide, loadings=loadings, moments=second, noise=(1 - _TAKEN) * model.noise)
+
+
+def _residuals(model: Factors, data: Block) -> Entries:
+    """What the model leaves of the known cells, over each column's level of noise."""
+    shape, (rows, cols) = data.mask.shape, data.mask.nonzero()
+    pieces = (model.infer(data.rows(piece)) for piece in model.pieces(slice(0, shape[0])))
+    left = np.vstack([piece.moments[:, 0, -1 - model.rank :].copy() for piece in pieces])
+    sparse = scipy.sparse.issparse(data.values)
+    values = data.values.data if sparse else data.values[rows, cols]
+    rest = values - entries(left, model.loadings[:, 0], rows, cols)
+    return Entries(rows, cols, rest / np.sqrt(model.noise[cols, 0]), shape, sparse)
