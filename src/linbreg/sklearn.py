@@ -1,5 +1,7 @@
 """Estimators for scikit-learn: `BasisPursuit` and `LowRankImputer`."""
 
+from contextlib import suppress
+from dataclasses import replace
 from itertools import pairwise
 from typing import Any, Self
 
@@ -7,6 +9,7 @@ import numpy as np
 import scipy.sparse
 
 try:
+    from sklearn import get_config
     from sklearn.base import BaseEstimator, OneToOneFeatureMixin, RegressorMixin, TransformerMixin
     from sklearn.utils import check_random_state
     from sklearn.utils.validation import check_is_fitted, validate_data
@@ -18,9 +21,12 @@ except ImportError as error:
 from linbreg.checks import numeric
 from linbreg.engine.result import Result
 from linbreg.estimate.noise.auto import basis_pursuit
+from linbreg.estimate.tables.forms import is_frame
+from linbreg.estimate.tables.forms.columns import encode, holds_numbers
 from linbreg.estimate.tables.impute import impute
 from linbreg.inputs.entries import read_entries
 from linbreg.linalg.arrays import Array, Matrix
+from linbreg.storage.labelled import is_polars
 
 __all__ = ["BasisPursuit", "LowRankImputer"]
 
@@ -135,9 +141,11 @@ def _distinct(X: Matrix, b: Array, counts: Array) -> tuple[Matrix, Array, Array]
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fills NaN with `linbreg.impute`'s model. `transform` fits each new row to it, with no refit.
+    """Fills gaps with `linbreg.impute`'s model. `transform` fits each new row to it, with no refit.
 
-    A column with nothing known during `fit` stays NaN, with a warning.
+    Numbers come back as an array. A frame that also has text, categories or dates comes back as a
+    frame, and a level that `fit` did not see stays as it is. A column with nothing known during
+    `fit` stays NaN, with a warning.
 
     Parameters
     ----------
@@ -145,6 +153,8 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         As for `linbreg.impute`.
     random_state : int, RandomState or None
         Chooses the held-out cells.
+    discrete : bool
+        Whether to fill categories too, and to give counts and scales whole values.
 
     Attributes
     ----------
@@ -152,31 +162,56 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         Those of the `linbreg.Imputation`.
     """
 
-    def __init__(self, *, tol: float = 1e-2, random_state: Any = 0) -> None:
+    def __init__(self, *, tol: float = 1e-2, random_state: Any = 0, discrete: bool = False) -> None:
         self.tol = tol
         self.random_state = random_state
+        self.discrete = discrete
 
     def _read(self, X: Any, reset: bool) -> Array:
         kinds = [np.float64, np.float32]
         return validate_data(self, X, dtype=kinds, ensure_all_finite="allow-nan", reset=reset)
 
+    def _read_first(self, X: Any) -> Any:
+        """An array, unless a frame's other columns are to be filled or are not numbers at all."""
+        if not is_frame(X) or all(holds_numbers(X)):
+            return self._read(X, reset=True)
+        if not self.discrete:
+            with suppress(TypeError, ValueError):
+                return self._read(X, reset=True)
+        return validate_data(self, X, skip_check_array=True)
+
     def fit(self, X: Any, y: Any = None) -> Self:
         seed = self.random_state
         seed = seed if isinstance(seed, int) else check_random_state(seed).randint(2**31 - 1)
-        fit = impute(self._read(X, reset=True), seed=seed, tol=self.tol)
+        X = self._read_first(X)
+        fit = impute(X, ordered=False, discrete=self.discrete, seed=seed, tol=self.tol)
         self.rank_ = fit.rank
         self.holdout_rmse_, self.baseline_rmse_ = fit.holdout_rmse, fit.baseline_rmse
         # Only what it knows of the columns: the training rows are not kept.
-        self._model = fit._model.without_rows()
+        self._model, self._steps = fit._model.without_rows(), fit._steps
+        self._form = replace(fit._form, frame=None)
         return self
 
-    def transform(self, X: Any) -> Array:
+    def transform(self, X: Any) -> Any:
         check_is_fitted(self)
-        X = self._read(X, reset=False)
-        estimates = self._model.for_rows(read_entries(X, "X")).predict(
-            *np.ix_(*map(np.arange, X.shape))
-        )
-        return np.where(np.isnan(X), estimates.astype(X.dtype), X)
+        form = self._form
+        if not form.roles:
+            return self._filled(self._read(X, reset=False))
+        if not is_frame(X):
+            raise TypeError(f"X must be a DataFrame, as it was in fit, not {type(X).__name__}")
+        validate_data(self, X, skip_check_array=True, reset=False)
+        filled = replace(form, frame=X).wrap(self._filled(encode(X, form.places, form.levels)))
+        output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        if is_polars(X) and (output or get_config()["transform_output"]) == "pandas":
+            return filled.to_pandas()  # scikit-learn would go through one array of objects.
+        return filled
+
+    def _filled(self, X: Array) -> Array:
+        model = self._model.for_rows(read_entries(X, "X"))
+        rows, cols = np.nonzero(np.isnan(X))
+        estimates, X = model.predict(rows, cols), X.copy()
+        X[rows, cols] = estimates if self._steps is None else self._steps.nearest(estimates, cols)
+        return X
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -62,12 +62,12 @@ def test_a_frame_keeps_its_labels_and_is_not_changed(frame, table):
     pd.testing.assert_frame_equal(frame, before)
 
 
-def test_columns_that_are_not_numbers_pass_through(frame):
+def test_columns_that_are_neither_numbers_nor_categories_pass_through(frame):
     numbers = impute(frame).filled
-    frame.insert(0, "code", ["007", None, "=1+1"] * 10)
-    frame.insert(4, "kind", pd.Categorical(["x", "y", None] * 10))
+    frame.insert(0, "code", [f"00{i}" for i in range(28)] + [None, "=1+1"])
+    frame.insert(4, "kind", [[1], None, {}] * 10)
     frame["day"] = pd.date_range("2020-01-01", periods=30)
-    filled = impute(frame).filled
+    filled = impute(frame, ordered=False).filled
     assert list(filled.columns) == list(frame.columns)
     pd.testing.assert_frame_equal(filled[["code", "kind", "day"]], frame[["code", "kind", "day"]])
     pd.testing.assert_frame_equal(filled[numbers.columns], numbers)
@@ -195,6 +195,10 @@ def test_sparse_input_is_never_made_dense(side, entries, steps):
         (np.ones((0, 3)), {}, ValueError, r"\(0, 3\)"),
         ([[1, np.inf], [2, NAN]], {}, ValueError, "0, 1"),
         ([["a", "b"]], {}, (TypeError, ValueError), "table"),
+        (pd.DataFrame({"a": ["x", "y", None, "x"]}), {}, TypeError, "discrete=True"),
+        (pd.DataFrame({"a": list("abcd")}), {"discrete": True}, TypeError, "no column"),
+        (pd.DataFrame({"a": []}), {}, ValueError, r"\(0, 1\)"),
+        ([[1, 2], [2, NAN]], {"ordered": "day"}, TypeError, "ordered must be True, False or None"),
         ([[1, 2], [2, NAN]], {"maxiter": 5}, TypeError, "max_iter"),
         ([[1, 2], [2, NAN]], {"method": "newton"}, ValueError, "newton"),
     ],

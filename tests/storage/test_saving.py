@@ -145,9 +145,9 @@ def test_other_files_are_refused_with_the_cause(tmp_path):
     refused("never unpickled")
     np.savez(path, **{name: array for name, array in sample.items() if name != "y"})
     refused("damaged")
-    header = json.loads(sample["linbreg"].tobytes()) | {"version": 2}
+    header = json.loads(sample["linbreg"].tobytes()) | {"version": 3}
     np.savez(path, linbreg=np.frombuffer(json.dumps(header).encode(), np.uint8))
-    refused("version 2.*upgrade")
+    refused("version 3.*upgrade")
     np.savez(path, **sample)
     with zipfile.ZipFile(path, "a") as archive, archive.open("huge.npy", "w") as stream:
         declared = {"descr": "<f8", "fortran_order": False, "shape": (10**7, 10**7)}

@@ -61,13 +61,20 @@ def read_entries(matrix: Data, name: str) -> Entries:
     if sparse:
         rows, cols, values = _stored(matrix, name)
     else:
-        rows, cols = np.nonzero(~np.isnan(matrix))
-        values = matrix[rows, cols]
+        rows, cols, values = _present(matrix)
     for entry in np.flatnonzero(np.isinf(values)):
         error = not_finite(name, (rows[entry], cols[entry]), values[entry])
         raise ValueError(str(error).replace("with no NaN or inf", "with NaN for a gap"))
     require_in_range(np.abs(values).max(initial=0.0), name)
     return Entries(rows, cols, double(values), shape, sparse, is_single(values.dtype))
+
+
+def _present(matrix: Array) -> tuple[Array, Array, Array]:
+    """With positions of four bytes where they fit, as a sparse matrix has them."""
+    known = ~np.isnan(matrix)
+    kind = np.int32 if matrix.size < 2**31 else np.int64
+    rows, cols = (np.arange(size, dtype=kind) for size in matrix.shape)
+    return rows.repeat(known.sum(axis=1)), np.broadcast_to(cols, known.shape)[known], matrix[known]
 
 
 def _stored(matrix: Data, name: str) -> tuple[Array, Array, Array]:
@@ -94,10 +101,10 @@ def row_major_order(rows: Array, cols: Array, width: int) -> Any:
 
 
 def warn_of_empty(known: Entries, labels: tuple[Any, Any], outcomes: tuple[str, str]) -> None:
-    """Name the rows and the columns in which nothing is known, and say what becomes of them."""
+    """Name the rows and the columns in which nothing is known, if their outcome is worth saying."""
     for axis, word in enumerate(("row", "column")):
         empty = np.flatnonzero(known.counts(axis) == 0)
-        if len(empty):
+        if len(empty) and outcomes[axis]:
             shown = [i if labels[axis] is None else labels[axis][i] for i in empty[:8]]
             names = ", ".join(map(str, shown)) + (f" and {len(empty) - 8} more" * (len(empty) > 8))
             plural = "s" * (len(empty) > 1)

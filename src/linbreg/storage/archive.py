@@ -14,7 +14,7 @@ from linbreg.storage.atomic import replacing
 from linbreg.storage.labelled import is_polars, is_xarray
 from linbreg.storage.zipped_arrays import list_npz, read_npz
 
-VERSION = 1
+VERSION = 2
 _HEADER = "linbreg"
 
 
@@ -45,11 +45,11 @@ def write_archive(path: Path, kind: str, content: Mapping[str, object]) -> None:
 
 
 def read_archive(path: Path) -> tuple[str, Any]:
-    """The kind and the content. A later version's migration goes here."""
+    """The kind and the content. Version 2 only changed the fields of an imputation."""
     if _HEADER not in list_npz(path):
         raise ValueError("it was not written by linbreg's save")
     header = json.loads(read_npz(path, [_HEADER])[_HEADER].tobytes())
-    if header["version"] != VERSION:
+    if header["version"] not in range(1, VERSION + 1):
         raise ValueError(
             f"it has format version {header['version']}, and this linbreg reads up to {VERSION}: "
             "upgrade linbreg"

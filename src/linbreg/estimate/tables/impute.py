@@ -11,21 +11,38 @@ from linbreg.estimate.job import job_for
 from linbreg.estimate.tables.baseline import are_ratings
 from linbreg.estimate.tables.cells import Cells
 from linbreg.estimate.tables.fitting import fit_table
-from linbreg.estimate.tables.forms import split_form
+from linbreg.estimate.tables.forms import Form, form_of
+from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.result import Imputation
+from linbreg.estimate.tables.steps import Steps, find_steps
+from linbreg.estimate.tables.suspects import warn_of_suspects
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
-from linbreg.linalg.arrays import double
 from linbreg.notices import warn
 
+_MEANS = "the fitted means stand in"
 
-def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputation:
-    """Estimate the gaps of a table from a low-rank fit whose strength is chosen on held-out cells.
+
+def impute(
+    table: Any,
+    *,
+    ordered: bool | None = None,
+    discrete: bool = False,
+    seed: int = 0,
+    **options: Unpack[Options],
+) -> Imputation:
+    """Estimate the gaps of a table from a low-rank fit that is chosen on held-out cells.
 
     Parameters
     ----------
-    table : array, DataFrame, masked array or SciPy sparse matrix
-        NaN or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are the
-        known ones; repeated ones are averaged. A DataFrame's other columns pass through.
+    table : array, DataFrame, DataArray, masked array or SciPy sparse matrix
+        NaN, a null or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are
+        the known ones; repeated ones are averaged. A DataFrame's categories (text, categorical
+        or boolean) help to predict. Its IDs, free text and dates pass through.
+    ordered : bool or None
+        Whether the rows follow each other in time, so that their neighbours help. None decides
+        from a time index or a column of dates. True takes the rows as they stand if there is none.
+    discrete : bool
+        Whether to fill categories too, and to give counts and scales whole values.
     seed : int
         Chooses the held-out cells.
     **options
@@ -35,25 +52,25 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
     Returns
     -------
     Imputation
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> import linbreg
+    >>> pets = pd.DataFrame({"kind": ["cat", "dog"] * 10, "kg": [4.1, 30.5, 3.8, 28.9] * 5})
+    >>> pets.loc[3, "kind"] = None
+    >>> linbreg.impute(pets, discrete=True).predict(3, "kind")
+    'dog'
     """
-    earlier: Any = options.pop("warm_start", None)
+    earlier = options.pop("warm_start", None)
     settings = read_options(options, tol=1e-2)
     if settings.method == "newton":
         raise ValueError("method='newton' does not apply to matrix completion. Use method='auto'")
-    numbers, form = split_form(table)
-    known = _averaged(read_entries(numbers, "table"))
-    ratings = len(known.values) > 0 and are_ratings(known)
-    outcomes = (
-        "the fitted means stand in",
-        "the fitted means stand in" if ratings else "it stays NaN",
-    )
-    warn_of_empty(known, form.labels, outcomes)
-
-    cells = Cells(
-        replace(known, values=double(known.values), single=False), np.zeros(known.shape[1], int)
-    )
+    ordered = None if ordered is None else _flag(ordered, "ordered", "True, False or None")
+    cells, form, steps = _read(table, _flag(discrete, "discrete", "True or False"), ordered)
+    start = _start(earlier, form)
     with job_for(settings) as job:
-        fit = fit_table(cells, seed, job, _start(earlier, known))
+        fit = fit_table(replace(cells, known=replace(cells.known, single=False)), seed, job, start)
     if fit.status not in (Status.OPTIMAL, Status.STOPPED):
         message = f"impute ended with {fit.status}: the estimates are the best so far."
         warn(f"{message} Raise the limit.", ConvergenceWarning)
@@ -61,29 +78,55 @@ def impute(table: Any, *, seed: int = 0, **options: Unpack[Options]) -> Imputati
         holdout_rmse=fit.holdout_rmse,
         baseline_rmse=fit.baseline_rmse,
         status=fit.status,
-        _known=known,
+        _known=cells.known,
         _model=fit.model,
         _form=form,
+        _errors=np.array([fit.column_rmse, fit.column_baseline]),
+        _steps=steps,
+        _ordered=cells.times is not None,
     )
+
+
+def _flag(value: object, name: str, allowed: str) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise TypeError(f"{name} must be {allowed}, not {value!r}")
+    return bool(value)
+
+
+def _read(table: Any, discrete: bool, ordered: bool | None) -> tuple[Cells, Form, Steps | None]:
+    """Apart from the fit, so that the dense matrix is freed before it starts."""
+    matrix, form, times = form_of(table, discrete, ordered)
+    given = read_entries(matrix, "table")
+    known = _averaged(given)
+    if ordered and times is None:
+        times = np.arange(known.shape[0])
+    ratings = len(known.values) > 0 and not form.levels and are_ratings(known)
+    warn_of_suspects(given, form, ratings)
+    # In a series, an empty row is an ordinary gap.
+    outcomes = _MEANS * (times is None), _MEANS if ratings else "it stays NaN"
+    warn_of_empty(known, form.labels, outcomes)
+    steps = find_steps(given, ratings) if discrete else None
+    return Cells(known, form.level_counts, times), form, steps
 
 
 def _averaged(known: Entries) -> Entries:
     if known.values.dtype.kind == "c":
         raise TypeError("table must be real. For a complex matrix, use complete")
-    repeats = known.repeats()
-    if not len(repeats):
+    if not known.sparse or not len(repeats := known.repeats()):
         return known
     row, col = known.rows[repeats[0]], known.cols[repeats[0]]
     warn(f"Repeated entries were averaged: {len(repeats)}, the first at ({row}, {col}).")
     return known.merged()
 
 
-def _start(earlier: Any, known: Entries) -> object:
+def _start(earlier: object, form: Form) -> Model | None:
     if earlier is None:
         return None
     if not isinstance(earlier, Imputation):
         raise TypeError(f"warm_start must be an earlier Imputation, not {type(earlier).__name__}")
-    if earlier._known.shape != known.shape:
-        shape = earlier._known.shape
-        raise ValueError(f"warm_start has shape {shape}, but this table's is {known.shape}")
-    return earlier._model
+    then = earlier._form
+    if then.shape[0] == form.shape[0] and np.array_equal(then.level_counts, form.level_counts):
+        return earlier._model
+    if then.shape != form.shape:
+        raise ValueError(f"warm_start has shape {then.shape}, but this table's is {form.shape}")
+    return None  # It read the columns another way, as a fit from before categories were used.

@@ -1,6 +1,7 @@
 """What `impute` returns."""
 
 import os
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -12,9 +13,12 @@ from linbreg.engine.result import Status
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.saved import pack_imputation
+from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries
-from linbreg.linalg.arrays import Array, single
+from linbreg.linalg.arrays import Array
 from linbreg.storage.archive import write_archive
+
+_BLOCK = 1 << 18  # cells
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -24,7 +28,7 @@ class Imputation:
     Attributes
     ----------
     holdout_rmse, baseline_rmse
-        The error on known entries that were hidden from the fit, and the error of column means
+        The error on known numbers that were hidden from the fit, and the error of column means
         on the same ones, in the table's units. Trust the estimates as far as the first is below
         the second. Both are NaN if the table is too small to hide any.
     status
@@ -34,9 +38,13 @@ class Imputation:
     holdout_rmse: float
     baseline_rmse: float
     status: Status
-    _known: Entries
+    _known: Entries  # in the columns of the fit, which `_form.places` finds in the table
     _model: Model
     _form: Form
+    _errors: Array  # for each column of the fit: its held-out error, and below it the baseline's
+    _steps: Steps | None = None  # with `discrete`
+    _ordered: bool = False  # whether the rows were taken to follow each other in time
+    _labels: tuple[list[str], list[str]] | None = None  # of the rows and columns of a sparse table
 
     @property
     def converged(self) -> bool:
@@ -48,42 +56,98 @@ class Imputation:
         """The rank of the fit, beyond its means and effects."""
         return self._model.rank
 
+    @property
+    def column_rmse(self) -> Any:
+        """`holdout_rmse` for each column: an array, or for pandas a Series by label.
+
+        For a category that is filled, it is the share of wrong guesses. It is NaN for a column
+        that passes through.
+        """
+        return self._form.wrap_figures(self._errors[0])
+
+    @property
+    def _column_baseline(self) -> Any:
+        return self._form.wrap_figures(self._errors[1])
+
     @cached_property
     def filled(self) -> Any:
         """The table with its gaps filled, in its own type. For a sparse one, a dense array."""
-        known, (height, width) = self._known, self._known.shape
-        values = self._model.predict(np.arange(height)[:, None], np.arange(width))
-        values[known.rows, known.cols] = known.values
-        return self._form.wrap(single(values) if known.single else values)
+        return self._form.wrap(self._whole(self._estimates, self._known.values))
+
+    @cached_property
+    def stds(self) -> Any:
+        """The standard deviation of each cell of `filled`, as a table of the same shape and labels.
+
+        It is 0 for a known cell, and NaN for a gap that stays. For a category, it is the chance
+        that the guess is wrong.
+        """
+        return self._form.wrap_stds(self._whole(self._deviations, 0.0))
 
     def predict(self, rows: Any, cols: Any) -> Array:
         """The cells of `filled` at these rows and columns, which broadcast, without building it.
 
         For a frame they are labels, as for `.loc`. Integers are positions where the labels are
-        not integers, and in a DataArray.
+        not integers, and in a DataArray. With a category among them, the cells are objects.
         """
-        return self._cells(*self._form.locate(rows, cols))
+        rows, places = self._form.locate(rows, cols)
+        cells = self._cells(rows, np.maximum(self._form.cols[places], 0))
+        return self._form.present(cells, rows, places)
 
-    def _cells(self, rows: Array, cols: Array) -> Array:
-        known = self._known
-        estimates = self._model.predict(rows, cols)
-        if not len(known.values):
-            return estimates
-        wanted = rows.astype(np.int64) * known.shape[1] + cols
-        place = np.minimum(np.searchsorted(self._keys, wanted), len(self._keys) - 1)
-        return np.where(self._keys[place] == wanted, known.values[place], estimates)[()]
+    def std(self, rows: Any, cols: Any) -> Array:
+        """The cells of `stds` at these rows and columns, which are given as for `predict`."""
+        rows, places = self._form.locate(rows, cols)
+        cols = np.maximum(self._form.cols[places], 0)
+        stds = self._deviations(rows, cols)
+        stds = np.where(self._entries(rows, cols) >= 0, 0.0, stds)
+        return self._form.present(stds, rows, places, stds=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the fit and its table to one file of exactly this name, for `linbreg.load`."""
         write_archive(Path(path), "imputation", pack_imputation(self))
 
+    def _estimates(self, rows: Array, cols: Array) -> Array:
+        values = self._model.predict(rows, cols)
+        return values if self._steps is None else self._steps.nearest(values, cols)
+
+    def _deviations(self, rows: Array, cols: Array) -> Array:
+        stds = self._model.std(rows, cols)
+        if self._steps is None:
+            return stds
+        unrounded = self._model.predict(rows, cols)  # Rounding adds an error of its own.
+        return np.hypot(stds, self._steps.nearest(unrounded, cols) - unrounded)
+
+    def _cells(self, rows: Array, cols: Array) -> Array:
+        cells = np.array(self._estimates(rows, cols), float)
+        entries = self._entries(rows, cols)
+        cells[entries >= 0] = self._known.values[entries[entries >= 0]]
+        return cells
+
+    def _whole(self, cells: Callable[[Array, Array], Array], known_cells: Array | float) -> Array:
+        known = self._known
+        height, width = known.shape
+        whole = np.empty(known.shape, np.float32 if known.single else float)
+        block = max(1, _BLOCK // width)
+        for top in range(0, height, block):
+            rows = np.arange(top, min(top + block, height))
+            whole[rows] = cells(rows[:, None], np.arange(width))
+        whole[known.rows, known.cols] = known_cells
+        return whole
+
+    def _entries(self, rows: Array, cols: Array) -> Array:
+        """Each cell's place among the known ones, or -1."""
+        wanted = rows.astype(np.int64) * self._known.shape[1] + cols
+        entries = np.searchsorted(self._keys[:-1], wanted)
+        return np.where(self._keys[entries] == wanted, entries, -1)
+
     @cached_property
     def _keys(self) -> Array:
-        return self._known.rows.astype(np.int64) * self._known.shape[1] + self._known.cols
+        """In order, and then -1 for whatever is sought past the end."""
+        known = self._known
+        return np.append(known.rows.astype(np.int64) * known.shape[1] + known.cols, -1)
 
     def __repr__(self) -> str:
         return (
-            f"Imputation(shape={self._known.shape}, rank={self.rank}, "
+            f"Imputation(shape={self._form.shape}, rank={self.rank}, "
             f"holdout_rmse={self.holdout_rmse:.4g}, baseline_rmse={self.baseline_rmse:.4g}, "
             f"status='{self.status}')"
         )

@@ -8,12 +8,8 @@ import numpy as np
 from linbreg.files.tables import cells
 from linbreg.files.tables.layout.rows import Layout
 from linbreg.files.words import listed
+from linbreg.inputs.identifiers import is_id, may_name_id, names_code, names_id
 
-_ID = re.compile(
-    r"(^|[\W_])(id|zip|zipcode|postcode|code|phone)$|^id[\W_]|(?-i:[a-z]I[dD])$"
-    r"|^(index|key|row|rownames|no\.|nr\.?|#|unnamed: 0|(user|item|movie)id)$",
-    re.I,
-)
 _DATE = re.compile(r"(^|[\W_])(date|datetime|timestamp)($|[\W_])", re.I)
 # A negative number as accountants write it.
 _DEBIT = re.compile(r"[$£€]?\([$£€]?[\d.,]+%?\)|[\d.,]+-")
@@ -32,7 +28,11 @@ def role_of(
     whole = all(cell.removesuffix(".0").isdigit() for cell in known)
     if _DATE.search(name) and not any(re.search(r"^\d{1,4}[.,]\d+$", cell) for cell in known):
         return "date"
-    if _ID.search(name) and (whole or plain is None):
+    if whole and may_name_id(name):
+        counted = [np.nan if cells.is_gap(cell) else cells.number(cell, ".") for cell in column]
+        if is_id(name, np.array(counted, float)):
+            return "ID"
+    elif plain is None and (names_id(name) or names_code(name)):
         return "ID"
     if plain is None:
         numbers = [cell for cell in known if cells.is_number(cell) or _DEBIT.fullmatch(cell)]

@@ -1,0 +1,86 @@
+"""Put estimates into the gaps of a pandas or polars frame, each column in its own type."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from linbreg.estimate.tables.forms.columns import decoded, gaps_of
+from linbreg.linalg.arrays import Array
+from linbreg.storage.labelled import is_polars
+
+
+def refill(frame: Any, estimates: dict[int, Array], levels: dict[int, Array], whole: bool) -> Any:
+    """A copy, from the estimates of each place. If `whole`, integers stay so where they can."""
+    changed = {}
+    for place, column in estimates.items():
+        gaps = gaps_of(frame, place) & ~np.isnan(column)
+        if not gaps.any():
+            continue
+        if is_polars(frame):
+            old, fill_levels, fill_numbers = frame.to_series(place), _polars_levels, _polars_numbers
+        else:
+            old, fill_levels, fill_numbers = frame.iloc[:, place], _pandas_levels, _pandas_numbers
+        if place in levels:
+            changed[place] = fill_levels(old, gaps, decoded(column[gaps], levels[place]))
+        else:
+            integers = whole and not (column[gaps] % 1).any()
+            changed[place] = fill_numbers(old, gaps, column, integers)
+    if is_polars(frame):
+        return frame.with_columns(list(changed.values()))
+    frame = frame.copy()
+    for place, column in changed.items():
+        frame.isetitem(place, column)
+    return frame
+
+
+def _pandas_numbers(old: Any, gaps: Array, column: Array, integers: bool) -> Any:
+    kind = old.dtype
+    if isinstance(kind, pd.SparseDtype):
+        dense = kind.subtype if kind.kind == "f" else np.float64
+        return pd.array(column, pd.SparseDtype(dense, kind.fill_value))
+    if kind.kind in "iu" and integers and _fits(column[gaps], kind.numpy_dtype):
+        column = np.where(gaps, column, 0)
+    elif kind.kind in "iu":  # Nullable integers cannot hold this estimate.
+        old = old.astype("double[pyarrow]" if isinstance(kind, pd.ArrowDtype) else "Float64")
+    stored = getattr(old.dtype, "numpy_dtype", old.dtype)
+    return old.mask(gaps, column.astype(stored if isinstance(stored, np.dtype) else float))
+
+
+def _pandas_levels(old: Any, gaps: Array, values: Array) -> Any:
+    cells, kind = old.to_numpy(object, copy=True), old.dtype
+    cells[gaps] = values
+    # New rows need not have the type of those that were fitted: gaps alone make floats.
+    if isinstance(kind, pd.CategoricalDtype):
+        kind = old.cat.add_categories(
+            [v for v in pd.unique(values) if v not in kind.categories]
+        ).dtype
+    elif kind.kind == "f":
+        kind = None
+    return pd.Series(cells, old.index, object).pipe(
+        lambda new: new.infer_objects() if kind is None else new.astype(kind)
+    )
+
+
+def _polars_numbers(old: Any, gaps: Array, column: Array, integers: bool) -> Any:
+    import polars as pl
+
+    new = pl.Series(np.where(gaps, column, 0))
+    keeps = (
+        integers and old.dtype.is_integer() and not new.cast(old.dtype, strict=False).has_nulls()
+    )
+    old = old if keeps or old.dtype.is_float() else old.cast(pl.Float64)
+    return old.zip_with(pl.Series(~gaps), new.cast(old.dtype))
+
+
+def _polars_levels(old: Any, gaps: Array, values: Array) -> Any:
+    import polars as pl
+
+    cells = np.array(old.to_list(), object)
+    cells[gaps] = values
+    return pl.Series(old.name, cells.tolist(), None if gaps.all() else old.dtype)
+
+
+def _fits(values: Array, kind: np.dtype) -> bool:
+    limits = np.iinfo(kind)
+    return bool(limits.min <= values.min() and values.max() < limits.max + 1)
