@@ -38,7 +38,7 @@ ON_THE_PAGE = (
     "lp",
     "memory",
     "startup",
-    "reading",
+    "table_files",
     "cluster",
 )
 TOPICS = (*ON_THE_PAGE, "bases")  # Its table is in docs/choosing-a-basis.md.

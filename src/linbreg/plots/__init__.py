@@ -16,6 +16,7 @@ from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
 from linbreg.lowrank.matrix import LowRank
+from linbreg.plots.tables import draw_errors, draw_table
 
 __all__ = ["convergence", "solution"]
 
@@ -29,7 +30,7 @@ _MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to ge
 def convergence(result: Result | Imputation | Path | Reconstruction) -> Figure:
     """Draw the residual and the gap at each iteration.
 
-    For an Imputation or a Path, draw the held-out error at each noise level.
+    For a Path, draw the held-out error at each noise level, and for an Imputation in each column.
     """
     figure = Figure(figsize=(5.5, 4), layout="constrained")
     _draw_progress(figure.subplots(), result)
@@ -50,7 +51,7 @@ def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
     if outliers is not None:
         _draw_outliers(middle[0], outliers)
     if isinstance(result, Imputation):
-        _draw_table(left, result)
+        draw_table(left, result, *map(_spaced, result._known.shape))
     elif isinstance(result, Path):
         _draw_path(left, result)
     elif isinstance(result, Reconstruction) and result.image is not None:
@@ -88,23 +89,6 @@ def _draw_outliers(axes: Axes, outliers: Matrix) -> None:
     )
     axes.figure.colorbar(image, ax=axes)
     axes.set_title(f"Size of the outliers ({entries.nnz:,})")
-
-
-def _draw_table(axes: Axes, fit: Imputation) -> None:
-    m, n = fit._known.shape
-    cells = fit._cells(_spaced(m)[:, None], _spaced(n))
-    cells = cells - np.nan_to_num(cells).mean(axis=0)
-    image = axes.imshow(
-        cells / np.maximum(cells.std(axis=0), 1e-300),
-        cmap="RdBu_r",
-        vmin=-3,
-        vmax=3,
-        aspect="auto",
-        interpolation="nearest",
-        extent=(-0.5, n - 0.5, m - 0.5, -0.5),
-    )
-    axes.figure.colorbar(image, ax=axes, label="standard deviations from the mean")
-    axes.set(title=f"Filled table (rank {fit.rank})", xlabel="column", ylabel="row")
 
 
 def _draw_answer(axes: Axes, x: np.ndarray, spans: tuple[int, int] | None = None) -> None:
@@ -156,9 +140,7 @@ def _draw_progress(axes: Axes, result: Result | Imputation | Path | Reconstructi
         return _along_path(axes, result, result.holdout_rmse, "Held-out error")
     if isinstance(result, Result):
         return _draw_history(axes, result)
-    axes.bar(["estimates", "column means"], [result.holdout_rmse, result.baseline_rmse])
-    axes.set(ylabel="expected error", title=f"Validation ({result.status})")
-    return axes.grid(alpha=0.3)
+    return draw_errors(axes, result)
 
 
 def _draw_history(axes: Axes, result: Result) -> None:

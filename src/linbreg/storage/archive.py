@@ -44,6 +44,14 @@ def write_archive(path: Path, kind: str, content: Mapping[str, object]) -> None:
         np.savez(stream, **arrays)
 
 
+def is_archive(path: Path) -> bool:
+    """Whether `save` wrote it. If it cannot be opened, its reader will say why."""
+    try:
+        return _HEADER in list_npz(path)
+    except (OSError, ValueError):
+        return False
+
+
 def read_archive(path: Path) -> tuple[str, Any]:
     """The kind and the content. Version 2 only changed the fields of an imputation."""
     if _HEADER not in list_npz(path):

@@ -10,17 +10,33 @@ from linbreg.cli.shared.job import Job
 
 
 def complete(
-    source: Annotated[
-        str,
-        Argument(metavar="IN", help="CSV or other text, book.xlsx[:Sheet], or an array file."),
-    ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Where to write, in any such format.")
+        Path,
+        Option("--output", "-o", metavar="OUT", help="Where to write: a table or an array file."),
     ],
+    source: Annotated[
+        str | None,
+        Argument(
+            metavar="IN",
+            help="CSV or other text, book.xlsx[:Sheet], an array file, or what --save kept.",
+        ),
+    ] = None,
     columns: options.Columns = None,
     missing: Annotated[
         list[str] | None,
         Option(metavar="VALUE", help="Another way to write a gap, as -999. May be repeated."),
+    ] = None,
+    discrete: Annotated[
+        bool,
+        Option("--discrete", help="Fill categories too, and write each column as it is written."),
+    ] = False,
+    ordered: Annotated[
+        bool | None,
+        Option("--ordered/--no-ordered", help="Whether the rows follow each other in time."),
+    ] = None,
+    errors: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="Write each estimate's standard deviation, in the same shape."),
     ] = None,
     exact: Annotated[
         bool, Option("--exact", help="The least nuclear norm, for noiseless data in one unit.")
@@ -59,8 +75,9 @@ def complete(
     """Fill the gaps of a table, or predict ratings.
 
     A gap is an empty cell, NA, NaN, N/A, #N/A, null or ?. Only the gaps change: known cells, the
-    title, the header and columns of text, IDs and dates stay as they are. So do the cells that
-    --robust distrusts, unless you add --replace.
+    title, the header, IDs, dates and free text stay as they are. So do the cells that --robust
+    distrusts, unless you add --replace. Categories, such as yes and no, help to predict, and a time
+    column puts the rows in order. The last line gives the error to expect.
 
     The exit status is 0 if the fit is optimal, 1 if it ended otherwise (the best estimates are
     still written, after Ctrl-C too) and 2 for bad input.
@@ -68,35 +85,33 @@ def complete(
     \b
     Examples:
       linbreg complete survey.csv -o filled.csv
+      linbreg complete survey.csv -o filled.csv --discrete --missing -999 --errors std.csv
       linbreg complete book.xlsx:Data -o filled.xlsx --columns 1960:2016
-      linbreg complete ratings.txt --long --predict pairs.txt -o scores.csv
+      linbreg complete ratings.txt --long --predict pairs.txt -o scores.csv --save fit.npz
+      linbreg complete fit.npz --predict more_pairs.txt -o more_scores.csv
       linbreg complete survey.csv -o filled.csv --robust --distrusted errors.csv
       linbreg complete data.mat:M -o whole.mat --exact
     """
-    from linbreg import files
-    from linbreg.cli.complete.lines import fill_long
     from linbreg.cli.complete.request import Request, Robust
-    from linbreg.cli.complete.whole import fill_array, fill_table
+    from linbreg.cli.complete.run import run
     from linbreg.files.tables.grid import Hints
 
-    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
-    hints = Hints(delimiter, decimal, encoding, header, tuple(missing or ()))
-    path = files.split_spec(source)[0]
-    inputs = [files.split_spec(spec)[0] for spec in (source, predict) if spec is not None]
-    # Text may have any suffix, as u.data has, and its copy may have the same.
-    is_table = files.format_of(path) == "tables"
-    own = [path.suffix.lower()] if is_table and path.suffix else []
-    job.check(output, dict.fromkeys(files.output_suffixes(media=False) + own), inputs, distrusted)
+    if source is None and (resume is None or predict is None):
+        raise ValueError("Missing argument 'IN'.")
     if not robust and (replace or distrusted is not None):
         raise ValueError(f"{'--replace' if replace else '--distrusted'} needs --robust")
-    if replace and (long or predict is not None):
-        flag = "--long" if long else "--predict"
-        raise ValueError(f"--replace does not go with {flag}: --distrusted FILE has the estimates")
-    if not is_table and (long or columns is not None):
-        flag = "--long" if long else "--columns"
-        raise ValueError(f"{flag} is for text and workbooks, but {path} is an array file")
-
-    screening = Robust(replace, distrusted) if robust else None
-    request = Request(job, source, output, hints, columns, exact, predict, screening)
-    fill = fill_long if long else fill_table if is_table else fill_array
-    return job.finish(fill(request))
+    request = Request(
+        job=Job(tol, max_iter, time_limit, plot, as_json, save, resume),
+        source=str(resume) if source is None else source,
+        output=output,
+        errors=errors,
+        hints=Hints(delimiter, decimal, encoding, header, tuple(missing or ())),
+        columns=columns,
+        exact=exact,
+        discrete=discrete,
+        ordered=ordered,
+        long=long,
+        predict=predict,
+        robust=Robust(replace, distrusted) if robust else None,
+    )
+    return run(request)

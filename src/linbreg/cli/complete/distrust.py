@@ -4,23 +4,20 @@ import time
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
-from typing import TYPE_CHECKING, cast
+from pathlib import Path
 
 import numpy as np
 
-from linbreg import Imputation, Result
-from linbreg.cli.complete.request import Labels, Request, Robust, fit, shown
+from linbreg import Result
+from linbreg.cli.complete.fitted import Fitted
+from linbreg.cli.complete.fitting import Given, fit
+from linbreg.cli.complete.request import Labels, Request, Robust
 from linbreg.cli.shared.report import note
 from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_out
-from linbreg.files.stored import Matrix
 from linbreg.files.tables.writing import write_rows
 from linbreg.files.words import counted
 from linbreg.inputs.entries import Entries, read_entries
 from linbreg.notices import silenced
-from linbreg.storage.labelled import is_pandas
-
-if TYPE_CHECKING:
-    import pandas as pd
 
 _NAMED = 10  # cells on standard error
 _HEADER = ["row", "column", "value", "estimate"]
@@ -30,72 +27,56 @@ _UNRESOLVED = 10  # times tol and a typical entry: an outlier that the solve can
 Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
 
 
-def fit_trusted(
-    request: Request,
-    matrix: Matrix,
-    labels: Labels,
-    unsaid: str = "",
-    exempt: Sequence[int] = (),
-    locked: np.ndarray | None = None,
-) -> tuple[Result | Imputation, Cells]:
-    """The fit, and the known cells to write estimates over.
-
-    No cell of an `exempt` column is distrusted, and none that is `locked` is replaced.
-    """
+def fit_trusted(request: Request, given: Given) -> tuple[Fitted, Cells]:
+    """The fit, and the known cells to write estimates over."""
     none = np.empty(0, int), np.empty(0, int)
-    if request.robust is None or (np.iscomplexobj(matrix) and not request.exact):
-        return fit(request, matrix, unsaid), none
-    known = read_entries(matrix, request.source)
+    if request.robust is None or (np.iscomplexobj(given.matrix) and not request.exact):
+        return fit(request, given), none
+    known = read_entries(given.matrix, request.source)
+    known = known.take(~np.isin(known.cols, given.exempt))
     if not len(known.values):
-        return fit(request, matrix, unsaid), none
+        return fit(request, given), none
     known = known.merged()
-    judged = ~np.isin(known.cols, exempt)
-    method = _split if request.exact else _screen
-    outcome, flags = method(request, matrix, known, judged, unsaid)
+    fitted, flags = (_split if request.exact else _screen)(request, given, known)
     wrong = known.take(flags)
-    estimates = np.empty(0)
-    if flags.any():
-        model = outcome.x if isinstance(outcome, Result) else outcome._model
-        estimates = model.predict(wrong.rows, wrong.cols)
+    estimates = fitted.predict(wrong.rows, wrong.cols)
     changed = np.isfinite(estimates) & request.robust.replace
-    if locked is not None:
-        changed &= ~locked[wrong.rows, wrong.cols]
-    _tell(request.robust, known, wrong, estimates, labels, int(changed.sum()))
+    if given.locked is not None:
+        changed &= ~given.locked[wrong.rows, wrong.cols]
+    _tell(request.robust, known, wrong, estimates, given.labels, int(changed.sum()))
     if request.robust.listing is not None:
-        _write_listing(request, known, wrong, estimates, labels)
-    return outcome, (wrong.rows[changed], wrong.cols[changed])
+        _write_listing(
+            request.robust.listing, wrong, fitted.shown(estimates, wrong.cols), given.labels
+        )
+    return fitted, (wrong.rows[changed], wrong.cols[changed])
 
 
-def _split(
-    request: Request, matrix: Matrix, known: Entries, judged: np.ndarray, unsaid: str
-) -> tuple[Result | Imputation, np.ndarray]:
+def _split(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.ndarray]:
     """For data in one unit, robust PCA is the fit itself."""
-    outcome = fit(request, matrix, unsaid)
+    fitted = fit(request, given)
+    outcome = fitted.outcome
     assert isinstance(outcome, Result) and outcome.outliers is not None
     typical = np.linalg.norm(outcome.x.s) / np.sqrt(np.prod(known.shape, dtype=float))
     floor = _UNRESOLVED * (request.job.tol or _EXACT_TOL) * float(typical)
-    return outcome, judged & stands_out(outcome.outliers[known.rows, known.cols], known, floor)
+    return fitted, stands_out(outcome.outliers[known.rows, known.cols], known, floor)
 
 
-def _screen(
-    request: Request, matrix: Matrix, known: Entries, judged: np.ndarray, unsaid: str
-) -> tuple[Result | Imputation, np.ndarray]:
+def _screen(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.ndarray]:
     """A real table is fitted as it is without --robust, with gaps for its gross errors."""
-    limit, started = request.job.time_limit, time.perf_counter()
+    limit, started, matrix = request.job.time_limit, time.perf_counter(), given.matrix
 
     def time_left(share: float = 0.5) -> float | None:
         return None if limit is None else max(share * limit - time.perf_counter() + started, 0.0)
 
     with silenced(Warning):  # The fit that follows gives those that concern the user.
-        flags = judged & gross_errors(known, time_left)
-    if is_pandas(matrix):
-        hidden = np.zeros(known.shape, bool)
-        hidden[known.rows[flags], known.cols[flags]] = True
-        matrix = cast("pd.DataFrame", matrix).mask(hidden)
-    elif flags.any():
+        flags = gross_errors(known, time_left)
+    if flags.any() and known.sparse:
         matrix = matrix_of(known.take(~flags))
+    elif flags.any():
+        matrix = matrix * 1.0
+        matrix[known.rows[flags], known.cols[flags]] = np.nan
     job = replace(request.job, time_limit=time_left(1.0))
-    return fit(replace(request, job=job), matrix, unsaid), flags
+    return fit(replace(request, job=job), replace(given, matrix=matrix)), flags
 
 
 def _tell(
@@ -140,15 +121,13 @@ def _worst_first(known: Entries, wrong: Entries, estimates: np.ndarray) -> np.nd
 
 
 def _write_listing(
-    request: Request, known: Entries, wrong: Entries, estimates: np.ndarray, labels: Labels
+    path: Path, wrong: Entries, written: Sequence[str | float], labels: Labels
 ) -> None:
-    assert request.robust and request.robust.listing
-    written = shown(request, estimates, known.values)
     rows = (
         [labels[0][i], labels[1][j], value, estimate]
         for i, j, value, estimate in zip(
             wrong.rows, wrong.cols, wrong.values.tolist(), written, strict=True
         )
     )
-    write_rows(request.robust.listing, chain([_HEADER], rows), (len(written) + 1, len(_HEADER)))
-    note(f"Wrote {request.robust.listing}: {counted(len(written), 'distrusted cell')}")
+    write_rows(path, chain([_HEADER], rows), (len(written) + 1, len(_HEADER)))
+    note(f"Wrote {path}: {counted(len(written), 'distrusted cell')}")

@@ -1,31 +1,45 @@
 """``linbreg complete --long``: a file with one entry a line, fitted and written back."""
 
+from dataclasses import replace
+
 import numpy as np
 import scipy.sparse
 
-from linbreg import Imputation, Result, files
+from linbreg import files
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.predictions import estimate, predict, wanted_pairs, warn_of_lookalikes
-from linbreg.cli.complete.request import Request, shown
+from linbreg.cli.complete.fitted import Fitted, load_fitted
+from linbreg.cli.complete.fitting import Given, require_room_to_fit
+from linbreg.cli.complete.predictions import (
+    estimate,
+    predict,
+    wanted_pairs,
+    warn_of_lookalikes,
+    write_errors,
+)
+from linbreg.cli.complete.request import Request, is_table
 from linbreg.cli.shared.report import note
 from linbreg.files.tables.long import Long, read_long, write_long
+from linbreg.files.tables.spelling import rounded
 from linbreg.files.words import counted
 
+_UNSAID = "Nothing is known|Repeated entries"
 
-def fill_long(request: Request) -> Result | Imputation:
-    if request.predict is None and not request.writes_table:
+
+def fill_long(request: Request) -> Fitted:
+    if request.predict is None and not is_table(request.output):
         raise ValueError(
             f"cannot write {request.output}: --long never builds the whole matrix. "
             "Write text or .xlsx, or choose cells with --predict PAIRS"
         )
     path, sheet = files.split_spec(request.source)
-    long = read_long(path, request.hints, sheet or None, request.columns)
+    long = read_long(path, request.hints, sheet or None, request.columns, require_room_to_fit)
     note(f"Read {path}: {long.description}")
     pairs = wanted_pairs(request, [long.head.names[c] for c in long.head.columns[:2]])
-    files.check_fit(request.output, (len((pairs or long).codes[0]) + 1, 3))
+    request.check_fit((len((pairs or long).codes[0]) + 1, 3))
     known = ~np.isnan(long.values)
     if not known.any():
         raise ValueError(f"{path} has no known value")
+    request, long = _resumed(request, long)
     (rows, cols), values = (codes[known] for codes in long.codes), long.values[known]
     _tell_of_repeats(long, rows, cols, values, request.exact)
     warn_of_lookalikes(long.labels, pairs)
@@ -33,18 +47,44 @@ def fill_long(request: Request) -> Result | Imputation:
     # One spare row and column stand for every label that has not been seen.
     shape = len(long.labels[0]) + 1, len(long.labels[1]) + 1
     matrix = scipy.sparse.coo_array((values, (rows, cols)), shape)
-    outcome = fit_trusted(request, matrix, long.labels, "Nothing is known|Repeated entries")[0]
+    fitted = fit_trusted(request, Given(matrix, long.labels, unsaid=_UNSAID))[0]
     if pairs is not None:
-        predict(request, outcome, pairs, long.labels, matrix, long.decimal)
-        return outcome
-    asked = [codes[list(long.gaps)] for codes in long.codes]
-    estimates = estimate(outcome, asked, matrix, long.labels, asked)
-    write_long(request.output, long, shown(request, estimates, values))
-    count = int(np.count_nonzero(~np.isnan(estimates)))
+        return predict(request, fitted, pairs, long.decimal)
+    gaps = np.fromiter(long.gaps, int)
+    rows, cols = asked = [codes[gaps] for codes in long.codes]
+    estimates = estimate(fitted, asked, long.labels, asked)
+    written = estimates.tolist() if request.exact else rounded(estimates, values, request.discrete)
+    write_long(request.output, long, written, request.discrete)
+    found = ~np.isnan(estimates)
     advice = "; to estimate pairs that have no line, use --predict PAIRS" * (not long.gaps)
-    note(f"Filled {counted(count, 'gap')}{advice}")
+    note(f"Filled {counted(int(found.sum()), 'gap')}{advice}")
     note(f"Wrote {request.output}")
-    return outcome
+    if request.errors is not None:
+        stds = np.where(known, 0.0, np.nan)
+        if found.any():
+            stds[gaps[found]] = fitted.plain.std(rows[found], cols[found])
+        write_errors(request.errors, long, stds, long.decimal)
+    return fitted.counting(cols[found])
+
+
+def _resumed(request: Request, long: Long) -> tuple[Request, Long]:
+    """The labels take the places that they had in --resume, whatever the order of the lines."""
+    if (path := request.job.resume) is None:
+        return request, long
+    if (earlier := load_fitted(path)) is None:
+        note(f"{path} has no labels, so they are taken to come in the same order as they did then")
+        return request, long
+    places = [{label: k for k, label in enumerate(labels)} for labels in earlier.labels]
+    new = sum(label not in places[i] for i in (0, 1) for label in long.labels[i])
+    if new or earlier.shape != (len(places[0]) + 1, len(places[1]) + 1):
+        why = f"lacks {counted(new, 'label')} of this file" if new else "is not of a long file"
+        note(f"{path} {why}: starting afresh")
+        return replace(request, job=replace(request.job, resume=None)), long
+    rows, cols = (
+        np.array([places[i][label] for label in long.labels[i]], np.int32)[long.codes[i]]
+        for i in (0, 1)
+    )
+    return request, replace(long, labels=earlier.labels, codes=(rows, cols))
 
 
 def _tell_of_repeats(

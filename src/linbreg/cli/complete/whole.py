@@ -1,125 +1,153 @@
-"""``linbreg complete`` on a whole matrix, in a table or an array file: read, fit, write back."""
+"""``linbreg complete`` on a table in text or a workbook: read, fit, write back."""
+
+from pathlib import Path
 
 import numpy as np
-import scipy.sparse
 
-from linbreg import Imputation, Result, files
+from linbreg import files
+from linbreg.cli.complete.columns import Columns, sort_columns
 from linbreg.cli.complete.distrust import fit_trusted
+from linbreg.cli.complete.fitted import Fitted
+from linbreg.cli.complete.fitting import require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
-from linbreg.cli.complete.request import Request
-from linbreg.cli.shared.notes import Notes
+from linbreg.cli.complete.request import Request, is_table
 from linbreg.cli.shared.report import note
-from linbreg.files.refusals import reading, require_dense
-from linbreg.files.stored import Matrix
-from linbreg.files.tables import cells
-from linbreg.files.tables.rewriting import fillable, locked_cells, write_filled
-from linbreg.files.tables.table import read_table
-from linbreg.files.tables.time_columns import numeric_times
-from linbreg.files.words import counted, listed, shape_in_words
-
-_IF_TEXT = ". If the column is text, leave it out of --columns"
+from linbreg.files.refusals import reading
+from linbreg.files.tables.rewriting import fillable, write_beside, write_filled
+from linbreg.files.tables.table import Table, read_table
+from linbreg.files.words import counted, listed
 
 
-def fill_table(request: Request) -> Result | Imputation:
-    import pandas as pd
+def fill_table(request: Request) -> Fitted:
+    table = _read(request)
+    columns = sort_columns(table, request)
+    _require_work(request, columns)
+    if request.predict is not None:
+        given = columns.given(np.ones(len(table.values), bool))
+        return predict_in_matrix(request, given, table.decimal)
+    request.check_fit((len(table.grid.rows), len(table.layout.names)))
 
+    empty = np.isnan(columns.values)
+    gaps = fillable(table, columns=columns.places, gaps=empty)
+    # An array file holds no words.
+    with_words = request.discrete and is_table(request.output)
+    wanted = np.array([with_words or c not in columns.examples for c in columns.places])
+    used = (gaps | ~empty)[:, ~np.isin(columns.places, columns.idle)].any(axis=1)
+    fitted, wrong = fit_trusted(request, columns.given(used))
+    new = gaps & wanted
+    new[np.flatnonzero(used)[wrong[0]], wrong[1]] = True
+    estimates = np.full_like(columns.values, np.nan)
+    estimates[used] = fitted.whole()
+    new &= ~np.isnan(estimates)
+    estimates[~new] = np.nan
+
+    _tell(request, columns, new & empty, gaps & ~wanted, empty & ~gaps)
+    _write(request, columns, estimates)
+    if request.errors is not None:
+        stds = np.where(empty, np.nan, 0.0)
+        stds[new] = fitted.plain.stds[new[used]]
+        found = {c: stds[:, j] for j, c in enumerate(columns.places) if wanted[j]}
+        _write_errors(request.errors, table, found)
+    return fitted.counting(np.nonzero(new)[1])
+
+
+def _read(request: Request) -> Table:
     path, sheet = files.split_spec(request.source)
     with reading(path):
-        table = read_table(path, request.hints, sheet or None, request.columns, _IF_TEXT)
+        table = read_table(
+            path,
+            request.hints,
+            sheet or None,
+            request.columns,
+            words=True,
+            room=require_room_to_fit,
+        )
     note(f"Read {path}: {table.description}")
-    if table.others:
-        note(f"Passed through: {table.passed}")
     if (infinite := np.isinf(table.values)).any():  # The library would not say the line.
         place = table.first_place(infinite)
         raise ValueError(
             f"{request.source}: {place} is infinite. Correct it, or write NA for a gap"
         )
-    if np.isnan(table.values).all():
-        raise ValueError(f"{request.source} has no known number. See --columns and --delimiter")
-    labels = table.row_labels(), [table.name(c) for c in table.columns]
-    if request.predict is not None:
-        return predict_in_matrix(request, table.values, labels, table.decimal)
-    files.check_fit(request.output, (len(table.grid.rows), len(table.layout.names)))
-
-    gaps, known = fillable(table), ~np.isnan(table.values)
-    times = numeric_times(table) if request.columns is None else []
-    if times:
-        note(f"Time, which is not estimated: {listed([labels[1][j] for j in times])}")
-        gaps[:, times], known[:, times] = False, True
-    used = np.delete(gaps | known, times, axis=1).any(axis=1)
-    frame = pd.DataFrame(_with_trends(table.values, times, request.exact), *labels)[used]
-    locked = locked_cells(table)
-    outcome, wrong = fit_trusted(
-        request, frame, (list(frame.index), labels[1]), "", times, locked[used]
-    )
-    replaced = np.zeros_like(gaps)
-    replaced[np.flatnonzero(used)[wrong[0]], wrong[1]] = True
-    filled = table.values.copy()
-    filled[used] = outcome.x.toarray() if isinstance(outcome, Result) else outcome.filled.to_numpy()
-    filled = np.where(gaps | replaced, filled, table.values)
-
-    counts = (gaps & ~np.isnan(filled)).sum(axis=0)
-    each = [f"{name} ({count})" for name, count in zip(labels[1], counts, strict=True) if count]
-    note(f"Filled {counted(counts.sum(), 'gap')}" + f": {listed(each)}" * bool(each))
-    if left := int((~gaps & ~known).sum()):
-        note(f"Left {counted(left, 'gap')} in empty rows, formulas or merged cells")
-    if request.writes_table:
-        write_filled(request.output, table, filled, request.exact, replaced)
-    else:
-        files.write_array(request.output, filled)
-    note(f"Wrote {request.output}")
-    return outcome
+    return table
 
 
-def _with_trends(values: np.ndarray, times: list[int], exact: bool) -> np.ndarray:
-    """Times help as a trend, but in their own unit they would swamp the error, or an exact fit."""
-    if not times:
-        return values
-    others, clocks = np.delete(values, times, axis=1), values[:, times]
-    spreads = [np.nanstd(column) for column in others.T if not np.isnan(column).all()]
-    scale = 0.0 if exact else min(filter(None, spreads), default=1.0)
-    values = values.copy()
-    values[:, times] = scale * (clocks - np.nanmean(clocks, axis=0)) / np.nanstd(clocks, axis=0)
-    return values
-
-
-def _without(matrix: Matrix, missing: tuple[str, ...]) -> Matrix:
-    if isinstance(matrix, np.ndarray) or not missing:
-        return cells.without(matrix, missing)
-    entries = matrix.tocoo()
-    values = cells.without(entries.data, missing)
-    known = ~np.isnan(values)
-    return scipy.sparse.coo_array(
-        (values[known], (entries.row[known], entries.col[known])), matrix.shape
-    )
-
-
-def fill_array(request: Request) -> Result | Imputation:
-    notes = Notes()
-    matrix = notes.read(request.source, request.hints).values
-    notes.release()
-    matrix = _without(matrix, request.hints.missing)
-    if matrix.ndim != 2:
-        raise ValueError(
-            f"{request.source} must hold a matrix, but it has {shape_in_words(matrix.shape)} "
-            "values. For a signal or an image, use linbreg recover"
+def _require_work(request: Request, columns: Columns) -> None:
+    words = np.isin(columns.places, list(columns.examples))
+    if not np.isnan(columns.values[:, ~words]).all():
+        return
+    if not words.any():
+        what = "known number" if columns.places else "column of numbers"
+        what += " or of categories, whose values repeat" * (
+            not columns.places and not request.exact
         )
-    rows, columns = ([str(n + 1) for n in range(size)] for size in matrix.shape)
-    if request.predict is not None:
-        return predict_in_matrix(request, matrix, (rows, columns), ".")
-    require_dense(matrix.shape, what="without --predict PAIRS, the filled matrix")
-    files.check_fit(request.output, matrix.shape)
-    outcome, wrong = fit_trusted(request, matrix, (rows, columns))
-    estimates = outcome.filled if isinstance(outcome, Imputation) else outcome.x.toarray()
-    if isinstance(outcome, Imputation) and not request.robust:
-        filled = estimates
-    elif not isinstance(matrix, np.ndarray):
-        filled, known = estimates.copy(), matrix.tocoo()
-        real = ~np.isnan(known.data)
-        filled[known.row[real], known.col[real]] = known.data[real]
+        raise ValueError(
+            f"{request.source} has no {what}"
+            + ". See --columns and --delimiter" * bool(columns.places)
+        )
+    if not request.discrete:
+        count = counted(int(np.isnan(columns.values[:, words]).sum()), "gap")
+        raise ValueError(
+            f"{request.source} has no numbers to work on. Add --discrete to fill the {count} in "
+            "its categories"
+        )
+    for path in filter(None, (request.output, request.errors)):
+        if not is_table(path):
+            raise ValueError(f"cannot write {path}: an array holds no words. Write text or .xlsx")
+
+
+def _tell(
+    request: Request, columns: Columns, filled: np.ndarray, words: np.ndarray, fixed: np.ndarray
+) -> None:
+    """The flags mark the gaps that were filled, left in categories, and out of reach."""
+
+    def each(flags: np.ndarray) -> str:
+        counts = zip(columns.places, flags.sum(axis=0), strict=True)
+        return listed([f"{columns.table.name(c)} ({count:,})" for c, count in counts if count])
+
+    note(f"Filled {counted(filled.sum(), 'gap')}" + f": {each(filled)}" * bool(filled.any()))
+    if words.any():
+        remedy = "An array holds no words" if request.discrete else "--discrete fills them"
+        note(f"Left {counted(words.sum(), 'gap')} in categories: {each(words)}. {remedy}")
+    if fixed.any():
+        note(f"Left {counted(fixed.sum(), 'gap')} in empty rows, formulas or merged cells")
+    table = columns.table
+    texts = [c for c, why in table.others.items() if why == "text" and c not in columns.places]
+    if left := {c: count for c in texts if (count := table.count_gaps(c))}:
+        named = listed([f"{table.name(c)} ({count:,})" for c, count in left.items()])
+        why = "--exact fills only numbers" if request.exact else "Its values hardly repeat"
+        note(f"Left {counted(sum(left.values()), 'gap')} in text: {named}. {why}")
+
+
+def _write(request: Request, columns: Columns, estimates: np.ndarray) -> None:
+    """`estimates` is NaN wherever the table stays as it is."""
+    table, found = columns.table, dict(zip(columns.places, estimates.T, strict=True))
+    numbers = _of_numbers(table, found)
+    new = ~np.isnan(numbers)
+    if is_table(request.output):
+        copies = {
+            place: np.append(firsts, -1)[np.nan_to_num(found[place], nan=-1).astype(int)]
+            for place, firsts in columns.examples.items()
+        }
+        write_filled(
+            request.output, table, numbers, request.exact, new, copies if request.discrete else None
+        )
     else:
-        filled = np.where(np.isnan(matrix), estimates, matrix)
-    filled[wrong] = estimates[wrong]
-    files.write_array(request.output, filled)
+        files.write_array(request.output, np.where(new, numbers, table.values))
     note(f"Wrote {request.output}")
-    return outcome
+
+
+def _write_errors(path: Path, table: Table, stds: dict[int, np.ndarray]) -> None:
+    if is_table(path):
+        write_beside(path, table, stds)
+    else:
+        known = dict(zip(table.columns, table.values.T * 0, strict=True))
+        files.write_array(path, np.abs(_of_numbers(table, known | stds)))
+    note(f"Wrote {path}: the standard deviation of each estimate")
+
+
+def _of_numbers(table: Table, found: dict[int, np.ndarray]) -> np.ndarray:
+    """In the shape of the table's values, with NaN in a column that is not `found`."""
+    values = np.full_like(table.values, np.nan)
+    for j, place in enumerate(table.columns):
+        values[:, j] = found.get(place, np.nan)
+    return values

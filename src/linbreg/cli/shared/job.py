@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterable, Iterator
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
@@ -39,6 +39,7 @@ class Job:
         suffixes: Collection[str],
         inputs: Iterable[Path],
         listing: Path | None = None,
+        errors: Path | None = None,
     ) -> None:
         """Fail now if anything could not be written later. Only --save may replace --resume."""
         from linbreg import files
@@ -47,6 +48,7 @@ class Job:
         kept = inputs if self.resume is None else [*inputs, self.resume]
         wanted = [
             (output, suffixes, kept),
+            (errors, suffixes, kept),
             (listing, LISTING_SUFFIXES, kept),
             (self.plot, files.FIGURE_SUFFIXES, kept),
             (self.save, SAVE_SUFFIXES, inputs),
@@ -79,10 +81,11 @@ class Job:
         outcome: Result | Imputation | Reconstruction,
         draw: Callable[[], Figure] | None = None,
         error: str = "",
+        fields: Mapping[str, object] | None = None,
     ) -> int:
         """Once the answer is written. Returns the exit status.
 
-        `draw` takes the place of the usual picture, and `error` is as for `summarize`.
+        `draw` takes the place of the usual picture, and the rest is as for `summarize`.
         """
         from linbreg import files
 
@@ -94,4 +97,4 @@ class Job:
 
             files.write_figure(self.plot, draw() if draw else plots.solution(outcome))
             note(f"Wrote {self.plot}")
-        return summarize(outcome, as_json=self.as_json, error=error)
+        return summarize(outcome, as_json=self.as_json, error=error, more=fields)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
@@ -38,11 +38,16 @@ def plain_warnings() -> Iterator[None]:
 
 
 def summarize(
-    outcome: Result | Imputation | Reconstruction, *, as_json: bool = False, error: str = ""
+    outcome: Result | Imputation | Reconstruction,
+    *,
+    as_json: bool = False,
+    error: str = "",
+    more: Mapping[str, object] | None = None,
 ) -> int:
     """Say how a solve ended, and return the exit status that goes with it.
 
-    `error` is the expected error of a Reconstruction in words, which depend on what the data are.
+    `error` is the expected error of an estimate in words, which depend on what the data are.
+    `more` adds fields to the JSON.
     """
     from linbreg import Imputation, Result
 
@@ -50,11 +55,13 @@ def summarize(
         fields = _solve(outcome)
     elif isinstance(outcome, Imputation):
         fields = _imputation(outcome)
+        note(error)
     else:
         fields = _solve(outcome._solves)
         fields |= _fields(outcome, "holdout_rmse", "baseline_rmse", "model")
         note(f"{error}; model: {outcome.model}")
     if as_json:
+        fields |= {name: _for_json(value) for name, value in (more or {}).items()}
         print(json.dumps(_fields(outcome, "status", "converged") | fields))
     return OPTIMAL if outcome.converged else NOT_OPTIMAL
 
@@ -72,13 +79,7 @@ def _solve(result: Result) -> dict[str, object]:
 
 
 def _imputation(fit: Imputation) -> dict[str, object]:
-    error = "too few cells to check"
-    if math.isfinite(fit.holdout_rmse):
-        error = (
-            f"error {fit.holdout_rmse:.4g} on hidden cells "
-            f"({fit.baseline_rmse:.4g} for column means)"
-        )
-    note(f"{fit.status}: rank {fit.rank}, {error}")
+    note(f"{fit.status}: rank {fit.rank}")
     if not fit.converged:
         note("The estimates are the best so far. Go on with --save and --resume.")
     return _fields(fit, "rank", "holdout_rmse", "baseline_rmse")
@@ -91,4 +92,6 @@ def _fields(outcome: object, *names: str) -> dict[str, object]:
 def _for_json(value: object) -> object:
     """JSON has no NaN or infinity; null stands for them."""
     value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list):
+        return list(map(_for_json, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value

@@ -1,6 +1,6 @@
 """The cells of a file before they have a meaning, and what the user said about them."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -9,6 +9,8 @@ BYTES_A_CELL = 100  # a Python string, its place in a row and in a column, and i
 
 # By a row's position (see `Grid.position`), then by column.
 Changes = dict[int, dict[int, str | float | complex]]
+# Raises ValueError if there is no memory to work on so many cells, beside so many bytes.
+Room = Callable[[int, int], None]
 Row = Sequence[str | float | complex]  # of a table that is being written
 
 

@@ -1,6 +1,6 @@
 """Write a table again with its gaps filled."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import cast
 
@@ -19,24 +19,28 @@ from linbreg.files.tables.writing import text_suffix, write_rows
 Copies = dict[int, np.ndarray]
 
 
-def fillable(table: Table, spacing: bool = True) -> np.ndarray:
-    """The gaps, less formulas and merged cells. Empty rows below a header may be `spacing`."""
-    gaps, grid = np.isnan(table.values), table.grid
-    locked = grid.locked if isinstance(grid, SheetGrid) else set()
-    for i in np.flatnonzero(gaps.any(axis=1)):
-        row = table.layout.body[i]
-        if spacing and table.layout.header is not None and len(table.layout.names) > 1:
-            gaps[i] &= any(grid.rows[row])
-        if locked:
-            gaps[i] &= [(row, column) not in locked for column in table.columns]
+def fillable(
+    table: Table,
+    spacing: bool = True,
+    columns: Sequence[int] | None = None,
+    gaps: np.ndarray | None = None,
+) -> np.ndarray:
+    """The gaps, less formulas and merged cells. Empty rows below a header may be `spacing`.
+
+    By default they are those of the numbers. Otherwise `gaps` flags them in `columns`.
+    """
+    gaps = np.isnan(table.values) if gaps is None else gaps
+    gaps = gaps & ~locked_cells(table, table.columns if columns is None else columns)
+    if spacing and table.layout.header is not None and len(table.layout.names) > 1:
+        gaps[[not any(table.grid.rows[row]) for row in table.layout.body]] = False
     return gaps
 
 
-def locked_cells(table: Table) -> np.ndarray:
-    """Where `values` come from formulas or merged cells, which are never overwritten."""
-    flags = np.zeros(table.values.shape, bool)
+def locked_cells(table: Table, columns: Sequence[int]) -> np.ndarray:
+    """Where these columns have formulas or merged cells, which are never overwritten."""
+    flags = np.zeros((len(table.values), len(columns)), bool)
     if isinstance(table.grid, SheetGrid) and (locked := table.grid.locked):
-        flags[:] = [[(row, c) in locked for c in table.columns] for row in table.layout.body]
+        flags[:] = [[(row, c) in locked for c in columns] for row in table.layout.body]
     return flags
 
 

@@ -13,7 +13,7 @@ from pathlib import Path
 
 from linbreg.files.encodings import Encoding
 from linbreg.files.tables.cells import is_number, is_word, marked
-from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints
+from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints, Room
 from linbreg.storage.memory import require_room
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
@@ -63,13 +63,20 @@ class TextGrid(Grid):
 
 
 def split_text(
-    path: Path, text: str, encoding: Encoding, hints: Hints, most: int | None = None
+    path: Path,
+    text: str,
+    encoding: Encoding,
+    hints: Hints,
+    most: int | None = None,
+    room: Room | None = None,
 ) -> TextGrid:
     """The grid of all the rows, or of the first `most`."""
     delimiter = hints.delimiter or _find_delimiter(text, hints.decimal)
     if most is None:
-        count = text.count("\n") + text.count("\r") + (text.count(delimiter) if delimiter else 0)
-        require_room(len(text) + BYTES_A_CELL * min(count, len(text)), "its cells")
+        count = _count_cells(text, delimiter)
+        require_room(size := len(text) + BYTES_A_CELL * count, "its cells")
+        if room:
+            room(count, size)
     rows, lines, starts = [], [], []
     for start, line, cells in islice(records(text, delimiter), most):
         rows.append(marked(cells, hints.missing))
@@ -77,6 +84,15 @@ def split_text(
         starts.append(start)
     kind = f"{DELIMITER_NAMES.get(delimiter, delimiter)}-separated" if delimiter else "text"
     return TextGrid(path, rows, lines, f"{kind}, {encoding}", delimiter, text, starts, encoding)
+
+
+def _count_cells(text: str, delimiter: str) -> int:
+    """Roughly, and without splitting it."""
+    lines = max(text.count("\n"), text.count("\r"))
+    if delimiter == " ":  # A run of spaces is one separator.
+        start = text[:_PIECE]
+        return lines + len(start.split()) * len(text) // max(len(start), 1)
+    return lines + (text.count(delimiter) if delimiter else 0)
 
 
 def records(

@@ -25,7 +25,7 @@ def read_roles(frame: Any, discrete: bool) -> tuple[list[str], dict[int, Array]]
     """Each column's role, as `Form` lists them, and the levels of the categories."""
     roles, levels, ids = [], {}, []
     for place, (name, holds) in enumerate(zip(frame.columns, holds_numbers(frame), strict=True)):
-        role = "number" if holds else _role(name, series_of(frame, place))
+        role = "number" if holds else role_of_words(name, series_of(frame, place))
         if holds and may_name_id(name):
             values = numbers_of(frame, place)
             if values.dtype.kind != "c" and is_id(name, values):
@@ -56,7 +56,7 @@ def holds_numbers(frame: Any) -> list[bool]:
     ]
 
 
-def _role(name: object, column: pd.Series) -> str:
+def role_of_words(name: object, column: pd.Series) -> str:
     """For a column that does not hold numbers."""
     if holds_dates(column):
         return "date"

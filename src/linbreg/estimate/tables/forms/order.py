@@ -27,8 +27,8 @@ def find_times(
         if timed and (line := _line(level)):
             return line.positions, None
     lines = {place: line for place in dates if (line := _line(series_of(table, place)))}
-    for place, line in sorted(lines.items(), key=lambda pair: not _is_series(pair[1])):
-        if ordered or _is_series(line):
+    for place, line in sorted(lines.items(), key=lambda pair: not is_series(pair[1])):
+        if ordered or is_series(line):
             return line.positions, place
     return None, None
 
@@ -60,7 +60,7 @@ def _as_times(dates: pd.Series | pd.Index) -> pd.Index:
     return read if zoned else read.tz_localize(None)
 
 
-def _is_series(line: Timeline) -> bool:
+def is_series(line: Timeline) -> bool:
     """Dates in order, or on a grid that they mostly fill. Birthdays are neither."""
     jumps = np.diff(line.positions[line.positions >= 0])
     regular = line.stray is None and line.absent <= (1 - _LEAST_FULL) * line.size

@@ -27,6 +27,15 @@ def _are_years(cells: list[str]) -> bool:
     return all(0 < step <= 50 for step in steps) or all(-50 <= step < 0 for step in steps)
 
 
+def _heads_words(row: list[str], below: list[list[str]]) -> bool:
+    """With no numbers to go by: names differ from each other, and never come again below."""
+    names = [cell for cell in row if cell]
+    again = any(
+        name == cell != "" for other in below for name, cell in zip(row, other, strict=False)
+    )
+    return all(map(is_name, names)) and len(set(names)) == len(names) and not again
+
+
 def is_header(grid: Grid, top: int, below: list[list[str]], numeric: list[int]) -> bool:
     """Judged in the columns that are `numeric` below. Raises ValueError if it could be either."""
     row = grid.rows[top]
@@ -34,6 +43,8 @@ def is_header(grid: Grid, top: int, below: list[list[str]], numeric: list[int]) 
         return not any(map(is_number, row))
     if len(row) < len(below[0]) and all(map(is_word, row)):
         return True
+    if not numeric:
+        return _heads_words(row, below)
     cells = [row[c] for c in numeric if c < len(row)]
     # Above plain numbers, 5% and 95% name quantiles.
     quantiles = [

@@ -92,7 +92,10 @@ def rows_in_use(grid: Grid, what: str) -> tuple[list[int], int]:
 
 
 def _trimmed(row: list[str]) -> int:
-    return next((n for n in range(len(row), 0, -1) if row[n - 1]), 0)
+    length = len(row)
+    while length and not row[length - 1]:
+        length -= 1
+    return length
 
 
 def is_comment(row: list[str]) -> bool:

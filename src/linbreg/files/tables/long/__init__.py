@@ -9,7 +9,7 @@ import numpy as np
 from linbreg.files.encodings import read_text
 from linbreg.files.refusals import reading
 from linbreg.files.tables import cells
-from linbreg.files.tables.grid import Changes, Hints, Row
+from linbreg.files.tables.grid import Changes, Hints, Room, Row
 from linbreg.files.tables.long.head import Head, Long, find_head
 from linbreg.files.tables.long.quick import read_quickly
 from linbreg.files.tables.rewriting import converted, keeps_form, write_in_place, write_like
@@ -29,6 +29,7 @@ def read_long(
     hints: Hints,
     sheet: str | None = None,
     chosen: str | None = None,
+    room: Room | None = None,
     pair_names: Sequence[str] | None = None,
 ) -> Long:
     """Lines of row, column and value. `chosen` is the text of --columns.
@@ -42,6 +43,8 @@ def read_long(
             text, encoding = read_text(path, hints.encoding)
             lines = text.count("\n") or text.count("\r")
             require_room(2 * len(text) + _BYTES_A_LINE * lines, f"its {lines:,} lines")
+            if room:
+                room(lines, len(text))
             grid = split_text(path, text, encoding, hints, _HEAD)
         head = find_head(grid, hints.header, chosen, pair_names)
         return read_quickly(head, hints) or read_carefully(head, hints)
