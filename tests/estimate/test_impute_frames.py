@@ -124,6 +124,14 @@ def test_text_alone_is_filled():
     pd.testing.assert_frame_equal(filled, whole)
 
 
+def test_ids_and_text_alone_name_the_option():
+    frame = animals()[["tag_id", "kind"]]
+    with pytest.warns(UserWarning, match="discrete=True"):
+        fit = impute(frame)
+    pd.testing.assert_frame_equal(fit.filled, frame)
+    assert fit.predict(1, "tag_id") == 701
+
+
 def test_what_each_column_is_taken_for():
     frame = pd.DataFrame(
         {

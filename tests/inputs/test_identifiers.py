@@ -17,7 +17,7 @@ FEW = RNG.integers(0, 12, 30).astype(float)
     ("names", "values"),
     [
         ("id,SEQN,PassengerId,customerID,ZipCode,Postal Code,fips,sku,userid,id_2", SPREAD),
-        ("store_id,region code", FEW),
+        ("store_id,region code,error_code", FEW),
         ("Respondent,patient_no,Sample Number,index,Unnamed: 0,No.,#", COUNTER),
         ("subject,row", SHUFFLED),
         ("account,phone,Order Number", WIDE),
@@ -33,7 +33,7 @@ def test_ids(names, values):
     [
         ("dose,year,age,x,acid,lipid,PAID,humid,barcodes", COUNTER),
         ("income,population,votes_no,atomic number", WIDE),
-        ("account,index,lines_of_code,lines of code", SPREAD),
+        ("account,index,lines_of_code,lines of code,TaxCode", SPREAD),
         ("key,order,hours_on_phone,phone,subject", FEW),
         ("has_id,phone", FEW % 2),
         ("id,index,code", COUNTER + 0.5),

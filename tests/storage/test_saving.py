@@ -127,6 +127,8 @@ def test_version_1_still_opens():
     fit = linbreg.load(SAMPLES / "v1-imputation.npz")
     assert fit.filled["name"].tolist() == list("abcdefghijk=")
     assert fit.predict(3, "twice") == pytest.approx(8)
+    assert fit.column_rmse.isna().all() and np.isnan(fit.stds.loc[3, "twice"])
+    assert linbreg.impute(fit.filled, warm_start=fit).converged
 
 
 def test_other_files_are_refused_with_the_cause(tmp_path):

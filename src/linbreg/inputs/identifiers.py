@@ -11,7 +11,11 @@ import numpy as np
 from linbreg.linalg.arrays import Array
 
 _ID = re.compile(r"(^|_)(id|uuid|guid|seqn)$|^id_|^(user|item|movie)id$")
-_CODE = re.compile(r"(^|_)(zip|zipcode|postcode|postalcode|(?<!of_)code|fips|sku|isbn|ssn)$")
+_CODE = re.compile(
+    r"^code$|(^|_)(zip|fips|sku|isbn|ssn)$"
+    r"|(^|_)(zip|post|postal|area|country|state|county|region|product|item|bar)_?code$"
+)
+_OTHER_CODE = re.compile(r"(?<!of)_code$")
 _PHONE = re.compile(r"(^|_)(tele)?phone(_?(no|nr|number))?$")
 _ROW_NAME = re.compile(r"index|key|row|rownames|no|nr|#|unnamed_0")
 _NUMBER = r"(no|nr|num|number)"
@@ -32,7 +36,8 @@ def names_id(name: object) -> bool:
 def names_code(name: object) -> bool:
     """Whether what looks like a number under this name, as 555-0142 or 01.5, is not one."""
     words = _words(name)
-    return bool(_CODE.search(words) or _PHONE.search(words) or _ROW_NAME.fullmatch(words))
+    found = any(pattern.search(words) for pattern in (_CODE, _OTHER_CODE, _PHONE))
+    return found or bool(_ROW_NAME.fullmatch(words))
 
 
 def may_name_id(name: object) -> bool:
@@ -57,15 +62,18 @@ def is_id(name: object, values: Array) -> bool:
         return False
     if _PHONE.search(words):
         return bool(np.median(known) >= 10**_LONG)
-    distinct = len(np.unique(known)) == len(known)
+    kinds = len(np.unique(known))
+    distinct = kinds == len(known)
+    shortest, longest = (len(f"{end:.0f}") for end in (known.min(), known.max()))
     # A counter goes up with the rows, or has been shuffled with them.
     counts = np.mean(np.diff(known) == np.diff(rows)) >= _MOST
     counts |= distinct and len(known) >= 8 and _MOST * np.ptp(known) < len(values)
     if _ROW_NAME.fullmatch(words):
         return bool(counts or (distinct and len(known) == len(values)))
     if _THING.fullmatch(words):
-        shortest, longest = (len(f"{end:.0f}") for end in (known.min(), known.max()))
         return bool(counts or (distinct and shortest == longest >= _LONG))
+    if _OTHER_CODE.search(words):  # The words in a tax code are a measurement.
+        return bool(counts or shortest == longest or 2 * kinds <= len(known))
     return bool(counts and _NUMBERED.search(words))
 
 

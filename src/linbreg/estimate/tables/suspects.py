@@ -13,12 +13,14 @@ _CODES = np.union1d(_CODES, _CODES.astype(np.float32))
 # How far a code lies outside the range of the other values, in lengths of that range.
 _APART, _SMALL_APART = 0.5, 2.0  # Those from −99 to 99 are also common as values.
 _LEAST_OTHERS = 4
-_NAMED = 8
+_NAMED = 12
 
 
 def warn_of_suspects(known: Entries, form: Form, ratings: bool) -> None:
     _warn_of_ids(form)
     _warn_of_sentinels(known, form, ratings)
+    if (form.cols < 0).all():
+        warn("The only numbers are IDs, so nothing was filled. discrete=True fills categories.")
     values = known.values
     gaps = len(values) < known.shape[0] * known.shape[1]
     if gaps and len(values) > 1 and not form.levels and values.min() == values.max():

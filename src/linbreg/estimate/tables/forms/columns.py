@@ -34,7 +34,7 @@ def read_roles(frame: Any, discrete: bool) -> tuple[list[str], dict[int, Array]]
         if role == "category":
             levels[place] = levels_of(frame, place)
         roles.append(role)
-    if "number" in roles or (discrete and levels):
+    if "number" in roles or (levels and (discrete or ids)):
         return roles, levels
     if levels:
         raise TypeError("table has no column of numbers to fill. discrete=True fills categories")
