@@ -22,7 +22,7 @@ from linbreg.checks import numeric
 from linbreg.engine.result import Result
 from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.forms import is_frame
-from linbreg.estimate.tables.forms.columns import encode, holds_numbers
+from linbreg.estimate.tables.forms.columns import encode, gaps_of, holds_numbers
 from linbreg.estimate.tables.impute import impute
 from linbreg.inputs.entries import read_entries
 from linbreg.linalg.arrays import Array, Matrix
@@ -200,6 +200,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not is_frame(X):
             raise TypeError(f"X must be a DataFrame, as it was in fit, not {type(X).__name__}")
         validate_data(self, X, skip_check_array=True, reset=False)
+        for place, holds in enumerate(holds_numbers(X)):
+            if form.roles[place] == "number" and not (holds or gaps_of(X, place).all()):
+                raise TypeError(f"column {X.columns[place]} must hold numbers, as it did in fit")
         filled = replace(form, frame=X).wrap(self._filled(encode(X, form.places, form.levels)))
         output = getattr(self, "_sklearn_output_config", {}).get("transform")
         if is_polars(X) and (output or get_config()["transform_output"]) == "pandas":

@@ -274,6 +274,8 @@ def test_the_imputer_takes_new_rows_with_unseen_levels():
     assert alone["kind"].tolist() == ["horse"]
     with pytest.raises(TypeError, match="DataFrame"):
         imputer.transform(new.to_numpy())
+    with pytest.raises(TypeError, match="column kg must hold numbers"):
+        imputer.transform(new.assign(kg="heavy"))
 
 
 @pytest.mark.parametrize("given", [pd.DataFrame, pl.from_pandas])

@@ -104,7 +104,8 @@ def _read(table: Any, discrete: bool, ordered: bool | None) -> tuple[Cells, Form
     warn_of_suspects(given, form, ratings)
     # In a series, an empty row is an ordinary gap.
     outcomes = _MEANS * (times is None), _MEANS if ratings else "it stays NaN"
-    warn_of_empty(known, form.labels, outcomes)
+    if (form.cols >= 0).any():
+        warn_of_empty(known, form.labels, outcomes)
     steps = find_steps(given, ratings) if discrete else None
     return Cells(known, form.level_counts, times), form, steps
 
