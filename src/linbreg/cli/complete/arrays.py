@@ -55,7 +55,7 @@ def _read(request: Request) -> Matrix:
         matrix = without(matrix, missing)
         require_room_to_fit(int(np.count_nonzero(matrix == matrix)), 8 * math.prod(matrix.shape))
     else:
-        require_room_to_fit(matrix.nnz)
+        require_room_to_fit(matrix.nnz, sparse=True)
         entries = matrix.tocoo()
         known = ~np.isnan(values := without(entries.data, missing))
         places = entries.row[known], entries.col[known]

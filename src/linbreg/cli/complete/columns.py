@@ -37,7 +37,7 @@ class Columns:
     def given(self, used: np.ndarray) -> Given:
         """Of the rows that are `used`."""
         labels = self.table.row_labels()
-        rows = [labels[i] for i in np.flatnonzero(used)]
+        rows = [labels[i] or f"no. {i + 1}" for i in np.flatnonzero(used)]
         names = [self.table.name(c) for c in self.places]
         exempt = [j for j, c in enumerate(self.places) if c in self.examples or c in self.idle]
         return Given(
@@ -56,13 +56,15 @@ class Columns:
         height, width = values.shape
         # The roles are settled, so no name may make the library take a column for an ID.
         names = [f"{name} (value)" if may_name_id(name) else name for name in names]
-        frame = pd.DataFrame(values, [*rows, _SPARE][:height], [*names, _SPARE][:width], copy=False)
+        # As objects: for its own strings pandas uses Arrow, which reserves up to 1 GiB at once.
+        index, columns = (pd.Index([*labels, _SPARE], object) for labels in (rows, names))
+        frame = pd.DataFrame(values, index[:height], columns[:width], copy=False)
         for j, place in enumerate(self.places):
             if place in self.examples:
                 body, grid = self.table.layout.body, self.table.grid
                 levels = [str(grid.rows[body[i]][place]) for i in self.examples[place]]
                 codes = np.nan_to_num(values[:, j], nan=-1).astype(int)
-                frame.isetitem(j, pd.Categorical.from_codes(codes, levels))
+                frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(levels, object)))
         if times is not None:  # The library reads only dates, so a step becomes a second.
             steps = np.append(np.where(times < 0, np.nan, times), np.nan)[:height]
             frame.insert(width, "(time)", pd.to_datetime(steps, unit="s"), allow_duplicates=True)

@@ -60,6 +60,8 @@ class Fitted:
     def seen(self, axis: int) -> np.ndarray:
         """Whether anything is known in each row (axis 0) or column, and False for one more."""
         fit = self.outcome
+        if isinstance(fit, Imputation) and fit._ordered and axis == 0:  # Neighbours tell of a row.
+            return np.arange(self.shape[0] + 1) < len(self.labels[0])
         if isinstance(fit, Imputation):
             return np.append(fit._known.counts(axis) > 0, False)
         return np.bincount(fit.y.tocoo().coords[axis], minlength=self.shape[axis] + 1) > 0

@@ -12,6 +12,7 @@ import linbreg
 from linbreg import Imputation
 from linbreg.cli.complete.fitted import Fitted
 from linbreg.cli.complete.request import Labels, Request
+from linbreg.cli.shared.process import require_address_space
 from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.words import counted
@@ -20,6 +21,8 @@ from linbreg.notices import redirected, silenced
 from linbreg.storage.memory import require_room
 
 _BYTES_A_CELL = 150  # for the fit, at most; of a sparse matrix, only the known cells count
+_MANY_CELLS, _KERNELS = 50_000, 100 << 20  # Such a fit also takes this for its compiled code.
+_BLOCKS = 150 << 20  # and that of a sparse matrix for the dense pieces that it works on
 _SENTINEL = r"(\S+)( looks like a code for a missing value)( in .*)?(, but it was .*?)\. If"
 
 
@@ -36,9 +39,12 @@ class Given:
     locked: np.ndarray | None = None  # the cells that --replace leaves
 
 
-def require_room_to_fit(cells: int, held: int = 0) -> None:
+def require_room_to_fit(cells: int, held: int = 0, sparse: bool = False) -> None:
     """`held` is the bytes that the input takes meanwhile."""
-    require_room(held + _BYTES_A_CELL * cells, f"fitting {counted(cells, 'cell')}")
+    size, what = held + _BYTES_A_CELL * cells, f"fitting {counted(cells, 'cell')}"
+    require_room(size, what)
+    if cells >= _MANY_CELLS:
+        require_address_space(size + _KERNELS + sparse * _BLOCKS, what, libraries=["pandas", "numba"])
 
 
 def fit(request: Request, given: Given) -> Fitted:

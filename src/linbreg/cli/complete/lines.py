@@ -1,6 +1,7 @@
 """``linbreg complete --long``: a file with one entry a line, fitted and written back."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import scipy.sparse
@@ -32,7 +33,8 @@ def fill_long(request: Request) -> Fitted:
             "Write text or .xlsx, or choose cells with --predict PAIRS"
         )
     path, sheet = files.split_spec(request.source)
-    long = read_long(path, request.hints, sheet or None, request.columns, require_room_to_fit)
+    room = partial(require_room_to_fit, sparse=True)
+    long = read_long(path, request.hints, sheet or None, request.columns, room)
     note(f"Read {path}: {long.description}")
     pairs = wanted_pairs(request, [long.head.names[c] for c in long.head.columns[:2]])
     request.check_fit((len((pairs or long).codes[0]) + 1, 3))

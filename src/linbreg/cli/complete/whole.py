@@ -28,7 +28,9 @@ def fill_table(request: Request) -> Fitted:
     request.check_fit((len(table.grid.rows), len(table.layout.names)))
 
     empty = np.isnan(columns.values)
-    gaps = fillable(table, columns=columns.places, gaps=empty)
+    gaps = fillable(table, spacing=columns.times is None, columns=columns.places, gaps=empty)
+    if columns.times is not None:  # An empty row is a lost sample, if its time is plain.
+        gaps[(columns.times < 0) & empty.all(axis=1)] = False
     # An array file holds no words.
     with_words = request.discrete and is_table(request.output)
     wanted = np.array([with_words or c not in columns.examples for c in columns.places])

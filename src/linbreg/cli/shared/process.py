@@ -7,6 +7,8 @@ import mmap
 import os
 import sys
 import unicodedata
+from collections.abc import Sequence
+from importlib import import_module
 
 _PLAIN = {"‖": "||", "×": "x", "−": "-", "≤": "<=", "≥": ">=", "σ": "sigma", "μ": "mu", "·": "*"}
 _MIB = 1 << 20
@@ -64,6 +66,22 @@ def reserve_blas() -> None:
     dgemm(1.0, square, square)
 
 
+def require_address_space(size: int, what: str, libraries: Sequence[str]) -> None:
+    """Under such a limit, raise ValueError unless `size` bytes are left once these are loaded.
+
+    Libraries take hundreds of MiB of address space, so a share of the limit is no guide.
+    """
+    if not (limit := _address_limit()):
+        return
+    for name in libraries:
+        import_module(name)
+    if not _has_room(size):
+        raise ValueError(
+            f"{what} would take {size // _MIB} MiB of memory, more than the libraries leave of the "
+            f"limit of {limit // _MIB} MiB (see ulimit)"
+        )
+
+
 def lacks_memory(error: BaseException) -> bool:
     """Whether this is how a library, a thread or the system says that memory ran out."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
@@ -87,9 +105,15 @@ def _address_limit() -> int:
 
 
 def _require(size: int, limit: int) -> None:
+    if not _has_room(size):
+        raise MemoryError(
+            f"The limit of {limit // _MIB} MiB (see ulimit) leaves no room for the BLAS libraries"
+        )
+
+
+def _has_room(size: int) -> bool:
     try:
         mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()
     except OSError:
-        raise MemoryError(
-            f"The limit of {limit // _MIB} MiB (see ulimit) leaves no room for the BLAS libraries"
-        ) from None
+        return False
+    return True

@@ -44,7 +44,7 @@ def read_long(
             lines = text.count("\n") or text.count("\r")
             require_room(2 * len(text) + _BYTES_A_LINE * lines, f"its {lines:,} lines")
             if room:
-                room(lines, len(text))
+                room(lines, len(text) + _BYTES_A_LINE * lines)
             grid = split_text(path, text, encoding, hints, _HEAD)
         head = find_head(grid, hints.header, chosen, pair_names)
         return read_quickly(head, hints) or read_carefully(head, hints)
