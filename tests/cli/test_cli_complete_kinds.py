@@ -2,6 +2,9 @@
 
 import json
 import re
+import shlex
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -132,6 +135,14 @@ def test_a_time_column_orders_the_rows_wherever_they_stand(run):
     assert error("--ordered", table.loc[np.argsort(hours)].assign(when=1)) < 0.1
 
 
+def test_an_empty_row_of_a_series_is_filled_if_a_time_is_absent_there(run):
+    lines = [f"{t},{np.sin(t / 5):.3f}" for t in range(40)]
+    lines[10:11], lines[20:20] = [","], [","]
+    run("t.csv -o out.csv", t="\n".join(["time,volts", *lines]))
+    found = pd.read_csv("out.csv")["volts"]
+    assert found[10] == pytest.approx(np.sin(2), abs=0.05) and np.isnan(found[20])
+
+
 def test_errors_have_the_shape_of_the_table_and_the_size_of_the_misses(run):
     whole, table = noisy()
     text = table.rename(index="site {}".format).to_csv(index_label="name")
@@ -210,3 +221,11 @@ def test_the_memory_check_counts_the_fit(run, monkeypatch, flags):
     monkeypatch.setenv("LINBREG_MEMORY_LIMIT", str(400_000 if not flags else 120_000))
     said = run(f"t.csv -o out.csv {flags}", 2, t="1,2,3\n" * 1000).err
     assert "fitting" in said and said.count("\n") == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="other systems do not enforce this limit")
+def test_the_memory_check_counts_the_libraries(run):
+    Path("t.csv").write_text(("1," * 19 + "1\n") * 90_000)  # under half of the limit
+    command = f"ulimit -v 1000000; {shlex.quote(sys.executable)} -m linbreg complete t.csv -o o.csv"
+    done = subprocess.run(command, shell=True, capture_output=True, text=True, check=False)
+    assert done.returncode == 2 and re.fullmatch(r".*fitting.*libraries.*\n", done.stderr)

@@ -51,7 +51,7 @@ def draw_errors(axes: Axes, fit: Imputation) -> None:
         axes.invert_yaxis()
         axes.set_xlim(0, 1.2 * np.nanmax(shares, initial=1))
     else:
-        axes.hist(shares[np.isfinite(shares)], bins=30)
+        axes.hist(np.minimum(shares[np.isfinite(shares)], 2), bins=40, range=(0, 2))
         axes.set_ylabel("columns")
     axes.axvline(1, color="gray", linestyle="--")
     axes.set_xlabel("as a share of the error of the column's mean or commonest value")

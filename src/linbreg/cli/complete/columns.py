@@ -110,8 +110,9 @@ def _categories(table: Table) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
 
 
 def _level(cell: str, none_is_gap: bool) -> str | None:
+    """Spellings that look alike are one level."""
     answer = type(cell) is str and cell.lower() == "none" and not none_is_gap
-    return cell if answer or not cells.is_gap(cell) else None
+    return cells.as_seen(cell) if answer or not cells.is_gap(cell) else None
 
 
 def _writes_none(table: Table) -> bool:

@@ -44,7 +44,9 @@ def require_room_to_fit(cells: int, held: int = 0, sparse: bool = False) -> None
     size, what = held + _BYTES_A_CELL * cells, f"fitting {counted(cells, 'cell')}"
     require_room(size, what)
     if cells >= _MANY_CELLS:
-        require_address_space(size + _KERNELS + sparse * _BLOCKS, what, libraries=["pandas", "numba"])
+        require_address_space(
+            size + _KERNELS + sparse * _BLOCKS, what, libraries=["pandas", "numba"]
+        )
 
 
 def fit(request: Request, given: Given) -> Fitted:
