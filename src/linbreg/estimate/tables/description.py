@@ -51,6 +51,12 @@ class Description:
                 logged[k], centre[k], unit[k] = True, np.log(values).mean(), np.log(values).std()
         return replace(self, logged=logged, centre=centre, unit=unit) if logged.any() else None
 
+    def unbounded(self, columns: Array) -> "Description":
+        """Without the range of the flagged columns. A logarithm needs its floor."""
+        free = columns & ~np.isin(np.arange(len(columns)), self.source[self.logged])
+        low, high = np.where(free, -np.inf, self.low), np.where(free, np.inf, self.high)
+        return replace(self, low=low, high=high)
+
     def block(self, cells: Cells, rows: Array) -> Block:
         if self.sparse:
             part = cells.matrix[rows]

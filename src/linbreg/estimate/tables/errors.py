@@ -13,6 +13,7 @@ from linbreg.notices import warn
 _INSIDE = 1.645  # standard deviations on each side of a 90% interval
 _PRIOR_CELLS = 5.0  # A column with fewer hidden cells than this mostly follows the others.
 _UNLIKE = 9.0  # the variance in a column's gaps over that in its hidden cells
+_OUTSIDE = 0.2
 _MOST_UNTESTED = 0.1
 
 
@@ -67,9 +68,13 @@ def variance_by_depth(cols: Array, depth: Array, squares: Array, scale: Array) -
     return np.outer(own * scale**2, profile)
 
 
-def warn_of_untested(real: Array, hidden: Array, gaps: Array, scale: Array) -> None:
-    """`real` and `hidden` are each column's mean variance in its gaps and in its hidden cells."""
-    unlike = ~(real <= _UNLIKE * hidden + 1e-6 * scale**2)
+def warn_of_untested(real: Array, hidden: Array, outside: Array, gaps: Array, scale: Array) -> None:
+    """For each column: the mean variance in its gaps and in its hidden cells, the share of its
+    estimates that lie beyond its known values, and the number of its gaps."""
+    exact = real < 1e-6 * scale**2
+    unlike = np.isnan(hidden) | ~exact & (
+        (real > _UNLIKE * hidden) | (outside * gaps > 2 + _OUTSIDE * gaps)
+    )
     if (share := gaps[unlike].sum() / max(gaps.sum(), 1)) > _MOST_UNTESTED:
         warn(
             f"{share:.0%} of the gaps are unlike anything that could be tested on known cells, so "

@@ -18,11 +18,11 @@ from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import one_blas_thread
 
 _ENOUGH = 5000  # cells of a column. More rows would not change what is learnt of it.
-_TEAM_WORK = 2e8  # multiplications for one member in one sweep, beyond which teams are too slow
+_TEAM_WORK = 5e7  # multiplications for one member in one sweep, beyond which teams are too slow
 _TEAM_MOMENTS = 1e5  # and likewise the size of one member
-# Weights on the offsets alone, the linear model and the teams. Each must beat those before it.
-_MIXES = (0, 0.5, 0.5), (0, 0, 1), (0, 1, 0), (1, 0, 0)
-_GAIN = 0.995
+# Weights on the offsets alone, the linear model and the teams; and for each mix a handicap on its
+# error. Teams are the worse at extrapolation, which hidden cells seldom test.
+_MIXES = {(0, 1, 0): 1.0, (0, 0.5, 0.5): 1.0, (0, 0.1, 0.9): 1.01, (1, 0, 0): 1.005}
 
 
 @dataclass(frozen=True)
@@ -73,17 +73,14 @@ class Learner:
         parts = offsets = grower.start()
         try:
             if start is not None:
-                parts = start.parts[1]
-                parts = grower.refitted(parts)
+                parts = grower.refitted(parts := start.parts[1])
             else:
                 parts = grower.grown(self._resumed(offsets, way))
         except KeyboardInterrupt:
             self.job.stop()
         self.late |= not self.job.go_on()
         if _is_exact(parts):  # It is then right outside the range that was seen, too.
-            way = replace(
-                way, low=np.where(way.logged.any(), way.low, -np.inf), high=way.high + np.inf
-            )
+            way = way.unbounded(np.ones(len(way.mean), bool))
         return replace(model, description=way, parts=(offsets, parts), weights=np.array([0.0, 1]))
 
     def _resumed(self, offsets: Factors, way: Description) -> Factors:
@@ -132,12 +129,11 @@ def _mixed(model: Model, weights: tuple[float, ...]) -> Model:
 def _best_mix(models: list[Model], check: Validation) -> tuple[float, ...]:
     if not models:
         return 0, 1, 0
-    best, least = _MIXES[0], np.inf
-    for weights in _MIXES if any(len(model.parts) == 3 for model in models) else _MIXES[2:]:
-        error = check.error([_mixed(model, weights) for model in models])
-        if error < _GAIN * least:
-            best, least = weights, error
-    return best
+    teams = any(len(model.parts) == 3 for model in models)
+    return min(
+        (weights for weights in _MIXES if teams or not weights[2]),
+        key=lambda mix: _MIXES[mix] * check.error([_mixed(model, mix) for model in models]),
+    )
 
 
 def _status(job: Job, late: bool) -> Status:

@@ -65,9 +65,9 @@ class Grower:
 
     def _has_pattern(self, rest: Entries) -> bool:
         """Whether its largest singular value stands above that of the same with random signs."""
-        sizes = []
+        sizes, values = [], rest.values.clip(-1, 1)  # A few gross misses would hide any pattern.
         for signs in 1, self.rng.choice([-1, 1], len(rest.values)):
-            Y = scipy.sparse.csr_array((rest.values * signs, (rest.rows, rest.cols)), rest.shape)
+            Y = scipy.sparse.csr_array((values * signs, (rest.rows, rest.cols)), rest.shape)
             v = self.rng.standard_normal(rest.shape[1])
             for _ in range(_POWER_STEPS):
                 v = Y.T @ (Y @ (v / (np.linalg.norm(v) or 1.0)))

@@ -16,6 +16,7 @@ from linbreg.estimate.tables.model import Model, Rival
 from linbreg.linalg.arrays import Array
 
 _SAMPLED = 200_000  # cells, among which the real gaps are looked at
+_BELOW = 0.03  # of a column's gaps
 
 
 @dataclass(frozen=True)
@@ -75,9 +76,19 @@ class Validation:
         # The model knows which cells are harder. Hidden cells only have to set its scale.
         hidden = column_mean(tested.cols, tested.variances, width)
         real, weights = hidden, np.bincount(tested.cols, minlength=width)
-        if not self.at_random and (found := self._in_gaps(model)) is not None:
-            real, weights = np.where(np.isnan(found[0]), hidden, found[0]), found[1]
-            errors.warn_of_untested(real, hidden, weights, scale)
+        rows, cols = self._some_gaps()
+        if len(cols):
+            free = replace(model, description=model.description.unbounded(np.isinf(self.way.high)))
+            estimates, variances = free.foresee(rows, cols)
+            # A column may be positive only by chance. If many gaps clearly are not, it has no floor.
+            below = estimates + 2 * np.sqrt(variances) < self.way.low[cols]
+            floorless = column_mean(cols, below, width) > _BELOW
+            model = replace(model, description=model.description.unbounded(floorless))
+            real, counts = column_mean(cols, variances, width), self.cells.known.counts(1)
+            real = np.where(np.isnan(real), hidden, real)
+            weights = (self.cells.known.shape[0] - counts) * (counts > 0)
+            outside = column_mean(cols, self._outside(cols, estimates), width)
+            errors.warn_of_untested(real, hidden, outside, weights, scale)
         squares = np.where(np.isnan(hidden), np.nan, real * errors.surprise(tested, scale))
         plain = column_mean(tested.cols, self._plain_squares(), width)
         weights = weights * (levels == 0) * ~np.isnan(hidden)
@@ -100,18 +111,21 @@ class Validation:
             each.append(squared_misses(means[held.cols], held, levels))
         return np.concatenate(each)
 
-    def _in_gaps(self, model: Model) -> tuple[Array, Array] | None:
-        """Each column's mean variance in its real gaps, and their number, if there are any."""
-        known, (height, width) = self.cells.known, self.cells.known.shape
-        gappy = np.flatnonzero(known.counts(0) < np.count_nonzero(known.counts(1)))
-        rows = np.sort(self.rng.permutation(gappy)[: 1 + _SAMPLED // width])
-        places, cols = np.nonzero(np.isnan(self.cells.dense(rows)) & (known.counts(1) > 0))
-        if not len(cols):
-            return None
-        variances = model.foresee(rows[places], cols)[1]
-        return column_mean(cols, variances, width), (height - known.counts(1)) * (
-            known.counts(1) > 0
-        )
+    def _some_gaps(self) -> tuple[Array, Array]:
+        """Rows and columns of real gaps. Those of ratings say nothing of what will be asked."""
+        known, counts = self.cells.known, self.cells.known.counts(1)
+        gappy = np.flatnonzero(known.counts(0) < np.count_nonzero(counts) * (not self.at_random))
+        rows = np.sort(self.rng.permutation(gappy)[: 1 + _SAMPLED // len(counts)])
+        places, cols = np.nonzero(np.isnan(self.cells.dense(rows)) & (counts > 0))
+        return rows[places], cols
+
+    def _outside(self, cols: Array, estimates: Array) -> Array:
+        """Whether each lies beyond all that is known in its column."""
+        known = self.cells.known
+        least, most = np.full((2, known.shape[1]), [[np.inf], [-np.inf]])
+        np.minimum.at(least, known.cols, known.values)
+        np.maximum.at(most, known.cols, known.values)
+        return (estimates < least[cols]) | (estimates > most[cols])
 
     def _with_rivals(self, models: list[Model]) -> list[Model]:
         """Estimate each lasting column from itself too. The first model is the one of all cells."""
