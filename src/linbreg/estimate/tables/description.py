@@ -1,7 +1,8 @@
 """Describe a table by *features*, the standardised columns that the low-rank model is fitted to.
 
 A column of numbers gives itself or its logarithm, and a category gives an indicator for each of its
-common levels. Rows in time order also get the rows before and after, the trend and the season.
+common levels, with `Effects` if they are many. Rows in time order also get the rows before and
+after, the trend and the season.
 """
 
 from dataclasses import dataclass, replace
@@ -12,12 +13,15 @@ import scipy.sparse
 
 from linbreg.estimate.tables.baseline import column_moments, ends
 from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.effects import Effects
 from linbreg.estimate.tables.factors import Block
 from linbreg.estimate.tables.series import clock, find_rhythm
 from linbreg.linalg.arrays import Array
 
 NUMBER = -1  # in place of a level
 _MOST_LEVELS, _MOST_INDICATORS = 40, 400  # of one category, and of all
+_MANY_LEVELS = 5
+_ALL = slice(None)
 _DENSE_FROM = 0.1  # the share of known cells
 _WIDE_RANGE = 10.0  # between a column's first and last tenths, from which its logarithm is tried
 
@@ -39,6 +43,7 @@ class Description:
     pooled: bool  # whether all columns have one unit, as ratings do
     sparse: bool
     lagged: Array  # the features that are repeated from the rows before and after
+    effects: Effects
     season: float = 0.0  # in steps of the grid of times
 
     def in_logs(self, cells: Cells) -> "Description | None":
@@ -50,6 +55,21 @@ class Description:
             if last > _WIDE_RANGE * first:
                 logged[k], centre[k], unit[k] = True, np.log(values).mean(), np.log(values).std()
         return replace(self, logged=logged, centre=centre, unit=unit) if logged.any() else None
+
+    def with_effects(self, cells: Cells) -> "Description":
+        """Summed over these cells alone, so that hidden ones stay unseen."""
+        categories = np.flatnonzero(cells.levels >= _MANY_LEVELS)
+        if not len(categories):
+            return self
+        table = cells.dense(np.arange(cells.known.shape[0]))
+        numbers = np.flatnonzero(self.level == NUMBER)
+        scores = self._scores(table, numbers)
+        chosen = self.effects if len(self.effects.share) else Effects.strongest(table, categories, scores, cells.levels)
+        return replace(self, effects=chosen.summed(table, scores) if len(chosen.share) else chosen)
+
+    def vague(self, cells: Cells) -> Array:
+        """The indicators of categories with many levels. They must not use up the rank."""
+        return np.flatnonzero(cells.levels[self.source] >= _MANY_LEVELS)
 
     def unbounded(self, columns: Array) -> "Description":
         """Without the range of the flagged columns. A logarithm needs its floor."""
@@ -66,7 +86,8 @@ class Description:
             return Block(
                 *(scipy.sparse.csr_array((v, places, part.indptr), part.shape) for v in pair)
             )
-        scores = self._scores(cells.dense(rows))
+        scores = self._scores(table := cells.dense(rows))
+        scores = np.hstack([scores, self.effects.features(table, scores[:, self.level == NUMBER])])
         if len(self.lagged):
             around = (self._scores(cells.dense(near)) for near in cells.neighbours(rows))
             parts = [each[:, self.lagged] for each in around]
@@ -74,13 +95,13 @@ class Description:
         known = ~np.isnan(scores)
         return Block(known.astype(float), np.where(known, scores, 0.0))
 
-    def _scores(self, table: Array) -> Array:
-        values = table[:, self.source]
-        values = np.where((self.level == NUMBER) | np.isnan(values), values, values == self.level)
+    def _scores(self, table: Array, features: Array | slice = _ALL) -> Array:
+        source, level, logged = self.source[features], self.level[features], self.logged[features]
+        values = table[:, source]
+        values = np.where((level == NUMBER) | np.isnan(values), values, values == level)
         # A new row may hold a value that has no logarithm.
-        floor = self.low[self.source[self.logged]]
-        values[:, self.logged] = np.log(np.maximum(values[:, self.logged], floor))
-        return (values - self.centre) / self.unit
+        values[:, logged] = np.log(np.maximum(values[:, logged], self.low[source[logged]]))
+        return (values - self.centre[features]) / self.unit[features]
 
     @cached_property
     def spans(self) -> Array:
@@ -150,6 +171,7 @@ def describe(cells: Cells, pooled: bool) -> Description:
         pooled=pooled,
         sparse=sparse,
         lagged=np.zeros(0, int),
+        effects=Effects.none(),
     )
     if not in_time:
         return plain

@@ -17,6 +17,7 @@ from linbreg.estimate.tables.validation import Errors, Validation
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import one_blas_thread
 
+_VAGUE = 0.9  # the least noise of a vague feature
 _ENOUGH = 5000  # cells of a column. More rows would not change what is learnt of it.
 _TEAM_WORK = 5e7  # multiplications for one member in one sweep, beyond which teams are too slow
 _TEAM_MOMENTS = 1e5  # and likewise the size of one member
@@ -42,7 +43,9 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
         ways = [plain] if pooled or plain.sparse else [plain, plain.in_logs(cells)]
         job.show("finding the rank", 0.1)
         rivals = [[learner.linear(train, way) for train in check.trains] for way in ways if way]
-        models = min(rivals, key=lambda models: check.error(models, in_logs=ways[-1]))
+        models = rivals[0]
+        if len(rivals) > 1:
+            models = min(rivals, key=lambda models: check.error(models, in_logs=ways[-1]))
         job.show("trying local models", 0.5)
         models = [learner.with_teams(model) for model in models]
         weights = _best_mix(models, check)
@@ -66,13 +69,17 @@ class Learner:
     late: bool = False  # whether the time ran out
 
     def linear(self, cells: Cells, way: Description, start: Model | None = None) -> Model:
+        way = way.with_effects(cells)
         model = Model(cells, way, (), np.ones(1), np.ones(cells.known.shape[1]))
         if not len(way.source):
             return model
-        grower = Grower(Whole(way.block(cells, self._rows(cells)), way.pooled), self.job, self.rng)
+        data = way.block(cells, self._rows(cells))
+        least = np.full(data.mask.shape[1], LEAST_NOISE)
+        least[way.vague(cells)] = _VAGUE
+        grower = Grower(Whole(data, way.pooled, least), self.job, self.rng)
         parts = offsets = grower.start()
         try:
-            if start is not None:
+            if start is not None and len(start.parts[1].noise) == len(least):
                 parts = grower.refitted(parts := start.parts[1])
             else:
                 parts = grower.grown(self._resumed(offsets, way))

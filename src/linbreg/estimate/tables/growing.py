@@ -28,7 +28,7 @@ _YOUTH = 3  # sweeps
 _FEW_SWEEPS, _MANY_SWEEPS, _SWEEP_WORK = 30, 400, 1e10  # Cheap sweeps may go on for longer.
 _PATTERN, _POWER_STEPS = 1.2, 12
 _EXACT = 1e-2  # of the least noise that a fit allows
-_TAKEN = 0.3  # the share of the noise that new factors start with
+_TAKEN = 0.8  # the share of the noise that new factors start with
 
 
 @dataclass
@@ -105,7 +105,7 @@ class Grower:
 
 
 def _joined(model: Factors, new: Array) -> Factors:
-    """The new loadings go before the offsets, and take over some of what was noise."""
+    """The new loadings go before the offsets, and take over most of what was noise."""
     rank, count = model.rank, new.shape[1]
     wide = model.turned(np.insert(np.eye(rank + 1), [rank] * count, 0, axis=1))
     loadings = wide.loadings.copy()

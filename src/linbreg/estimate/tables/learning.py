@@ -112,6 +112,7 @@ class Whole:
 
     data: Block
     pooled: bool  # whether the columns have one unit, as ratings do
+    least: Array  # the least noise of each column
 
     @cached_property
     def counts(self) -> Array:
@@ -133,7 +134,8 @@ class Whole:
             spread[new, new] += model.noise.mean()
             precision = np.linalg.inv(spread + 1e-15 * np.eye(len(spread)))
             model = _columns(model, sums, mean[:, None], precision)
-        model = replace(model, noise=_shared_noise(_left(model, sums), sums.counts))
+        noise = _shared_noise(_left(model, sums), sums.counts)
+        model = replace(model, noise=np.maximum(noise, self.least[:, None]))
         return model.turned(_standardising(sums.whole))
 
     def _prior(self, model: Factors) -> tuple[Array, Array]:
@@ -169,9 +171,9 @@ def _shared_noise(left: Array, counts: Array) -> Array:
     logs = np.log(np.maximum(left / np.maximum(counts, 1), LEAST_NOISE))
     middle = np.vdot(shares, logs)
     excess = np.vdot(shares, (logs - middle) ** 2 - 2 / np.maximum(counts, 1))
-    rows = np.clip(2 / max(excess, 1e-9), 2, 50)
+    rows = np.clip(2 / max(excess, 1e-9), 2, 1000)
     typical = min(np.exp(middle + 1 / np.vdot(shares, counts)), left.sum() / counts.sum())
-    return np.maximum((left + rows * typical) / (counts + rows), LEAST_NOISE)
+    return (left + rows * typical) / (counts + rows)
 
 
 def local_teams(

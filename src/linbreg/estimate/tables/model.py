@@ -7,6 +7,7 @@ import numpy as np
 
 from linbreg.estimate.tables.cells import Cells
 from linbreg.estimate.tables.description import Description
+from linbreg.estimate.tables.effects import Effects
 from linbreg.estimate.tables.factors import Factors
 from linbreg.estimate.tables.version1 import FirstModel
 from linbreg.inputs.entries import Entries
@@ -49,7 +50,8 @@ class Model:
 
     def for_rows(self, known: Entries) -> "Model":
         """The model for other rows of the same columns, in no order."""
-        return replace(self, cells=Cells(known, self.cells.levels), rival=Rival())
+        way = replace(self.description, effects=replace(self.description.effects, inside=False))
+        return replace(self, cells=Cells(known, self.cells.levels), description=way, rival=Rival())
 
     def without_rows(self) -> "Model":
         none = np.zeros(0, np.int32)
@@ -124,7 +126,7 @@ def pack_model(model: Model | FirstModel) -> dict[str, Any]:
     return {
         "levels": model.cells.levels,
         "times": model.cells.times,
-        "description": _fields(model.description),
+        "description": _fields(model.description) | {"effects": _fields(model.description.effects)},
         "parts": [_fields(part) for part in model.parts],
         "weights": model.weights,
         "trust": model.trust,
@@ -136,9 +138,10 @@ def unpack_model(content: dict[str, Any], known: Entries) -> Model | FirstModel:
     """`known` is the table that it was fitted to, which the file holds once."""
     if "parts" not in content:
         return FirstModel(**content)
+    way = content["description"]
     return Model(
         Cells(known, content["levels"], content["times"]),
-        Description(**content["description"]),
+        Description(**way | {"effects": Effects(**way["effects"])}),
         tuple(Factors(**part) for part in content["parts"]),
         content["weights"],
         content["trust"],

@@ -80,7 +80,7 @@ class Validation:
         if len(cols):
             free = replace(model, description=model.description.unbounded(np.isinf(self.way.high)))
             estimates, variances = free.foresee(rows, cols)
-            # A column may be positive only by chance. If many gaps clearly are not, it has no floor.
+            # A column may be positive only by chance. If many gaps are not, it has no floor.
             below = estimates + 2 * np.sqrt(variances) < self.way.low[cols]
             floorless = column_mean(cols, below, width) > _BELOW
             model = replace(model, description=model.description.unbounded(floorless))
