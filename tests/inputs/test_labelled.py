@@ -82,7 +82,7 @@ def test_other_polars_columns_pass_through(tmp_path):
     fit = through_file(impute(table), tmp_path)
     assert fit.filled.schema == table.schema
     assert fit.filled.drop("b", "c").equals(table.drop("b", "c"))
-    assert fit.predict(3, "b") == pytest.approx(8, abs=0.05)
+    assert fit.predict(3, "b") == pytest.approx(8, abs=1e-3)
     with pytest.raises(ValueError, match="kind, which is not a column of numbers"):
         fit.predict(3, "kind")
 

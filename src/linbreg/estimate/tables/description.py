@@ -64,7 +64,11 @@ class Description:
         table = cells.dense(np.arange(cells.known.shape[0]))
         numbers = np.flatnonzero(self.level == NUMBER)
         scores = self._scores(table, numbers)
-        chosen = self.effects if len(self.effects.share) else Effects.strongest(table, categories, scores, cells.levels)
+        chosen = (
+            self.effects
+            if len(self.effects.share)
+            else Effects.strongest(table, categories, scores, cells.levels)
+        )
         return replace(self, effects=chosen.summed(table, scores) if len(chosen.share) else chosen)
 
     def vague(self, cells: Cells) -> Array:

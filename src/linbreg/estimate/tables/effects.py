@@ -44,7 +44,9 @@ class Effects:
 
     def summed(self, table: Array, scores: Array) -> "Effects":
         pairs = zip(table.T[self.category], scores.T[self.target], strict=True)
-        sums, counts = np.array([_tally(*pair, self.sums.shape[1]) for pair in pairs]).swapaxes(0, 1)
+        sums, counts = np.array([_tally(*pair, self.sums.shape[1]) for pair in pairs]).swapaxes(
+            0, 1
+        )
         return Effects(self.category, self.target, self.share, sums, counts)
 
     def features(self, table: Array, scores: Array) -> Array:

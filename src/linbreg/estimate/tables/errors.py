@@ -4,7 +4,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.estimate.signals.blend import CLASSES, class_of
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import ratio
@@ -13,8 +12,8 @@ from linbreg.notices import warn
 _INSIDE = 1.645  # standard deviations on each side of a 90% interval
 _PRIOR_CELLS = 5.0  # A column with fewer hidden cells than this mostly follows the others.
 _UNLIKE = 9.0  # the variance in a column's gaps over that in its hidden cells
-_OUTSIDE = 0.2
-_MOST_UNTESTED = 0.1
+_OUTSIDE = 0.2  # the share of a column's estimates beyond its known values that marks extrapolation
+_MOST_UNTESTED, _FEWEST_UNTESTED = 0.1, 12  # as a share of the gaps, and in cells
 
 
 class Tested(NamedTuple):
@@ -57,17 +56,6 @@ def trust_from(tested: Tested, scale: Array, levels: Array) -> Array:
     return np.where(levels > 0, surprise(tested, scale), trust)
 
 
-def variance_by_depth(cols: Array, depth: Array, squares: Array, scale: Array) -> Array:
-    """A table by column and class of depth, from estimates that knew only their own column."""
-    classes, squares, width = class_of(depth), squares / scale[cols] ** 2, len(scale)
-    totals, counts = np.bincount(classes, squares, CLASSES), np.bincount(classes, minlength=CLASSES)
-    # Error does not fall with depth, and a depth that was not tested takes the last that was.
-    profile = np.maximum.accumulate(totals / np.maximum(counts, 1))
-    profile = np.maximum(profile, profile[classes.min()]) + 1e-30
-    own = surprise(Tested(cols, squares, profile[classes]), np.ones(width))
-    return np.outer(own * scale**2, profile)
-
-
 def warn_of_untested(real: Array, hidden: Array, outside: Array, gaps: Array, scale: Array) -> None:
     """For each column: the mean variance in its gaps and in its hidden cells, the share of its
     estimates that lie beyond its known values, and the number of its gaps."""
@@ -75,7 +63,8 @@ def warn_of_untested(real: Array, hidden: Array, outside: Array, gaps: Array, sc
     unlike = np.isnan(hidden) | ~exact & (
         (real > _UNLIKE * hidden) | (outside * gaps > 2 + _OUTSIDE * gaps)
     )
-    if (share := gaps[unlike].sum() / max(gaps.sum(), 1)) > _MOST_UNTESTED:
+    share = gaps[unlike].sum() / max(gaps.sum(), 1)
+    if share > _MOST_UNTESTED and gaps[unlike].sum() >= _FEWEST_UNTESTED:
         warn(
             f"{share:.0%} of the gaps are unlike anything that could be tested on known cells, so "
             "their error may be larger than holdout_rmse."

@@ -50,8 +50,9 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
         models = [learner.with_teams(model) for model in models]
         weights = _best_mix(models, check)
         job.show("fitting all known cells", 0.7)
-        way, start = (models[0].description, models[0]) if models else (plain, None)
-        model = learner.linear(cells, way, start)
+        # A large table's one fold is a good start. A small table's may have missed a factor.
+        start = models[0] if len(models) == 1 else None
+        model = learner.linear(cells, models[0].description if models else plain, start)
         model = _mixed(learner.with_teams(model) if weights[2] else model, weights)
         job.show("measuring the error", 0.9)
         model, errors = check.conclude(model, [_mixed(each, weights) for each in models])
@@ -139,7 +140,9 @@ def _best_mix(models: list[Model], check: Validation) -> tuple[float, ...]:
     teams = any(len(model.parts) == 3 for model in models)
     return min(
         (weights for weights in _MIXES if teams or not weights[2]),
-        key=lambda mix: _MIXES[mix] * check.error([_mixed(model, mix) for model in models]),
+        key=lambda mix: (
+            _MIXES[mix] * check.error([_mixed(m, mix) for m in models], models[0].description)
+        ),
     )
 
 

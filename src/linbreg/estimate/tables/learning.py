@@ -171,7 +171,8 @@ def _shared_noise(left: Array, counts: Array) -> Array:
     logs = np.log(np.maximum(left / np.maximum(counts, 1), LEAST_NOISE))
     middle = np.vdot(shares, logs)
     excess = np.vdot(shares, (logs - middle) ** 2 - 2 / np.maximum(counts, 1))
-    rows = np.clip(2 / max(excess, 1e-9), 2, 1000)
+    # Few columns, or short ones, cannot prove it: once tied, their levels would stay so.
+    rows = min(2 / max(excess, 1e-9), len(counts) / 8, 30 + 4 * np.median(counts))
     typical = min(np.exp(middle + 1 / np.vdot(shares, counts)), left.sum() / counts.sum())
     return (left + rows * typical) / (counts + rows)
 

@@ -1,21 +1,14 @@
-"""What time order adds: which columns last, their season, and each column's own estimate."""
+"""What time order adds: which columns resemble their last value, and their season."""
 
 import numpy as np
 import scipy.fft
 
-from linbreg.estimate.job import Job
-from linbreg.estimate.signals.hiding import depth_of
-from linbreg.estimate.signals.samples import from_samples
 from linbreg.estimate.tables.cells import Cells
 from linbreg.linalg.arrays import Array
-from linbreg.notices import silenced
 
 _LASTING = 0.3  # the correlation with the row before, from which that row is worth having
 _HARMONICS = 3
 _PEAK = 20.0  # times the power of nearby frequencies, for a season
-_MOST_REBUILT = 4  # columns that go to `reconstruct`
-_OUTAGE = 3  # steps from the nearest known value
-_FEW_COLUMNS = 2  # With no more, other columns have little to say about any gap.
 
 
 def find_rhythm(cells: Cells, numbers: Array) -> tuple[Array, float]:
@@ -29,7 +22,7 @@ def find_rhythm(cells: Cells, numbers: Array) -> tuple[Array, float]:
         if abs(1 - np.nanmean(np.diff(series) ** 2) / 2) > _LASTING:
             lasting.append(j)
             # Differences flatten a trend, and zero filling places the peak finely.
-            changes = np.diff(_interpolated(series))
+            changes = np.diff(interpolated(series))
             changes = (changes - changes.mean()) / (changes.std() or 1.0)
             power = power + np.abs(scipy.fft.rfft(changes, 8 * len(changes))) ** 2
     least = 8 * 3  # A season must come round three times.
@@ -51,34 +44,6 @@ def clock(cells: Cells, rows: Array, season: float) -> Array:
     return np.hstack([trend, 2**0.5 * np.sin(angles), 2**0.5 * np.cos(angles)])
 
 
-def worth_rebuilding(cells: Cells, columns: Array) -> Array:
-    """Those with the most cells deep in an outage. `reconstruct` is too slow for every column."""
-    if len(columns) <= _FEW_COLUMNS:
-        return columns
-    deep = np.array([np.count_nonzero(_depth(cells.series(j)) >= _OUTAGE) for j in columns])
-    order = np.argsort(-deep, kind="stable")[:_MOST_REBUILT]
-    return columns[order[deep[order] > 0]]
-
-
-def from_own_past(
-    cells: Cells, j: int, rows: Array, rebuild: bool, job: Job
-) -> tuple[Array, Array]:
-    """Estimates of these gaps from their column alone, and their distances from a known value."""
-    assert cells.times is not None
-    series, places = cells.series(j), cells.times[rows]
-    if rebuild and len(rows) and job.go_on():
-        known = ~np.isnan(series)[None]
-        with silenced(UserWarning, ".*far wider"):  # The table's own check covers that.
-            filled = from_samples(series[None], known, 0.0, np.random.default_rng(0), job).x[0]
-    else:
-        filled = _interpolated(series)
-    return filled[places], _depth(series)[places]
-
-
-def _interpolated(series: Array) -> Array:
+def interpolated(series: Array) -> Array:
     places = np.flatnonzero(~np.isnan(series))
     return np.interp(np.arange(len(series)), places, series[places]) if len(places) else series
-
-
-def _depth(series: Array) -> Array:
-    return depth_of(~np.isnan(series)[None])[0]

@@ -5,17 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linbreg.estimate.job import Job
-from linbreg.estimate.signals.blend import class_of
-from linbreg.estimate.tables import errors, series
+from linbreg.estimate.tables import errors
 from linbreg.estimate.tables.baseline import column_means
 from linbreg.estimate.tables.cells import Cells
 from linbreg.estimate.tables.description import Description
 from linbreg.estimate.tables.errors import Tested, column_mean, squared_misses
 from linbreg.estimate.tables.hiding import folds
-from linbreg.estimate.tables.model import Model, Rival
+from linbreg.estimate.tables.model import Model
+from linbreg.estimate.tables.rivals import with_rivals
 from linbreg.linalg.arrays import Array
 
 _SAMPLED = 200_000  # cells, among which the real gaps are looked at
+_FEWEST = 4  # known cells, from which a column's own variances mean something
 _BELOW = 0.03  # of a column's gaps
 
 
@@ -57,7 +58,7 @@ class Validation:
                 assert in_logs is not None
                 own, low = held.cols == in_logs.source[k], in_logs.low[in_logs.source[k]]
                 ratios = np.maximum(estimates[own], low) / held.values[own]
-                total += 0.1 * np.sum(np.log(ratios) ** 2) / in_logs.unit[k] ** 2
+                total += 0.1 * np.sum(np.log(ratios) ** 2)
         return total**0.5
 
     def conclude(self, model: Model, models: list[Model]) -> tuple[Model, Errors]:
@@ -71,36 +72,41 @@ class Validation:
         model, *models = (replace(each, trust=trust) for each in (model, *models))
         tested = tested._replace(variances=tested.variances * trust[tested.cols])
         if len(self.way.lagged):
-            model, *models = self._with_rivals([model, *models])
+            model, *models = with_rivals([model, *models], self.held, self.job)
             tested = self._tested(models)
-        # The model knows which cells are harder. Hidden cells only have to set its scale.
         hidden = column_mean(tested.cols, tested.variances, width)
-        real, weights = hidden, np.bincount(tested.cols, minlength=width)
-        rows, cols = self._some_gaps()
-        if len(cols):
-            free = replace(model, description=model.description.unbounded(np.isinf(self.way.high)))
-            estimates, variances = free.foresee(rows, cols)
-            # A column may be positive only by chance. If many gaps are not, it has no floor.
-            below = estimates + 2 * np.sqrt(variances) < self.way.low[cols]
-            floorless = column_mean(cols, below, width) > _BELOW
-            model = replace(model, description=model.description.unbounded(floorless))
-            real, counts = column_mean(cols, variances, width), self.cells.known.counts(1)
-            real = np.where(np.isnan(real), hidden, real)
-            weights = (self.cells.known.shape[0] - counts) * (counts > 0)
-            outside = column_mean(cols, self._outside(cols, estimates), width)
-            errors.warn_of_untested(real, hidden, outside, weights, scale)
-        squares = np.where(np.isnan(hidden), np.nan, real * errors.surprise(tested, scale))
+        model, real, gaps = self._at_real_gaps(model, hidden)
+        # The model knows which cells are harder. Hidden cells only have to set its scale.
+        squares = real * errors.surprise(tested, scale)
         plain = column_mean(tested.cols, self._plain_squares(), width)
-        weights = weights * (levels == 0) * ~np.isnan(hidden)
-        weights = weights if weights.any() else (levels == 0) * ~np.isnan(hidden)
-        overall = [
-            np.sqrt(np.nansum(weights * each) / (weights.sum() or np.nan))
+        plain = np.where(np.isnan(plain) & (levels == 0), scale**2 + 0 * squares, plain)
+        counted = (levels == 0) & ~np.isnan(squares)
+        weights = gaps if gaps[counted].any() else np.bincount(tested.cols, minlength=width)
+        holdout, baseline = (
+            float(np.sqrt(weights[counted] @ each[counted] / (weights[counted].sum() or np.nan)))
             for each in (squares, plain)
-        ]
+        )
         if self.at_random:
-            overall[0] = np.sqrt(tested.squares.mean())
+            holdout = float(np.sqrt(tested.squares.mean()))
         by_column = (np.where(levels > 0, np.minimum(v, 1), np.sqrt(v)) for v in (squares, plain))
-        return model, Errors(float(overall[0]), float(overall[1]), *by_column)
+        return model, Errors(holdout, baseline, *by_column)
+
+    def _at_real_gaps(self, model: Model, hidden: Array) -> tuple[Model, Array, Array]:
+        """The model with its floors checked there; and each column's mean variance and gaps."""
+        way, width, counts = model.description, len(hidden), self.cells.known.counts(1)
+        rows, cols = self._some_gaps()
+        if not len(cols):
+            return model, hidden, 0 * counts
+        free = replace(model, description=way.unbounded(np.isinf(way.high)))
+        estimates, variances = free.foresee(rows, cols)
+        # A column may be positive only by chance. If many gaps are not, it has no floor.
+        below = column_mean(cols, estimates + 2 * np.sqrt(variances) < way.low[cols], width)
+        real = column_mean(cols, variances, width)
+        real = np.where(np.isnan(real) | (counts < _FEWEST), hidden, real)
+        gaps = (self.cells.known.shape[0] - counts) * (counts > 0) * (self.cells.levels == 0)
+        outside = column_mean(cols, self._outside(cols, estimates), width)
+        errors.warn_of_untested(real, hidden, outside, gaps, way.scale)
+        return replace(model, description=way.unbounded(below > _BELOW)), real, gaps
 
     def _plain_squares(self) -> Array:
         """The misses of each column's mean, or of its commonest level."""
@@ -126,29 +132,3 @@ class Validation:
         np.minimum.at(least, known.cols, known.values)
         np.maximum.at(most, known.cols, known.values)
         return (estimates < least[cols]) | (estimates > most[cols])
-
-    def _with_rivals(self, models: list[Model]) -> list[Model]:
-        """Estimate each lasting column from itself too. The first model is the one of all cells."""
-        cells, height = self.cells, self.cells.known.shape[0]
-        assert cells.times is not None
-        columns, timed = self.way.source[self.way.lagged], np.flatnonzero(cells.times >= 0)
-        columns = columns[cells.known.counts(1)[columns] < height]
-        rebuilt, found = series.worth_rebuilding(cells, columns), []
-        for model, held in zip(models, [None, *self.held], strict=True):
-            parts = [(np.zeros(0, int),) * 4]
-            for j in columns:
-                known = cells.column(j)[0]
-                rows = np.setdiff1d(timed, known) if held is None else held.rows[held.cols == j]
-                rows = rows[cells.times[rows] >= 0]
-                own = series.from_own_past(model.cells, j, rows, j in rebuilt, self.job)
-                parts.append((rows, np.full(len(rows), j), *own))
-            found.append([np.concatenate(each) for each in zip(*parts, strict=True)])
-        rows, cols, estimates, depth = map(np.concatenate, zip(*found[1:], strict=True))
-        if not len(rows):
-            return models
-        squares = (estimates - cells.matrix[rows, cols]) ** 2
-        table = errors.variance_by_depth(cols, depth, squares, self.way.scale)
-        return [
-            replace(model, rival=Rival(cols * height + rows, values, table[cols, class_of(depth)]))
-            for model, (rows, cols, values, depth) in zip(models, found, strict=True)
-        ]

@@ -1,0 +1,87 @@
+"""In time order, each gap also gets an estimate from its own column. The surer one counts more."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from linbreg.estimate.job import Job
+from linbreg.estimate.signals.blend import CLASSES, class_of
+from linbreg.estimate.signals.hiding import depth_of
+from linbreg.estimate.signals.samples import from_samples
+from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.errors import Tested, surprise
+from linbreg.estimate.tables.model import Model, Rival
+from linbreg.estimate.tables.series import interpolated
+from linbreg.inputs.entries import Entries
+from linbreg.linalg.arrays import Array
+from linbreg.notices import silenced
+
+_MOST_REBUILT = 4  # columns that go to `reconstruct`
+_OUTAGE = 3  # steps from the nearest known value
+_FEW_COLUMNS, _LONG_ENOUGH = 2, 40  # A long series with so few columns has little else to go by.
+
+
+def with_rivals(models: list[Model], held: list[Entries], job: Job) -> list[Model]:
+    """The first model is that of all cells. Each other lacks the cells that `held` has for it."""
+    cells, way = models[0].cells, models[0].description
+    assert cells.times is not None
+    height, timed = len(cells.times), np.flatnonzero(cells.times >= 0)
+    columns = way.source[way.lagged]
+    columns = columns[cells.known.counts(1)[columns] < height]
+    rebuilt, found = _worth_rebuilding(cells, columns), []
+    for model, hidden in zip(models, [None, *held], strict=True):
+        parts = [(np.zeros(0, int),) * 4]
+        for j in columns:
+            known = cells.column(j)[0]
+            rows = np.setdiff1d(timed, known) if hidden is None else hidden.rows[hidden.cols == j]
+            rows = rows[cells.times[rows] >= 0]
+            own = _from_own_past(model.cells, j, rows, j in rebuilt, job)
+            parts.append((rows, np.full(len(rows), j), *own))
+        found.append([np.concatenate(each) for each in zip(*parts, strict=True)])
+    rows, cols, estimates, depth = map(np.concatenate, zip(*found[1:], strict=True))
+    if not len(rows):
+        return models
+    table = _variance_by_depth(cols, depth, (estimates - cells.matrix[rows, cols]) ** 2, way.scale)
+    return [
+        replace(model, rival=Rival(cols * height + rows, values, table[cols, class_of(depth)]))
+        for model, (rows, cols, values, depth) in zip(models, found, strict=True)
+    ]
+
+
+def _worth_rebuilding(cells: Cells, columns: Array) -> Array:
+    """Those with the most cells deep in an outage. `reconstruct` is too slow for every column."""
+    if len(columns) <= _FEW_COLUMNS and cells.known.shape[0] >= _LONG_ENOUGH:
+        return columns
+    deep = np.array([np.count_nonzero(_depth(cells.series(j)) >= _OUTAGE) for j in columns])
+    order = np.argsort(-deep, kind="stable")[:_MOST_REBUILT]
+    return columns[order[deep[order] > 0]]
+
+
+def _from_own_past(
+    cells: Cells, j: int, rows: Array, rebuild: bool, job: Job
+) -> tuple[Array, Array]:
+    """Estimates of these gaps from their column alone, and their distances from a known value."""
+    assert cells.times is not None
+    series, places = cells.series(j), cells.times[rows]
+    if rebuild and len(rows) and job.go_on():
+        known = ~np.isnan(series)[None]
+        with silenced(UserWarning, ".*far wider"):  # The table's own check covers that.
+            filled = from_samples(series[None], known, 0.0, np.random.default_rng(0), job).x[0]
+    else:
+        filled = interpolated(series)
+    return filled[places], _depth(series)[places]
+
+
+def _variance_by_depth(cols: Array, depth: Array, squares: Array, scale: Array) -> Array:
+    """A table by column and class of depth, from estimates that knew only their own column."""
+    classes, squares, width = class_of(depth), squares / scale[cols] ** 2, len(scale)
+    totals, counts = np.bincount(classes, squares, CLASSES), np.bincount(classes, minlength=CLASSES)
+    # Error does not fall with depth, and a depth that was not tested takes the last that was.
+    profile = np.maximum.accumulate(totals / np.maximum(counts, 1))
+    profile = np.maximum(profile, profile[classes.min()]) + 1e-30
+    own = surprise(Tested(cols, squares, profile[classes]), np.ones(width))
+    return np.outer(own * scale**2, profile)
+
+
+def _depth(series: Array) -> Array:
+    return depth_of(~np.isnan(series)[None])[0]
