@@ -35,6 +35,7 @@ ON_THE_PAGE = (
     "robust",
     "ratings",
     "tables",
+    "hard_tables",
     "lp",
     "memory",
     "startup",

@@ -13,10 +13,12 @@ from benchmarks.problems import DATA
 HIDDEN = 0.2
 MOST_ROWS = 1000  # so that the forest ends within a minute
 DESIGN = (
-    "palmerpenguins/penguins ggplot2/diamonds ISLR/Auto MASS/Boston psych/bfi ISLR/Carseats "
-    "datasets/quakes datasets/swiss modeldata/concrete iris wine breast_cancer"
+    "palmerpenguins/penguins ggplot2/diamonds ISLR/Auto MASS/Boston psych/bfi ISLR/Credit "
+    "ggplot2/mpg modeldata/concrete wine breast_cancer"
 )
-ASIDE = "ISLR/Hitters ISLR/College ISLR/Credit ggplot2/mpg MASS/crabs diabetes"
+ASIDE = (
+    "datasets/mtcars datasets/airquality carData/Prestige carData/Salaries MASS/biopsy MASS/Pima.te"
+)
 
 
 @dataclass(frozen=True)

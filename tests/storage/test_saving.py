@@ -186,3 +186,14 @@ def test_a_zone_that_would_not_load_is_refused(tmp_path):
     frame["when"] = frame["when"].astype(pd.DatetimeTZDtype(tz=zone))
     with pytest.raises(TypeError, match="times in the zone"):
         linbreg.impute(frame).save(tmp_path / "kept")
+
+
+def test_the_samples_of_version_2_open_and_predict_the_same():
+    fit = linbreg.load(SAMPLES / "v2-imputation.npz")
+    assert fit.filled.shop.iloc[21] == "b"
+    assert fit.filled.sales.iloc[7] == pytest.approx(15.595821950751382)
+    assert fit.filled.heat.iloc[12] == pytest.approx(0.6625295015267973)
+    assert fit.stds.sales.iloc[7] == pytest.approx(0.4971645108989488)
+    found = linbreg.load(SAMPLES / "v2-reconstruction.npz")
+    np.testing.assert_allclose(found.x, np.sin(np.arange(30) / 5), atol=1e-3)
+    assert found.converged and "spline" in found.model

@@ -8,11 +8,11 @@ import numpy as np
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.result import ConvergenceWarning, Status
 from linbreg.estimate.job import job_for
-from linbreg.estimate.tables.baseline import are_ratings
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.fitting import fit_table
+from linbreg.estimate.tables.fit.baseline import are_ratings
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.model import Model
+from linbreg.estimate.tables.fit.pipeline import fit_table
 from linbreg.estimate.tables.forms import Form, form_of
-from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.steps import Steps, find_steps
 from linbreg.estimate.tables.suspects import warn_of_suspects

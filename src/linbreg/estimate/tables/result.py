@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 
 from linbreg.engine.result import Status
+from linbreg.estimate.tables.fit.model import Model
 from linbreg.estimate.tables.forms import Form
-from linbreg.estimate.tables.model import Model
 from linbreg.estimate.tables.saved import pack_imputation
 from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries

@@ -5,11 +5,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.description import Description
-from linbreg.estimate.tables.effects import Effects
-from linbreg.estimate.tables.factors import Factors
-from linbreg.estimate.tables.version1 import FirstModel
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.description import Description
+from linbreg.estimate.tables.fit.effects import Effects
+from linbreg.estimate.tables.fit.factors import Factors
+from linbreg.estimate.tables.fit.version1 import FirstModel
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import in_parallel

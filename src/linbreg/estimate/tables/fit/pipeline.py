@@ -6,17 +6,18 @@ import numpy as np
 
 from linbreg.engine.result import Status
 from linbreg.estimate.job import Job
-from linbreg.estimate.tables.baseline import are_ratings
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.description import Description, describe
-from linbreg.estimate.tables.factors import Factors
-from linbreg.estimate.tables.growing import Grower
-from linbreg.estimate.tables.learning import LEAST_NOISE, Whole, local_teams
-from linbreg.estimate.tables.model import Model
-from linbreg.estimate.tables.validation import Errors, Validation
+from linbreg.estimate.tables.fit.baseline import are_ratings
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.description import Description, describe
+from linbreg.estimate.tables.fit.factors import Factors
+from linbreg.estimate.tables.fit.growing import Grower
+from linbreg.estimate.tables.fit.learning import LEAST_NOISE, Whole, local_teams
+from linbreg.estimate.tables.fit.model import Model
+from linbreg.estimate.tables.fit.validation import Errors, Validation
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import one_blas_thread
 
+_VAST = 3.0  # the standard deviation of a column's natural logarithm
 _VAGUE = 0.9  # the least noise of a vague feature
 _ENOUGH = 5000  # cells of a column. More rows would not change what is learnt of it.
 _TEAM_WORK = 5e7  # multiplications for one member in one sweep, beyond which teams are too slow
@@ -40,12 +41,14 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
     with one_blas_thread:
         check = Validation(cells, plain, rng, job)
         learner = Learner(rng, job, earlier)
-        ways = [plain] if pooled or plain.sparse else [plain, plain.in_logs(cells)]
         job.show("finding the rank", 0.1)
-        rivals = [[learner.linear(train, way) for train in check.trains] for way in ways if way]
-        models = rivals[0]
-        if len(rivals) > 1:
-            models = min(rivals, key=lambda models: check.error(models, in_logs=ways[-1]))
+        models = [learner.linear(train, plain) for train in check.trains]
+        if models and not (pooled or plain.sparse) and (logs := plain.in_logs(cells)):
+            others = [learner.linear(train, logs) for train in check.trains]
+            # Across many orders of magnitude, a plain fit of the small values is luck unless exact.
+            favour = 3.0 if logs.unit[logs.logged].max() > _VAST else 1.0
+            if check.error(others, logs) < favour * check.error(models, logs):
+                models = others
         job.show("trying local models", 0.5)
         models = [learner.with_teams(model) for model in models]
         weights = _best_mix(models, check)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.estimate.tables.factors import Block, Factors, Rows
+from linbreg.estimate.tables.fit.factors import Block, Factors, Rows
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.threads import cores, in_parallel
 from linbreg.lowrank import moments
@@ -18,6 +18,7 @@ _LOCAL_SWEEPS = 5
 # A member starts as if it had seen so many rows that follow the whole table's model: for its
 # loadings, for its offsets, and for its spread, which is taken to be this share of the table's.
 _LOADING_ROWS, _OFFSET_ROWS, _SPREAD_ROWS, _NARROWER = 3.0, 0.15, 4.0, 0.35
+_SPARE = 0.3  # the share of the noise that a spare factor starts with
 _IDLE = 0.03  # A factor is dropped once its loadings' squares are this share of their variance.
 _THREADS_FROM = 1 << 22  # multiplications
 
@@ -149,8 +150,12 @@ class Whole:
             spread[-1], spread[:, -1], spread[-1, -1] = 0, 0, 10
         return mean, spread
 
-    def pruned(self, model: Factors) -> Factors:
-        """Without the factors that the prior has silenced."""
+    def level(self, model: Factors) -> float:
+        """The mean logarithm of the noise."""
+        return float(np.average(np.log(model.noise[:, 0]), weights=self.counts))
+
+    def pruned(self, model: Factors, weakest: int = 0) -> Factors:
+        """Without the factors that the prior has silenced, and without so many of the weakest."""
         weights = (self.counts / model.noise[:, 0])[:, None]
         loadings = model.loadings[:, 0, :-1]
         signal = loadings.T @ (weights * loadings)
@@ -158,6 +163,7 @@ class Whole:
         sizes, axes = np.linalg.eigh(signal)
         alive = sizes > _IDLE * (np.vecdot(axes.T, axes.T @ total) - sizes)
         alive &= sizes > 1e-13 * sizes.max(initial=0)
+        alive[:weakest] = False
         if alive.all():
             return model
         turn = np.zeros((model.rank + 1, alive.sum() + 1))
@@ -181,6 +187,8 @@ def local_teams(
     whole: Factors, data: Block, rng: np.random.Generator, go_on: Callable[[], bool]
 ) -> Factors:
     """Mixtures whose members start as the whole table's model, each on a cluster of its rows."""
+    if not whole.rank:  # A parabola has no linear factor, but each half of it has one.
+        whole = whole.joined(np.ones((len(whole.noise), 1)), _SPARE)
     teams = np.repeat(np.arange(len(_TEAMS)), _TEAMS)
     model = replace(whole.members(0 * teams), teams=teams)
     anchor, noise = model.loadings, _NARROWER * model.noise

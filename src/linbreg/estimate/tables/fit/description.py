@@ -11,11 +11,11 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
-from linbreg.estimate.tables.baseline import column_moments, ends
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.effects import Effects
-from linbreg.estimate.tables.factors import Block
-from linbreg.estimate.tables.series import clock, find_rhythm
+from linbreg.estimate.tables.fit.baseline import column_moments, ends
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.effects import Effects
+from linbreg.estimate.tables.fit.factors import Block
+from linbreg.estimate.tables.fit.series import clock, find_rhythm
 from linbreg.linalg.arrays import Array
 
 NUMBER = -1  # in place of a level

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.fit.cells import Cells
 from linbreg.linalg.arrays import Array
 
 _SHARE, _MOST = 0.12, 100_000  # of the known cells, in one fold

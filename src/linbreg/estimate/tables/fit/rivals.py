@@ -8,10 +8,10 @@ from linbreg.estimate.job import Job
 from linbreg.estimate.signals.blend import CLASSES, class_of
 from linbreg.estimate.signals.hiding import depth_of
 from linbreg.estimate.signals.samples import from_samples
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.errors import Tested, surprise
-from linbreg.estimate.tables.model import Model, Rival
-from linbreg.estimate.tables.series import interpolated
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.errors import Tested, surprise
+from linbreg.estimate.tables.fit.model import Model, Rival
+from linbreg.estimate.tables.fit.series import interpolated
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
 from linbreg.notices import silenced

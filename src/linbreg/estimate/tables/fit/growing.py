@@ -12,11 +12,10 @@ import scipy.sparse
 from linbreg.engine.certificate import Judge
 from linbreg.engine.driver import Aids, drive
 from linbreg.estimate.job import Job
-from linbreg.estimate.tables.factors import Block, Factors
-from linbreg.estimate.tables.learning import Whole
+from linbreg.estimate.tables.fit.factors import Block, Factors
+from linbreg.estimate.tables.fit.learning import Whole
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.lowrank import moments
 from linbreg.lowrank.matrix import entries
 from linbreg.problems.noisy_matrix import FactorsFirst
 from linbreg.problems.sampled_matrix import Completion
@@ -24,11 +23,12 @@ from linbreg.problems.sampled_matrix import Completion
 _LEVEL, _STEPS = 0.85, 3  # of a solve: σ as a share of what is left, and its iterations
 _FIRST_RANK, _MOST_RANK = 12, 96
 _WORK = 2e9  # multiplications in one sweep, beyond which the rank grows no further
+_ALIKE = 0.01  # two logarithms of noise
 _YOUTH = 3  # sweeps
 _FEW_SWEEPS, _MANY_SWEEPS, _SWEEP_WORK = 30, 300, 6e8  # Cheap sweeps may go on for longer.
 _PATTERN, _POWER_STEPS = 1.2, 12
 _EXACT = 1e-2  # of the least noise that a fit allows
-_TAKEN = 0.8  # the share of the noise that new factors start with
+_TAKEN = 0.7  # the share of the noise that new factors start with
 
 
 @dataclass
@@ -58,10 +58,22 @@ class Grower:
             if np.abs(rest.values).max() < _EXACT or (rank and not self._has_pattern(rest)):
                 break
             count = min(max(_FIRST_RANK, rank), most - rank)
-            model = self.refitted(_joined(model, self._proposed(rest, model, count)), count)
+            model = self.refitted(model.joined(self._proposed(rest, model, count), _TAKEN), count)
             if model.rank < rank + 1 + count // 8 or rank + count == most:
                 break
+        return self._merged(model)
+
+    def _merged(self, model: Factors) -> Factors:
+        """With gaps in blocks, two factors may each do one's job in part of the rows."""
+        while model.rank > 1 and self.job.go_on() and self._affordable(model) >= _MANY_SWEEPS:
+            fewer = self.refitted(self.whole.pruned(model, weakest=1))
+            if self.whole.level(fewer) > self.whole.level(model) + _ALIKE:
+                break
+            model = fewer
         return model
+
+    def _affordable(self, model: Factors) -> int:
+        return int(_SWEEP_WORK / (self.whole.data.mask.size * (model.rank + 1) ** 2))
 
     def _has_pattern(self, rest: Entries) -> bool:
         """Whether its largest singular value stands above that of the same with random signs."""
@@ -85,33 +97,22 @@ class Grower:
             found = drive(problem, settings, Aids(judge, FactorsFirst)).x.vt[:count].T
         new = self.rng.standard_normal((rest.shape[1], count)) * 0.3 / np.sqrt(count)
         new[:, : found.shape[1]] = found * np.sqrt(len(new) / max(found.shape[1], 1))
-        return new * np.sqrt(_TAKEN * model.noise)
+        return new
 
     def refitted(self, model: Factors, young: int = 0) -> Factors:
         """Sweep until the noise level has settled."""
-        given, counts = self.job.given, self.whole.counts
-        work = self.whole.data.mask.size * (model.rank + 1) ** 2
-        levels, most = [], int(np.clip(_SWEEP_WORK / work, _FEW_SWEEPS, _MANY_SWEEPS))
+        given, levels = self.job.given, []
+        most = min(max(self._affordable(model), _FEW_SWEEPS), _MANY_SWEEPS)
         for sweep in range(min(given.max_iter or most, most)):
             if not self.job.go_on():
                 return model
             model = self.whole.sweep(model, young * (sweep < _YOUTH))
             model = self.whole.pruned(model) if sweep >= _YOUTH else model
-            levels.append(np.average(np.log(model.noise[:, 0]), weights=counts))
+            levels.append(self.whole.level(model))
             if sweep >= 2 * _YOUTH * bool(young) + 2 and np.ptp(levels[-3:]) < 0.2 * given.tol:
                 return model
         self.job.capped |= len(levels) < most
         return model
-
-
-def _joined(model: Factors, new: Array) -> Factors:
-    """The new loadings go before the offsets, and take over most of what was noise."""
-    rank, count = model.rank, new.shape[1]
-    wide = model.turned(np.insert(np.eye(rank + 1), [rank] * count, 0, axis=1))
-    loadings = wide.loadings.copy()
-    loadings[:, 0, rank:-1] = new
-    second = wide.moments + moments.outer(loadings) - moments.outer(wide.loadings)
-    return replace(wide, loadings=loadings, moments=second, noise=(1 - _TAKEN) * model.noise)
 
 
 def _residuals(model: Factors, data: Block) -> Entries:

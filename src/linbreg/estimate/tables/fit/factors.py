@@ -67,6 +67,17 @@ class Factors:
         loadings = (self.loadings.swapaxes(0, 1) @ turn).swapaxes(0, 1)
         return replace(self, loadings=loadings, moments=moments.turned(self.moments, turn))
 
+    def joined(self, new: Array, share: float) -> "Factors":
+        """With more factors, which take over this share of the noise. `new` is in units of that."""
+        rank, count = self.rank, new.shape[-1]
+        wide = self.turned(np.insert(np.eye(rank + 1), [rank] * count, 0, axis=1))
+        loadings = wide.loadings.copy()
+        loadings[..., rank:-1] = (
+            new.reshape(len(new), -1, count) * np.sqrt(share * self.noise)[..., None]
+        )
+        second = wide.moments + moments.outer(loadings) - moments.outer(wide.loadings)
+        return replace(wide, loadings=loadings, moments=second, noise=(1 - share) * self.noise)
+
     @cached_property
     def _terms(self) -> tuple[Array, Array, Array, Array]:
         precision = 1 / self.noise

@@ -5,14 +5,14 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from linbreg.estimate.job import Job
-from linbreg.estimate.tables import errors
-from linbreg.estimate.tables.baseline import column_means
-from linbreg.estimate.tables.cells import Cells
-from linbreg.estimate.tables.description import Description
-from linbreg.estimate.tables.errors import Tested, column_mean, squared_misses
-from linbreg.estimate.tables.hiding import folds
-from linbreg.estimate.tables.model import Model
-from linbreg.estimate.tables.rivals import with_rivals
+from linbreg.estimate.tables.fit import errors
+from linbreg.estimate.tables.fit.baseline import column_means
+from linbreg.estimate.tables.fit.cells import Cells
+from linbreg.estimate.tables.fit.description import Description
+from linbreg.estimate.tables.fit.errors import Tested, column_mean, squared_misses
+from linbreg.estimate.tables.fit.hiding import folds
+from linbreg.estimate.tables.fit.model import Model
+from linbreg.estimate.tables.fit.rivals import with_rivals
 from linbreg.linalg.arrays import Array
 
 _SAMPLED = 200_000  # cells, among which the real gaps are looked at
@@ -78,8 +78,7 @@ class Validation:
         model, real, gaps = self._at_real_gaps(model, hidden)
         # The model knows which cells are harder. Hidden cells only have to set its scale.
         squares = real * errors.surprise(tested, scale)
-        plain = column_mean(tested.cols, self._plain_squares(), width)
-        plain = np.where(np.isnan(plain) & (levels == 0), scale**2 + 0 * squares, plain)
+        plain = self._plain_squares()
         counted = (levels == 0) & ~np.isnan(squares)
         weights = gaps if gaps[counted].any() else np.bincount(tested.cols, minlength=width)
         holdout, baseline = (
@@ -109,13 +108,17 @@ class Validation:
         return replace(model, description=way.unbounded(below > _BELOW)), real, gaps
 
     def _plain_squares(self) -> Array:
-        """The misses of each column's mean, or of its commonest level."""
-        each, levels = [], self.cells.levels
+        """For each column, the mean squared miss of its mean or of its commonest level."""
+        each, levels, scale = [], self.cells.levels, self.way.scale
         for train, held in zip(self.trains, self.held, strict=True):
             means = np.nan_to_num(column_means(train.known), nan=train.known.values.mean())
             means = np.where(levels > 0, self.way.mean, means)
             each.append(squared_misses(means[held.cols], held, levels))
-        return np.concatenate(each)
+        cols = np.concatenate([held.cols for held in self.held])
+        variances = scale**2 * (np.diff(self.way.spans) > 0)
+        return variances * errors.surprise(
+            Tested(cols, np.concatenate(each), variances[cols]), scale
+        )
 
     def _some_gaps(self) -> tuple[Array, Array]:
         """Rows and columns of real gaps. Those of ratings say nothing of what will be asked."""

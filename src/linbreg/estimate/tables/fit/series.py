@@ -3,7 +3,7 @@
 import numpy as np
 import scipy.fft
 
-from linbreg.estimate.tables.cells import Cells
+from linbreg.estimate.tables.fit.cells import Cells
 from linbreg.linalg.arrays import Array
 
 _LASTING = 0.3  # the correlation with the row before, from which that row is worth having

@@ -1,0 +1,1 @@
+"""The numbers behind `impute`. Start reading at `pipeline.py`."""
