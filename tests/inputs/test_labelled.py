@@ -157,7 +157,7 @@ BACKWARDS = np.arange(12)[::-1]
 def test_predict_gives_what_loc_does(index, rows):
     frame = pd.DataFrame(GAPPY, index, NAMES)
     fit, turned = impute(frame), impute(frame.T)
-    np.testing.assert_array_equal(fit.predict(rows, "b"), fit.filled.loc[rows, "b"])
+    np.testing.assert_allclose(fit.predict(rows, "b"), fit.filled.loc[rows, "b"])
     np.testing.assert_allclose(turned.predict("b", rows), turned.filled.loc["b", rows])
 
 

@@ -187,7 +187,7 @@ def local_teams(
     whole: Factors, data: Block, rng: np.random.Generator, go_on: Callable[[], bool]
 ) -> Factors:
     """Mixtures whose members start as the whole table's model, each on a cluster of its rows."""
-    if not whole.rank:  # A parabola has no linear factor, but each half of it has one.
+    if whole.noise.min() > 1 - _SPARE:  # A parabola has no linear factor, but each half has one.
         whole = whole.joined(np.ones((len(whole.noise), 1)), _SPARE)
     teams = np.repeat(np.arange(len(_TEAMS)), _TEAMS)
     model = replace(whole.members(0 * teams), teams=teams)
