@@ -4,43 +4,23 @@ import argparse
 import json
 import os
 import platform
+from concurrent.futures import ProcessPoolExecutor
 from dataclasses import asdict
-from importlib import import_module
 from importlib.metadata import version
+from multiprocessing import get_context
 from pathlib import Path
 
 from benchmarks.page import write_page
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table, run_topic
 
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
 ON_THE_PAGE = (
-    "signals",
-    "noisy",
-    "path",
-    "regression",
-    "dense",
-    "large",
-    "nmr",
-    "mri",
-    "photo",
-    "long_signals",
-    "priors",
-    "methods",
-    "completion_als",
-    "completion_noisy",
-    "completion",
-    "completion_scale",
-    "robust",
-    "ratings",
-    "tables",
-    "hard_tables",
-    "lp",
-    "memory",
-    "startup",
-    "table_files",
-    "cluster",
+    *("signals", "mri", "long_signals", "tables", "hard_tables", "ratings", "table_files"),
+    *("regression", "noisy", "path", "completion_noisy", "priors", "robust", "nmr", "photo"),
+    *("dense", "large", "methods", "completion", "completion_als", "completion_scale", "lp"),
+    *("memory", "startup", "cluster"),
 )
 TOPICS = (*ON_THE_PAGE, "bases")  # Its table is in docs/choosing-a-basis.md.
 KEPT = Path("linbreg-output", "benchmarks")
@@ -76,10 +56,9 @@ def main() -> None:
     settings = Settings(arguments.accuracy, arguments.draws, arguments.quick)
     print(machine(), end="\n\n")
     for name in arguments.names or ON_THE_PAGE:
-        try:
-            table = import_module(f"benchmarks.{name}").run(settings)
-        except ModuleNotFoundError as error:
-            parser.exit(2, f"{name} needs {error.name}: pip install -e '.[bench]'\n")
+        # A process of its own, so that no topic inherits another's threads or memory.
+        with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+            table = pool.submit(run_topic, name, settings).result()
         print(table.markdown(), end="\n\n", flush=True)
         if arguments.write:
             KEPT.mkdir(parents=True, exist_ok=True)
@@ -93,7 +72,7 @@ def kept(name: str) -> Table:
     if not path.exists():
         raise SystemExit(f"The page is not written yet: it also needs a run of {name}.")
     fields = json.loads(path.read_text())
-    return Table(**fields | {"targets": [Target(**target) for target in fields["targets"]]})
+    return Table(**fields | {"headlines": [Headline(**line) for line in fields["headlines"]]})
 
 
 def machine() -> str:

@@ -7,7 +7,7 @@ import numpy as np
 import linbreg
 from benchmarks import lowrank, softimpute
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Options, Trial, compared, speedup, timed, timed_peer
 
 SIZE, QUICK_SIZE = 500, 200
@@ -51,7 +51,7 @@ def run(settings: Settings) -> Table:
         "SoftImpute gets its fastest settings for each draw (the first draw's are shown), and "
         "is stopped at the first iteration that is accurate enough.",
         compared(trials, accuracy),
-        [Target.faster(f"Completion, n = {n}", "SoftImpute told the rank", least, 10)],
+        [Headline(f"Clean completion, n = {n}", "SoftImpute told the rank", least)],
     )
 
 

@@ -8,7 +8,7 @@ import numpy as np
 import linbreg
 from benchmarks import lowrank
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Trial, compared, speedup, timed, timed_peer
 
 TOL, PEER = 1e-6, "ALS, told the rank"
@@ -80,13 +80,11 @@ def run(settings: Settings) -> Table:
         tried = [theirs(problem, power_steps) for power_steps in (0, 2)]
         trials[PEER].append(min(tried, key=lambda t: (t.error > TOL, t.seconds)))
     ratio = speedup(trials, PEER)
-    goal = "at most twice the time of ALS told the rank"
-    measured = f"{1 / ratio:.1f} times its time"
     return Table(
         "Completion beside alternating least squares",
         f"{n} × {n}, rank {RANK}, FR = 0.2, to a residual of {TOL:g}. The peer is compiled for "
         "that one rank, runs on all cores, is told how many sweeps to make, and proves nothing. "
         "linbreg finds the rank and a gap as small.",
         compared(trials, dict.fromkeys(trials, TOL)),
-        [Target(f"Completion, n = {n}", goal, measured, ratio >= 0.5, ratio)],
+        [Headline(f"Clean completion, n = {n}", "ALS told the rank", ratio)],
     )

@@ -10,15 +10,11 @@ import linbreg
 from benchmarks import lowrank
 from benchmarks.completion_als import als
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed, timed_peer
 
 TOL = 1e-4
 LEVELS = (0.01, 0.1)
-# The first release's time at n = 5000 over ALS's, both on one core. It is the lower of the two
-# noise levels' figures, which is that of 10%.
-RELEASE_OVER_ALS = 105
-POWER_STEPS, MOST_SWEEPS = 2, 30
 
 
 def noisy(n: int, level: float, seed: int) -> tuple[lowrank.Planted, float]:
@@ -63,8 +59,7 @@ def run(settings: Settings) -> Table:
         "Completion with noise",
         f"{n} × {n}, rank {lowrank.RANK}, FR = 0.2, the true `sigma`, one draw for each level. ALS "
         "is told the rank and the number of sweeps. It solves an easier problem, least squares at "
-        "that rank, which lands closer to the planted matrix and proves nothing. The first release "
-        f"is not run: at n = 5000 it took at least {RELEASE_OVER_ALS} times ALS's time.",
+        "that rank, which lands closer to the planted matrix and proves nothing.",
     )
     small, sigma = noisy(500, LEVELS[0], 0)
     linbreg.complete(small.known, sigma=sigma)  # the first call may compile kernels
@@ -83,10 +78,5 @@ def run(settings: Settings) -> Table:
                 "Proved": f"{certify(problem, sigma, result):.1e}",
             }
         )
-        goal, measured = "at most 20 times the time of ALS", f"{multiple:.0f} times its time"
-        table.targets.append(Target(work, goal, measured, multiple <= 20, 1 / multiple))
-        if not settings.quick:
-            gain = RELEASE_OVER_ALS / multiple
-            goal = "5 times as fast as the first release"
-            table.targets.append(Target(work, goal, f"{gain:.1f} times", gain >= 5))
+        table.headlines.append(Headline(work, "ALS told the rank", 1 / multiple))
     return table

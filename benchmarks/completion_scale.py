@@ -10,7 +10,7 @@ from pathlib import Path
 import linbreg
 from benchmarks import lowrank
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Table
 from benchmarks.timing import timed
 
 SIZES, QUICK_SIZES = (5_000, 50_000), (600, 1_500)
@@ -51,15 +51,6 @@ def run(settings: Settings) -> Table:
                 "Proved": f"{found.proved:.1e}",
             }
         )
-    largest, growth = measures[max(measures)], measures[max(measures)].seconds / base
-    table.targets.append(
-        Target(
-            f"Completion, n = {max(measures):,}",
-            "under 2 GiB, and at most 20 times the time at a tenth of the size",
-            f"{largest.peak / 2**30:.2f} GiB, {growth:.1f} times",
-            bool(largest.peak < 2**31 and growth <= 20 and largest.error <= ACCURACY),
-        )
-    )
     return table
 
 

@@ -6,7 +6,7 @@ from statistics import median
 from benchmarks import problems, recovery
 from benchmarks.peers import dense_peers, greedy_peer
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import compared, timed
 
 SIZES = [(800, 2000, 160), (800, 2000, 240), (2400, 6000, 480)]
@@ -30,7 +30,7 @@ def run(settings: Settings) -> Table:
         table.rows += [{"Problem": label} | row for row in rows]
         names = [peer.name for peer in convex]
         ratio = median(recovery.against_the_fastest(trials, names, settings.accuracy))
-        table.targets.append(Target.faster(f"Dense {label}", "the fastest convex peer", ratio, 3))
+        table.headlines.append(Headline(f"Clean {label}", "the fastest convex peer", ratio))
         if (m, n, nonzeros) == SMALL:
             continue
         times.append(median(trial.seconds for trial in trials["linbreg"]))
@@ -38,7 +38,7 @@ def run(settings: Settings) -> Table:
     table.note += (
         f" From the top, linbreg takes as long as {', '.join(passes)} bare products with A in "
         "double precision. The largest matrix is nine times the first, and takes "
-        f"{times[-1] / times[0]:.1f} times as long. On the smallest, Python's overhead rules."
+        f"{times[-1] / times[0]:.1f} times as long."
     )
     return table
 

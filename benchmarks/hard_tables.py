@@ -12,7 +12,7 @@ from benchmarks.completion_als import als
 from benchmarks.completion_noisy import MOST_SWEEPS, POWER_STEPS, als_seconds, noisy
 from benchmarks.problems import DATA
 from benchmarks.settings import Settings
-from benchmarks.table import Table
+from benchmarks.table import Headline, Table
 from benchmarks.table_cases import HIDDEN
 from benchmarks.tables import with_soft_impute
 from benchmarks.timing import timed
@@ -75,7 +75,11 @@ def planted(table: Table, n: int) -> None:
         for x in (ours, left[:CHECKED_ROWS] @ right.T)
     ]
     add(
-        table, f"Planted, {n} × {n}", (errors[0], seconds), "ALS", (errors[1], als_seconds(problem))
+        table,
+        f"Imputing {n} × {n}, 10% noise",
+        (errors[0], seconds),
+        "ALS told the rank",
+        (errors[1], als_seconds(problem)),
     )
 
 
@@ -93,6 +97,7 @@ def tall(table: Table, height: int) -> None:
 
 
 def add(table: Table, name: str, ours: tuple, peer: str, theirs: tuple) -> None:
+    table.headlines.append(Headline(name, peer, theirs[1] / ours[1], theirs[0] / ours[0]))
     table.rows.append(
         {
             "Table": name,

@@ -6,7 +6,7 @@ from statistics import median
 from benchmarks import problems, recovery
 from benchmarks.peers import solve_celer, solve_spgl1
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Peer, compared
 
 DRAWS = 2  # at most: spgl1 takes most of a minute on each
@@ -41,7 +41,9 @@ def run(settings: Settings) -> Table:
         table.rows += [{"Problem": label} | row for row in rows]
         names = [peer.name for peer in peers]
         ratio = median(recovery.against_the_fastest(trials, names, accuracy))
-        table.targets.append(Target.faster(label, " or ".join(names), ratio, 3))
+        table.headlines.append(
+            Headline(f"Clean {label[0].lower()}{label[1:]}", " or ".join(names), ratio)
+        )
         small = recovery.ours(family(m // 8, n // 8, m // 80, 0)).seconds
         growth = trials["linbreg"][0].seconds / small
         table.note += f" {kind}: {growth:.0f} times as long as at an eighth of the size."

@@ -14,7 +14,7 @@ import linbreg
 from benchmarks.completion_scale import peak_bytes
 from benchmarks.problems import DATA
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Table
 from benchmarks.timing import timed
 
 TITLE = "Long signals and large photos"
@@ -22,7 +22,6 @@ SECONDS, QUICK_SECONDS = (60, 600), (4, 8)
 PHOTO, QUICK_PHOTO = (4000, 3000), (480, 360)
 DROPOUT, DROPOUT_EVERY = 0.01, 2.0  # seconds
 SCRATCH_WIDTH, PIXELS_A_SCRATCH = 3, 300_000
-MOST_GROWTH = 12  # in time, for ten times the length
 
 
 @dataclass(frozen=True)
@@ -53,10 +52,9 @@ def run(settings: Settings) -> Table:
     width, height = QUICK_PHOTO if settings.quick else PHOTO
     cases = {f"Audio, {seconds} s": partial(audio, seconds) for seconds in lengths}
     cases[f"Colour photo, {width} × {height}"] = partial(photo, width, height)
-    measures = []
     for name, make in cases.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-            measures.append(found := pool.submit(measure, make).result())
+            found = pool.submit(measure, make).result()
         table.rows.append(
             {
                 "Signal": name,
@@ -70,16 +68,6 @@ def run(settings: Settings) -> Table:
                 "Status": found.status,
             }
         )
-    short, long, _ = measures
-    growth = long.seconds / short.seconds
-    table.targets.append(
-        Target(
-            f"`reconstruct`, {lengths[1]} s of audio",
-            f"at most {MOST_GROWTH} times the time at a tenth of the length",
-            f"{growth:.1f} times",
-            bool(growth <= MOST_GROWTH),
-        )
-    )
     return table
 
 

@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
+from statistics import geometric_mean
 
 import highspy
 import numpy as np
@@ -13,7 +14,7 @@ from ortools.pdlp.python import pdlp
 
 import linbreg
 from benchmarks.settings import Settings
-from benchmarks.table import Table
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Peer, best_trial
 from linbreg.files.mps import Model, read_mps
 
@@ -38,14 +39,21 @@ def run(settings: Settings) -> Table:
         f"simplex and interior point. A solve may take {LIMIT:g} s."
         + ("" if NETLIB.is_dir() else " The Netlib models are not in ../shared/data."),
     )
+    ratios: dict[str, list[float]] = {}
     for name, model in models(settings.quick):
         optimum = model.cost @ by_highs(model, "ipm", limit=np.inf)
         row = {"Model": name, "Size": "{} × {}".format(*model.A.shape)}
+        seconds = {}
         for solver in solvers:
             trial = best_trial(solver, model, partial(error, model, optimum), accuracy)
             missed = f" (missed: {trial.error:.0e})" if trial.error > accuracy else ""
             row[solver.name] = f"{trial.seconds:.3g}{missed}"
+            seconds[solver.name] = trial.seconds
         table.rows.append(row)
+        group = name if name in ("random dense", "transport") else "Netlib"
+        ratios.setdefault(group, []).append(seconds["HiGHS"] / seconds["linbreg"])
+    for group, each in ratios.items():
+        table.headlines.append(Headline(f"Linear programs, {group}", "HiGHS", geometric_mean(each)))
     return table
 
 

@@ -14,7 +14,7 @@ import scipy.io
 import linbreg
 from benchmarks.problems import DATA
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed
 
 TITLE = "Multi-coil MRI"
@@ -65,6 +65,7 @@ def run(settings: Settings) -> Table:
         + " BART is absent: it is not on PATH."
         * (not has_bart),
     )
+    ratios = []
     for scan in scans(settings.quick):
         call = partial(linbreg.reconstruct, scan.kspace * scan.given, measured="fourier")
         seconds, found = timed(partial(call, channel_axis=0), repeats=2)
@@ -78,15 +79,11 @@ def run(settings: Settings) -> Table:
             )
             row |= {"BART's error": f"{theirs:.2f}", "Its seconds": f"{their_seconds:.2g}"}
             row |= {"Its λ": f"{weight:g}"}
-            if scan.complete:
-                goal = "a lower error than BART, in at most twice its time"
-                measured = (
-                    f"{error / theirs:.2f} of its error, {seconds / their_seconds:.1f} of its time"
-                )
-                met = error < theirs and seconds <= 2 * their_seconds
-                table.targets.append(Target(f"MRI: {scan.name}", goal, measured, bool(met)))
+            ratios.append((their_seconds / seconds, theirs / error))
         ratio = f"{found.holdout_rmse / rmse:.2f}" if scan.complete else ""
         table.rows.append(row | {"Expected over real": ratio})
+    if ratios:
+        table.headlines.append(Headline.of_several("MRI, eight coils", "BART", ratios))
     return table
 
 

@@ -6,7 +6,7 @@ import linbreg
 from benchmarks import checks, problems
 from benchmarks.peers import column_peer
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import best_trial, describe, timed
 
 TITLE = "A batch of NMR columns"
@@ -55,9 +55,5 @@ def run(settings: Settings) -> Table:
             row("linbreg", seconds, achieved, describe({"tol": TOL})),
             row("spgl1", loop.seconds * columns / sampled, loop.error, describe(loop.options)),
         ],
-        [
-            Target.faster(
-                "512 NMR columns", "a loop over spgl1", loop.seconds * STRIDE / seconds, 20
-            )
-        ],
+        [Headline("512 NMR columns", "a loop over spgl1", loop.seconds * STRIDE / seconds)],
     )

@@ -22,7 +22,7 @@ import linbreg
 from benchmarks import checks, problems
 from benchmarks.problems import DATA, Problem
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Peer, Trial, best_trial, compared, speedup, timed, timed_peer
 
 ADELIE = Path(os.environ.get("ADELIE_PYTHON", ".venv/adelie/bin/python"))
@@ -53,7 +53,7 @@ def run(settings: Settings) -> Table:
             {"Problem": name} | row for row in compared(trials, dict.fromkeys(trials, accuracy))
         ]
         ratios.append(min(speedup(trials, peer) for peer in trials if peer != "linbreg"))
-        table.targets.append(Target.faster(name, "the fastest lasso solver", ratios[-1], 1))
+        table.headlines.append(Headline(name, "the fastest lasso solver", ratios[-1]))
     table.note += f" In the geometric mean, linbreg leads by {geometric_mean(ratios):.1f} times."
     patches(table, 200 if settings.quick else 5000)
     return table
@@ -161,4 +161,4 @@ def patches(table: Table, count: int) -> None:
     }
     name = f"{count:,} patches, one 64 × 256 dictionary"
     table.rows += [{"Problem": name} | row for row in compared(trials, dict.fromkeys(trials, 1.0))]
-    table.targets.append(Target.faster(name, "SPAMS", theirs / ours, 1))
+    table.headlines.append(Headline(name, "SPAMS", theirs / ours))

@@ -8,7 +8,7 @@ import numpy as np
 
 import linbreg
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed, timed_peer
 
 ACCURACY = 1e-3  # the error allowed at any point, as a share of the largest answer
@@ -69,5 +69,5 @@ def run(settings: Settings) -> Table:
                 "linbreg's error": f"{error:.0e}",
             }
         )
-        table.targets.append(Target.faster(f"Path, {name}", "celer", theirs / ours, 1))
+        table.headlines.append(Headline(f"Path, {name}", "celer", theirs / ours))
     return table

@@ -15,7 +15,7 @@ from benchmarks import checks
 from benchmarks.peers import solve_spgl1
 from benchmarks.problems import Problem
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed
 
 TOL = 1e-3
@@ -64,8 +64,6 @@ def run(settings: Settings) -> Table:
         runs["spgl1"].append(found)
 
     middle = {name: [median(column) for column in zip(*r, strict=True)] for name, r in runs.items()}
-    seconds, products, outside, _ = middle["linbreg"]
-    work = "Photo from 30% of its pixels"
     return Table(
         "A photo, matrix-free",
         f"{len(photo)} × {len(photo)}, DCT basis, tol={TOL:g}: medians of the draws. The error is "
@@ -76,15 +74,7 @@ def run(settings: Settings) -> Table:
             | {"Time outside them": f"{o:.0%}", "Error": f"{e:.1e}"}
             for name, (s, p, o, e) in middle.items()
         ],
-        [
-            Target(
-                work,
-                "at most 1200 products, under a third of the time outside them",
-                f"{products:.0f} products, {outside:.0%} outside",
-                bool(products <= 1200 and outside < 1 / 3),
-                middle["spgl1"][0] / seconds,
-            )
-        ],
+        [Headline("Basis pursuit of a photo", "spgl1", middle["spgl1"][0] / middle["linbreg"][0])],
     )
 
 

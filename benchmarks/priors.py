@@ -12,12 +12,11 @@ import scipy.fft
 
 import linbreg
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed
 from linbreg.regularizers import TotalVariation
 
 TOL = 1e-3
-FIRST_RELEASE_DCTS = 10_500  # what version 0.1.0 took for the inpainting, in DCTs of the image
 PATIENCE = 3.0  # a peer's setting is given up after this many times linbreg's time
 
 
@@ -48,7 +47,6 @@ def inpaint(photo: np.ndarray, table: Table) -> None:
     dcts = seconds / timed(lambda: [scipy.fft.dctn(photo) for _ in range(20)])[0] * 20
     work = "Inpainting, {} × {}".format(*photo.shape)
     table.rows.append(row(work, "linbreg", seconds, seconds, result.gap, f"{dcts:.0f} DCTs"))
-    table.targets.append(Target.faster(work, "version 0.1.0", FIRST_RELEASE_DCTS / dcts, 5))
 
 
 def deblur(photo: np.ndarray, table: Table) -> None:
@@ -103,7 +101,7 @@ def deblur(photo: np.ndarray, table: Table) -> None:
         short = "" if error <= goal else ", given up"
         table.rows.append(row(work, name, seconds, ours, error, f"step={step:g}{short}"))
         times.append(seconds)
-    table.targets.append(Target.faster(work, "PyProximal or PyLops", min(times) / ours, 2))
+    table.headlines.append(Headline(work, "PyProximal or PyLops", min(times) / ours))
 
 
 def chase(

@@ -14,7 +14,7 @@ from surprise.model_selection import GridSearchCV, ShuffleSplit
 import linbreg
 from benchmarks.problems import DATA
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Options, describe, timed
 
 HIDDEN = 0.2
@@ -71,12 +71,11 @@ def run(settings: Settings) -> Table:
                     "Settings": describe(options) or "defaults",
                 }
             )
-    mine, _, tuned = table.rows[:3]
-    ratio = float(tuned["Seconds"]) / float(mine["Seconds"])
-    goal = "faster than Surprise's grid search, with RMSE at most 0.885"
-    measured = f"{ratio:.1f} times as fast, RMSE {mine['RMSE']}"
-    met = ratio > 1 and float(mine["RMSE"]) <= 0.885
-    table.targets.append(Target("impute on MovieLens", goal, measured, met, ratio))
+        mine, *peers = table.rows[-len(methods) :]
+        for peer in peers:
+            ratios = (float(peer[key]) / float(mine[key]) for key in ("Seconds", "RMSE"))
+            kind = "tuned" if "tuned" in peer["Method"] else "default"
+            table.headlines.append(Headline(f"{name}, beside a {kind} SVD", "Surprise", *ratios))
     return table
 
 

@@ -10,7 +10,7 @@ from threadpoolctl import threadpool_limits
 import linbreg
 from benchmarks.problems import DATA
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import Options, Trial, describe, timed
 
 PLANTED_TOL, VIDEO_TOL = 1e-6, 1e-3
@@ -35,7 +35,7 @@ def run(settings: Settings) -> Table:
     def distance(X: np.ndarray) -> float:
         return float(np.linalg.norm(X - low) / np.linalg.norm(low))
 
-    compare(table, f"{n} × {n}, rank {rank}", M, PLANTED_TOL, distance, PLANTED_LADDERS, 5)
+    compare(table, f"{n} × {n}, rank {rank}", M, PLANTED_TOL, distance, PLANTED_LADDERS)
     if not (DATA / "video_shop.npz").exists():
         table.note += " Skipped: video_shop.npz is not in ../shared/data."
         return table
@@ -48,7 +48,7 @@ def run(settings: Settings) -> Table:
     def excess(X: np.ndarray) -> float:
         return float((np.linalg.norm(X, "nuc") + weight * np.abs(pixels - X).sum()) / bound - 1)
 
-    compare(table, f"a video of {len(video)} frames", pixels, VIDEO_TOL, excess, VIDEO_LADDERS, 3)
+    compare(table, f"a video of {len(video)} frames", pixels, VIDEO_TOL, excess, VIDEO_LADDERS)
     return table
 
 
@@ -59,7 +59,6 @@ def compare(
     tol: float,
     error: Callable[[np.ndarray], float],
     ladders: list[list[Options]],
-    needed: float,
 ) -> None:
     solve = partial(linbreg.robust_pca, M, tol=tol)
     linbreg.robust_pca(M[:1000], tol=tol)  # the first call may compile kernels
@@ -78,9 +77,7 @@ def compare(
                 "Settings": describe(trial.options),
             }
         )
-    table.targets.append(
-        Target.faster(f"Robust PCA, {work}", "pyrpca", theirs.seconds / seconds, needed)
-    )
+    table.headlines.append(Headline(f"Robust PCA, {work}", "pyrpca", theirs.seconds / seconds))
 
 
 def best_of_peer(

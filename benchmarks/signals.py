@@ -15,10 +15,15 @@ from skimage.restoration import inpaint_biharmonic
 import linbreg
 from benchmarks.settings import Settings
 from benchmarks.signal_cases import Case, cases
-from benchmarks.table import Table, Target
+from benchmarks.table import Headline, Table
 from benchmarks.timing import timed
 
 FSR = "OpenCV's FSR"
+GROUPS = {
+    "series": ("ECG and guitar", "the best interpolation"),
+    "gather": ("Seismic gathers", "interpolation or PyLops f-k"),
+    "spectrum": ("NMR at 25% sampling", "iterative soft thresholding"),
+}
 
 
 def run(settings: Settings) -> Table:
@@ -32,14 +37,17 @@ def run(settings: Settings) -> Table:
         "interpolation, and NMR meets iterative soft thresholding. The last column divides "
         "`holdout_rmse` by the real error. A star marks data that was kept aside during design.",
     )
-    ratios, speedups = [], {}
+    linbreg.reconstruct(next(cases()).data)  # The first call may compile kernels.
+    groups: dict[tuple[str, str], list] = {}
     for case in islice(cases(), 2, 3) if settings.quick else cases():
         seconds, found = timed(partial(linbreg.reconstruct, case.data), repeats=2)
         rivals = [(name, *timed(call, repeats=1)) for name, call in peers(case)]
         name, their_seconds, x = min(rivals, key=lambda rival: case.error(rival[2]))
-        ratios.append(case.error(x) / case.error(found.x))
-        for their in (their for peer, their, _ in rivals if peer == FSR):
-            speedups.setdefault(case.name.partition(", ")[2], []).append(their / seconds)
+        # A photo's time is always held against FSR's, which is the only peer that comes close.
+        their_time = rivals[0][1] if case.kind == "photo" else their_seconds
+        group = f"Photos, {case.name.partition(', ')[2]}", FSR
+        ratios = their_time / seconds, case.error(x) / case.error(found.x)
+        groups.setdefault(group if case.kind == "photo" else GROUPS[case.kind], []).append(ratios)
         table.rows.append(
             {
                 "Data": case.name + " \\*" * case.aside,
@@ -51,10 +59,11 @@ def run(settings: Settings) -> Table:
                 "Expected over real": f"{found.holdout_rmse / case.rmse(found.x):.2f}",
             }
         )
-    mean = 1 / geometric_mean(ratios)
-    table.targets.append(Target("Real signals", "0.75 of the error", f"{mean:.2f}", mean <= 0.75))
-    for loss, each in speedups.items():
-        table.targets.append(Target.faster(f"Photos, {loss}", FSR, geometric_mean(each), 2))
+    table.headlines = [Headline.of_several(*group, ratios) for group, ratios in groups.items()]
+    errors = [1 / error for ratios in groups.values() for _, error in ratios]
+    table.note += (
+        f" In the geometric mean, the error is {geometric_mean(errors):.2f} of the best peer's."
+    )
     return table
 
 

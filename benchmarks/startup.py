@@ -7,7 +7,7 @@ import tempfile
 from functools import partial
 
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Table
 from benchmarks.timing import timed
 
 SCIPY = "import scipy.sparse.linalg"
@@ -43,18 +43,8 @@ def run(settings: Settings) -> Table:
                 "-c", code, NUMBA_CACHE_DIR=cache
             )
             times[f"{name}, ever after"] = in_new_process("-c", code, NUMBA_CACHE_DIR=cache)
-    scipy_time, ours = list(times.values())[:2]
-    goal = f"under twice the time of `{SCIPY}`"
     return Table(
         "Starting up",
         "The whole time of a new process.",
         [{"Work": name, "Seconds": f"{seconds:.2f}"} for name, seconds in times.items()],
-        [
-            Target(
-                "Import and a tiny solve",
-                goal,
-                f"{ours / scipy_time:.1f} times",
-                ours < 2 * scipy_time,
-            )
-        ],
     )

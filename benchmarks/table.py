@@ -1,23 +1,24 @@
 """The table that a topic returns."""
 
 from dataclasses import dataclass, field
+from importlib import import_module
+from statistics import geometric_mean
+
+from benchmarks.settings import Settings
 
 
 @dataclass
-class Target:
-    """A goal and what was measured. `speedup` is the peer's time over ours, for the chart."""
+class Headline:
+    """One line of the page's opening table. Each ratio is the peer's figure over linbreg's."""
 
     work: str
-    goal: str
-    measured: str
-    met: bool
-    speedup: float | None = None
+    peer: str
+    time: float
+    error: float | None = None  # None where both are run to the same accuracy
 
     @classmethod
-    def faster(cls, work: str, peer: str, speedup: float, needed: float) -> "Target":
-        goal = f"{needed:g} times as fast as {peer}"
-        short = "just under " * bool(speedup < needed <= round(speedup, 1))
-        return cls(work, goal, f"{short}{speedup:.1f} times", bool(speedup >= needed), speedup)
+    def of_several(cls, work: str, peer: str, ratios: list[tuple[float, float]]) -> "Headline":
+        return cls(work, peer, *map(geometric_mean, zip(*ratios, strict=True)))
 
 
 @dataclass
@@ -27,7 +28,7 @@ class Table:
     title: str
     note: str
     rows: list[dict[str, str]] = field(default_factory=list)
-    targets: list[Target] = field(default_factory=list)
+    headlines: list[Headline] = field(default_factory=list)
 
     def markdown(self) -> str:
         parts = [f"## {self.title}", self.note]
@@ -37,3 +38,13 @@ class Table:
             lines += [[row.get(heading, "") for heading in headings] for row in self.rows]
             parts.append("\n".join(f"| {' | '.join(line)} |" for line in lines))
         return "\n\n".join(parts)
+
+
+def run_topic(name: str, settings: Settings) -> Table:
+    try:
+        return import_module(f"benchmarks.{name}").run(settings)
+    except ModuleNotFoundError as error:
+        note = (
+            f"This was not measured, since {error.name} is absent. The `bench` extra installs it."
+        )
+        return Table(name.replace("_", " ").capitalize(), note)

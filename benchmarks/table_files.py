@@ -11,10 +11,9 @@ import numpy as np
 import pandas as pd
 
 from benchmarks.settings import Settings
-from benchmarks.table import Table, Target
+from benchmarks.table import Table
 
 COLUMNS, RANK = 20, 3
-MOST_GROWTH = 12  # in time, for ten times the data
 
 
 def run(settings: Settings) -> Table:
@@ -30,22 +29,16 @@ def run(settings: Settings) -> Table:
     with tempfile.TemporaryDirectory() as folder:
         path = Path(folder) / "in.csv"
         for unit, write, least, flags in cases:
-            times = []
             for count in (least, 10 * least):
                 write(path, count)
-                if not times:
+                if count == least:
                     complete(path, flags)  # Compiling the kernels does not count.
                 seconds, peak = complete(path, flags)
-                times.append(seconds)
                 size = f"{path.stat().st_size / 1e6:.1f}"
                 table.rows.append(
                     {"File": f"{count:,} {unit}", "MB": size}
                     | {"Seconds": f"{seconds:.3g}", "Peak MiB": f"{peak / 2**20:.0f}"}
                 )
-            growth = times[1] / times[0]
-            work = f"`linbreg complete`, from {least:,} to {10 * least:,} {unit}"
-            goal = f"at most {MOST_GROWTH} times as long"
-            table.targets.append(Target(work, goal, f"{growth:.1f} times", growth <= MOST_GROWTH))
     return table
 
 

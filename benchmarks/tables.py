@@ -4,7 +4,6 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from itertools import islice
-from statistics import geometric_mean
 
 import numpy as np
 import pandas as pd
@@ -15,7 +14,7 @@ from sklearn.impute import IterativeImputer, KNNImputer
 import linbreg
 from benchmarks import softimpute
 from benchmarks.settings import Settings
-from benchmarks.table import Table
+from benchmarks.table import Headline, Table
 from benchmarks.table_cases import HIDDEN, Case, cases
 from benchmarks.timing import timed
 
@@ -34,12 +33,15 @@ def run(settings: Settings) -> Table:
         "error is the RMSE on the hidden numbers, in standard deviations of each column. `impute` "
         "gets the raw table, and the peers get standardised columns with indicators for "
         "categories. The simple peer is the best of SoftImpute, KNNImputer and IterativeImputer; "
-        "it and SoftImpute's shrinkage are picked knowing the truth. The forest is "
+        "it and SoftImpute's shrinkage are picked knowing the truth, and that search is not timed. "
+        "The forest is "
         f"IterativeImputer with {TREES} trees and {ROUNDS} rounds. The last columns divide "
         "`holdout_rmse` by the real error, and count the hidden numbers that lie in their 90% "
-        "intervals. A star marks a table that was kept aside during design.",
+        "intervals; infant mortality also has real gaps in blocks, which `holdout_rmse` counts. "
+        "A star marks a table that was kept aside during design.",
     )
-    ratios, speedups = [], []
+    plain, forests = [], []
+    linbreg.impute(next(cases()).seen)  # The first call may compile kernels.
     for case in islice(cases(), 1 if settings.quick else None):
         with warnings.catch_warnings(action="ignore"):  # of empty rows, and of limits on rounds
             seconds, fit = timed(partial(linbreg.impute, case.seen), repeats=2)
@@ -48,34 +50,42 @@ def run(settings: Settings) -> Table:
         error, misses = case.error(fit.filled), case.misses(fit.filled)
         name = min(simple, key=simple.__getitem__)
         inside = (misses.abs() <= INSIDE * fit.stds[case.numbers]).sum(axis=None)
-        ratios.append((simple[name] / error, forest / error))
-        speedups.append(slow / seconds)
+        plain.append((simple[name][1] / seconds, simple[name][0] / error))
+        forests.append((slow / seconds, forest / error))
         table.rows.append(
             {
                 "Table": "{}, {} × {}".format(case.name, *case.truth.shape) + " \\*" * case.aside,
                 "Error": f"{error:.3f}",
                 "Seconds": f"{seconds:.2g}",
-                "Simple peer": f"{simple[name]:.3f} ({name})",
+                "Simple peer": f"{simple[name][0]:.3f} ({name})",
                 "Forest": f"{forest:.3f}",
                 "Its seconds": f"{slow:.3g}",
                 "Expected over real": f"{fit.holdout_rmse / np.sqrt(np.nanmean(misses**2)):.2f}",
                 "Covered": f"{inside / misses.count().sum():.0%}",
             }
         )
-    print(geometric_mean(speedups))
+    table.headlines = [
+        Headline.of_several("Real tables, beside simple imputers", "the best of three", plain),
+        Headline.of_several("Real tables, beside a forest", "IterativeImputer", forests),
+    ]
     return table
 
 
-def simple_peers(case: Case) -> dict[str, float]:
-    soft: list[float] = []
+def simple_peers(case: Case) -> dict[str, tuple[float, float]]:
+    """The error and the seconds of each."""
+
+    def trial(fill: Callable[[np.ndarray], np.ndarray]) -> tuple[float, float]:
+        return timed(partial(peer_error, case, fill), repeats=1)[::-1]
+
+    soft: list[tuple[float, float]] = []
     for share in SHARES:  # Go down until the error has failed twice to improve.
-        soft.append(peer_error(case, partial(with_soft_impute, share)))
-        if np.argmin(soft) < len(soft) - 2:
+        soft.append(trial(partial(with_soft_impute, share)))
+        if soft.index(min(soft)) < len(soft) - 2:
             break
     return {
         "SoftImpute": min(soft),
-        "KNNImputer": peer_error(case, KNNImputer().fit_transform),
-        "IterativeImputer": peer_error(case, IterativeImputer(random_state=0).fit_transform),
+        "KNNImputer": trial(KNNImputer().fit_transform),
+        "IterativeImputer": trial(IterativeImputer(random_state=0).fit_transform),
     }
 
 
