@@ -15,6 +15,7 @@ from benchmarks.timing import timed, timed_peer
 
 TOL = 1e-4
 LEVELS = (0.01, 0.1)
+POWER_STEPS, MOST_SWEEPS = 2, 30
 
 
 def noisy(n: int, level: float, seed: int) -> tuple[lowrank.Planted, float]:

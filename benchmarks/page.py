@@ -26,11 +26,11 @@ def write_page(tables: list[Table], machine: str, draws: int) -> None:
     method = (
         "## How it is measured\n\n`make bench` writes this whole page in one run of about 40 "
         "minutes, and `python -m benchmarks NAME` prints one table. This run was on "
-        f"{machine}. linbreg has its default settings apart from `tol`, and each peer gets its best "
-        f"ones. Times include set-up. Random problems are drawn {draws} times unless a table says "
-        "otherwise, and each answer's accuracy is recomputed. Times on a shared machine vary, so "
-        "trust the ratios. RMSE is the root-mean-square error, ALS is alternating least squares, "
-        "and FR is a low-rank matrix's degrees of freedom over its known entries."
+        f"{machine}. linbreg has its default settings apart from `tol`, and each peer gets its "
+        f"best ones. Times include set-up. Random problems are drawn {draws} times unless a table "
+        "says otherwise, and each answer's accuracy is recomputed. Times on a shared machine "
+        "vary, so trust the ratios. RMSE is the root-mean-square error, ALS is alternating "
+        "least squares, and FR is a matrix's degrees of freedom over its known entries."
     )
     parts = [
         "# Benchmarks",
