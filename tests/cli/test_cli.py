@@ -4,6 +4,7 @@ import errno
 import io
 import json
 import os
+import re
 import signal
 import subprocess
 import sys
@@ -288,3 +289,19 @@ def test_plots_show_the_result():
     figure = plots.convergence(result)
     assert [line.get_label() for line in figure.axes[0].lines] == ["residual", "gap"]
     assert figure.canvas.manager is None  # pyplot does not know it
+
+
+@pytest.mark.parametrize(
+    ("command", "first"),
+    [
+        ("recover", ["--output", "--mask", "--gap"]),
+        ("complete", ["--output", "--discrete", "--missing"]),
+        ("solve", ["--output", "--sigma", "--nonnegative"]),
+        ("lp", ["--output", "--tol", "--time-limit"]),
+    ],
+)
+def test_help_puts_the_main_options_first_and_each_under_a_heading(command, first, capsys):
+    assert main([command, "--help"]) == 0
+    panels = capsys.readouterr().out.split("Options:\n")[1].split("\n\n")
+    flags = [re.findall(r"^  (?:-\w, )?(--[\w-]+)", panel, re.MULTILINE) for panel in panels]
+    assert flags[0] == first and flags[-1] == ["--help"]

@@ -24,12 +24,12 @@ _app = typer.Typer(
     pretty_exceptions_enable=False,
     context_settings={"help_option_names": ["-h", "--help"]},
 )
-_app.command()(complete.complete)
-_app.command()(demo.demo)
-_app.command()(lp.lp)
-_app.command()(paper.paper)
 _app.command(cls=recover.Command)(recover.recover)
-_app.command()(solve.solve)
+_app.command(cls=complete.Command)(complete.complete)
+_app.command(cls=solve.Command)(solve.solve)
+_app.command(cls=lp.Command)(lp.lp)
+_app.command()(demo.demo)
+_app.command()(paper.paper)
 
 
 def _print_version(wanted: bool) -> None:
@@ -49,16 +49,25 @@ def _linbreg(
         ),
     ] = False,
 ) -> None:
-    """Sparse recovery by accelerated linearized Bregman, with a proof of the answer.
+    """Fill the gaps in photos, recordings, logs and tables, and solve sparse problems.
+
+    Choose the command by the file that you have. Examples:
 
     \b
-    Examples:
-      linbreg demo
-      linbreg paper --quick
-      linbreg solve A.csv b.csv -o x.csv
-      linbreg recover scratched.png --mask known.png -o whole.png
-      linbreg complete survey.csv -o filled.csv
-      linbreg lp model.mps -o solution.csv
+      A damaged photo    linbreg recover photo.jpg --mask known.png -o whole.png
+      A sound dropout    linbreg recover take.wav --gap 1.20 1.21 -o whole.wav
+      A sensor log       linbreg recover log.csv -o whole.csv
+      MRI k-space        linbreg recover scan.npy --measured fourier -o scan.png
+      A table, a survey  linbreg complete survey.csv --discrete -o filled.csv
+      A list of ratings  linbreg complete in.csv --long --predict ask.csv -o out.csv
+      A and b of Ax = b  linbreg solve A.csv b.csv --sigma auto -o x.csv
+      An MPS model       linbreg lp model.mps -o solution.csv
+      No file yet        linbreg demo
+
+    recover predicts a gap from the samples around it. complete predicts it from the other columns
+    of its row, so it also suits a log of many related sensors. Both say what error to expect.
+
+    For a command's options and more examples, run it with --help.
     """
 
 

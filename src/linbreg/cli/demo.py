@@ -5,12 +5,12 @@ from linbreg.cli.shared.report import note, on_terminal, summarize
 
 
 def demo(folder: options.Folder = options.DEFAULT_FOLDER) -> int:
-    """Fill gaps in photos and a recording, rebuild a photo, and complete a map.
+    """Draw three pictures of what linbreg does with real data.
 
-    Writes reconstruct.png: signals with gaps, filled by interpolation and by reconstruct. Writes
-    demo.png: a photo from Fourier samples, and the convergence of LB, ALB and the default method.
-    Writes completion.png: an elevation map, its known entries, and the rest filled by means and
-    by matrix completion. Needs no network.
+    reconstruct.png shows photos and a recording with gaps, filled by interpolation and by linbreg.
+    demo.png shows a photo rebuilt from a quarter of its Fourier samples, and how fast the plain,
+    the accelerated and the default method converge. completion.png shows an elevation map, filled
+    by means and by matrix completion. No network is needed.
 
     \b
     Example:

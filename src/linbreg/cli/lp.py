@@ -2,23 +2,34 @@
 
 from dataclasses import replace
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.panels import MAIN, Panelled
 from linbreg.cli.shared.report import note
+
+
+class Command(Panelled):
+    panels: ClassVar = {MAIN: ("--output", "--tol", "--time-limit")}
 
 
 def lp(
     source: Annotated[
-        Path, Argument(metavar="MODEL", help="An MPS file: free or fixed, plain or gzipped.")
+        Path,
+        Argument(
+            metavar="MODEL", help="The model is an MPS file, free or fixed, and may be gzipped."
+        ),
     ],
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", metavar="OUT", help="Where to write each variable's value (.csv)."
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Write the value of each variable to this .csv file.",
         ),
     ] = None,
     tol: options.Tol = 1e-4,
@@ -29,7 +40,7 @@ def lp(
     save: options.Save = None,
     resume: options.Resume = None,
 ) -> int:
-    """Solve a linear program.
+    """Solve a linear program from an MPS file.
 
     The objective is reported as the model states it, with its sense and its constant. Integer
     and quadratic models are refused.

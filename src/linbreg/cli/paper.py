@@ -16,14 +16,15 @@ Outcome = TypeVar("Outcome")
 
 def paper(
     quick: Annotated[
-        bool, Option("--quick", help="Smaller problems and fewer draws: under a minute.")
+        bool, Option("--quick", help="Solve fewer and smaller problems, in under a minute.")
     ] = False,
     folder: options.Folder = options.DEFAULT_FOLDER,
 ) -> None:
-    """Repeat the paper's experiments: compressed sensing and matrix completion.
+    """Repeat the experiments of the paper behind linbreg.
 
-    Prints iterations and errors beside those published by Huang, Ma and Goldfarb (2011), and
-    draws the residual and error curves. At the paper's sizes it takes many minutes.
+    For compressed sensing and for matrix completion, it prints iterations and errors beside those
+    published by Huang, Ma and Goldfarb (2011), and draws the residual and error curves. At the
+    paper's sizes it takes many minutes.
 
     \b
     Example:

@@ -1,48 +1,83 @@
 """``linbreg complete``: the same table with its gaps filled."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.panels import MAIN, Panelled
+
+
+class Command(Panelled):
+    panels: ClassVar = {
+        MAIN: ("--output", "--discrete", "--missing"),
+        "The table and its estimates": ("--columns", "--errors", "--ordered", "--exact"),
+        "Wrong cells": ("--robust", "--distrusted", "--replace"),
+        "Ratings and other lists of cells": ("--long", "--predict"),
+    }
 
 
 def complete(
     output: Annotated[
         Path,
-        Option("--output", "-o", metavar="OUT", help="Where to write: a table or an array file."),
+        Option("--output", "-o", metavar="OUT", help="Write the filled table to this file."),
     ],
     source: Annotated[
         str | None,
         Argument(
             metavar="IN",
-            help="CSV or other text, book.xlsx[:Sheet], an array file, or what --save kept.",
+            help="The table is CSV or other text, book.xlsx or book.xlsx:Sheet, an array file, "
+            "or a file that --save wrote.",
         ),
     ] = None,
     columns: options.Columns = None,
     missing: Annotated[
         list[str] | None,
-        Option(metavar="VALUE", help="Another way to write a gap, as -999. May be repeated."),
+        Option(
+            metavar="VALUE",
+            help="Treat this value, such as -999, as a gap too. You may repeat the option.",
+        ),
     ] = None,
     discrete: Annotated[
         bool,
-        Option("--discrete", help="Fill categories too, and write each column as it is written."),
+        Option(
+            "--discrete",
+            help="Fill categories such as yes and no too, and round each estimate as its column "
+            "is rounded, so that counts stay whole.",
+        ),
     ] = False,
     ordered: Annotated[
         bool | None,
-        Option("--ordered/--no-ordered", help="Whether the rows follow each other in time."),
+        Option(
+            "--ordered/--no-ordered",
+            help="Say whether the rows follow each other in time. By default they do if a column"
+            " holds dates or times.",
+        ),
     ] = None,
     errors: Annotated[
         Path | None,
-        Option(metavar="FILE", help="Write each estimate's standard deviation, in the same shape."),
+        Option(
+            metavar="FILE",
+            help="Write a second table, with the standard deviation of each estimate.",
+        ),
     ] = None,
     exact: Annotated[
-        bool, Option("--exact", help="The least nuclear norm, for noiseless data in one unit.")
+        bool,
+        Option(
+            "--exact",
+            help="Fit the known cells exactly, with the least sum of singular values. This suits"
+            " a matrix of low rank, in one unit and free of noise.",
+        ),
     ] = False,
     robust: Annotated[
-        bool, Option("--robust", help="Find gross errors, name them and fit without them.")
+        bool,
+        Option(
+            "--robust",
+            help="Find cells that are far off, such as typing errors, name them and fit without "
+            "them.",
+        ),
     ] = False,
     distrusted: Annotated[
         Path | None,
@@ -52,14 +87,26 @@ def complete(
         bool, Option("--replace", help="With --robust, write estimates over those cells too.")
     ] = False,
     long: Annotated[
-        bool, Option("--long", help="IN has lines of row, column, value, with any labels.")
+        bool,
+        Option(
+            "--long",
+            help="Read IN as lines of row, column and value, such as user, film and rating.",
+        ),
     ] = False,
     predict: Annotated[
-        str | None, Option(metavar="PAIRS", help="Write estimates for these lines of row, column.")
+        str | None,
+        Option(
+            metavar="PAIRS",
+            help="Write estimates only for the cells that this file lists, as lines of row and "
+            "column.",
+        ),
     ] = None,
     tol: Annotated[
         float | None,
-        Option(metavar="T", help="Relative residual and gap: 0.01, or 0.0001 with --exact."),
+        Option(
+            metavar="T",
+            help="Solve to this relative accuracy. The default is 0.01, or 0.0001 with --exact.",
+        ),
     ] = None,
     max_iter: options.MaxIter = None,
     time_limit: options.TimeLimit = None,

@@ -2,18 +2,30 @@
 
 import re
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 from typer import Argument, Option
-from typer.core import TyperCommand
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
 from linbreg.cli.shared.notes import Notes
+from linbreg.cli.shared.panels import MAIN, Panelled
 
 
-class Command(TyperCommand):
+class Command(Panelled):
     """Typer has no flag that takes two values and may be repeated, so --gap gets them as one."""
+
+    panels: ClassVar = {
+        MAIN: ("--output", "--mask", "--gap"),
+        "What the files hold": (
+            "--invert-mask",
+            "--columns",
+            "--time",
+            "--measured",
+            "--channel-axis",
+        ),
+        "What you know of the signal": ("--sigma", "--bounds", "--basis"),
+    }
 
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         joined: list[str] = []
@@ -31,49 +43,70 @@ def recover(
         str,
         Argument(
             metavar="IN",
-            help="An image, audio, seismic traces, a table, or an array, as scan.mat:kspace.",
+            help="The damaged file is an image, a recording, seismic traces, a table, or an "
+            "array such as scan.mat:kspace.",
         ),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Where to write the answer.")
+        Path,
+        Option(
+            "--output",
+            "-o",
+            metavar="OUT",
+            help="Write the mended data to this file. For a photo, use .png.",
+        ),
     ],
     mask: Annotated[
         str | None,
-        Option(metavar="FILE", help="Of IN's size: white or 1 where known, black or 0 where not."),
+        Option(
+            metavar="FILE",
+            help="Mark the damage with an image or array of IN's size: black or 0 where it is "
+            "damaged, and white or 1 where it is good. If yours is the other way round, add"
+            " --invert-mask.",
+        ),
     ] = None,
     invert_mask: Annotated[
         bool, Option("--invert-mask", help="The mask is white or 1 where the damage is.")
     ] = False,
     gap: Annotated[
         list[str] | None,
-        Option(metavar="START END", help="A dropout in a WAV file, in seconds. May be repeated."),
+        Option(
+            metavar="START END",
+            help="Rebuild this stretch of a WAV file, given in seconds. You may repeat the option.",
+        ),
     ] = None,
     channel_axis: Annotated[
         int | None,
-        Option(metavar="AXIS", help="The axis of coils or channels, from 0; -1 is the last."),
+        Option(
+            metavar="AXIS",
+            help="This axis of an array holds its channels or MRI coils. The first is 0, and the"
+            " last is -1.",
+        ),
     ] = None,
     columns: options.Columns = None,
     time: Annotated[
         str | None,
         Option(
             metavar="COLUMN",
-            help="The column of a table that tells the time, if it is not recognised; or none, "
-            "for evenly spaced rows.",
+            help="Take the times from this column of a table, if it is not recognised. Give none"
+            " for evenly spaced rows.",
         ),
     ] = None,
     measured: Annotated[
         Literal["samples", "fourier"] | None,
         Option(
-            help="What IN holds: samples (the default), with NaN for the missing ones, or a "
-            "centred, orthonormal FFT, with zero for the missing ones."
+            help="Say what IN holds. The default is samples, with NaN for the missing ones. With"
+            " fourier it is a centred, orthonormal FFT, such as MRI k-space, with zero for "
+            "the missing ones."
         ),
     ] = None,
     basis: Annotated[
         str | None,
         Option(
             metavar="NAME",
-            help="State where the signal is sparse, in place of a chosen model: dct, fourier, a "
-            "wavelet, as db4, or tv (total variation) for flat regions with sharp edges.",
+            help="Do not choose a model, but find the signal that is sparsest in this basis: "
+            "dct, fourier, a wavelet such as db4, or tv (total variation) for flat regions "
+            "with sharp edges.",
         ),
     ] = None,
     bounds: Annotated[
@@ -88,8 +121,7 @@ def recover(
         float | None,
         Option(
             metavar="T",
-            help="Relative residual and gap at which a solve is optimal: 1e-2, or with --basis "
-            "1e-3.",
+            help="Solve to this relative accuracy. The default is 0.01, or 0.001 with --basis.",
         ),
     ] = None,
     max_iter: options.MaxIter = None,
@@ -103,10 +135,19 @@ def recover(
     encoding: options.Encoding = None,
     header: options.Header = None,
 ) -> int:
-    """Rebuild a signal, image or volume from part of it.
+    """Mend a photo, a recording, a log or a scan.
 
-    It hides some known samples, keeps the model that predicts them best, and says how wrong it
-    expects to be. With --basis it solves that one problem instead.
+    It hides some known samples, keeps the model that predicts them best, and fills the gaps with
+    it. The last line gives the error to expect, in the units of the data.
+
+    \b
+    Examples:
+      linbreg recover scratched.jpg --mask known.png -o whole.png
+      linbreg recover take.wav --gap 1.20 1.21 --gap 3.5 3.52 -o whole.wav
+      linbreg recover shot.sgy -o whole.sgy --plot whole.png
+      linbreg recover log.csv --columns volts,amps -o whole.csv
+      linbreg recover scan.mat:kspace --measured fourier --channel-axis 2 -o image.png
+      linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.png
 
     Empty cells, NaN, transparent pixels, dead traces and whatever is black in --mask are
     missing. Files may be PNG, TIFF, JPEG (only to read), WAV, SEG-Y, SU, BART's .cfl, CSV or
@@ -117,15 +158,6 @@ def recover(
 
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
-
-    \b
-    Examples:
-      linbreg recover scratched.jpg --mask known.png -o whole.png
-      linbreg recover take.wav --gap 1.20 1.21 --gap 3.5 3.52 -o whole.wav
-      linbreg recover shot.sgy -o whole.sgy --plot whole.png
-      linbreg recover log.csv --columns volts,amps -o whole.csv
-      linbreg recover scan.mat:kspace --measured fourier --channel-axis 2 -o image.png
-      linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.png
     """
     from linbreg.cli.recover import answer, chosen, given, stated
     from linbreg.cli.recover.request import Request

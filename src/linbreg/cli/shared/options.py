@@ -8,40 +8,73 @@ from typer import Option
 DEFAULT_FOLDER = Path("linbreg-output")
 
 Folder = Annotated[
-    Path, Option("--output", "-o", metavar="DIR", help="Folder for the pictures; made if absent.")
+    Path,
+    Option(
+        "--output",
+        "-o",
+        metavar="DIR",
+        help="Write the pictures in this folder, which is made if need be.",
+    ),
 ]
 Sigma = Annotated[
-    float, Option(metavar="S", help="Euclidean norm of all the noise in the measurements.")
+    float,
+    Option(
+        metavar="S",
+        help="Allow for noise of this total size, and remove it. For m samples that each err"
+        " by about s, give s times the square root of m.",
+    ),
 ]
 Columns = Annotated[
     str | None,
-    Option(metavar="LIST", help="Use only these: names, numbers from 1, ranges FIRST:LAST."),
+    Option(
+        metavar="LIST",
+        help="Use only these columns. List names, numbers from 1 or ranges FIRST:LAST, with "
+        "commas between them.",
+    ),
 ]
 Tol = Annotated[
-    float, Option(metavar="T", help="Relative residual and gap at which a solve is optimal.")
+    float,
+    Option(
+        metavar="T",
+        help="Call the answer optimal once its misfit and its proved distance from the best "
+        "objective are both below this fraction.",
+    ),
 ]
 MaxIter = Annotated[int | None, Option(metavar="N", help="Stop after this many iterations.")]
-TimeLimit = Annotated[float | None, Option(metavar="SECONDS", help="Stop after this long.")]
+TimeLimit = Annotated[
+    float | None,
+    Option(metavar="SECONDS", help="Stop after about this long, and write the best answer so far."),
+]
 Plot = Annotated[
     Path | None,
-    Option(metavar="FILE", help="Draw the answer (.png, .pdf or .svg)."),
+    Option(metavar="FILE", help="Draw the answer in this .png, .pdf or .svg file."),
 ]
 Json = Annotated[
-    bool, Option("--json", help="Print the result's scalar fields as JSON on standard output.")
+    bool, Option("--json", help="Print the status and the figures as JSON on standard output.")
 ]
 Save = Annotated[
     Path | None,
-    Option(metavar="FILE", help="Keep the whole solve (.npz), for --resume or linbreg.load."),
+    Option(
+        metavar="FILE",
+        help="Keep the whole result in this .npz file, for --resume or linbreg.load.",
+    ),
 ]
-Resume = Annotated[Path | None, Option(metavar="FILE", help="Go on from what --save kept.")]
+Resume = Annotated[
+    Path | None, Option(metavar="FILE", help="Continue from a file that --save wrote.")
+]
 
 # How to read a text table, where the file itself does not settle it.
 Delimiter = Annotated[
-    str | None, Option(metavar="CHAR", help="Between the cells of text: , ; tab, space or another.")
+    str | None,
+    Option(metavar="CHAR", help="Split the cells at this character, or at tab or space."),
 ]
-Decimal = Annotated[str | None, Option(metavar="CHAR", help="The decimal mark in text: . or ,")]
-Encoding = Annotated[str | None, Option(metavar="NAME", help="The encoding of text, as cp1252.")]
+Decimal = Annotated[
+    str | None, Option(metavar="CHAR", help="Read this as the decimal mark: a point or a comma.")
+]
+Encoding = Annotated[
+    str | None, Option(metavar="NAME", help="Read the text in this encoding, such as cp1252.")
+]
 Header = Annotated[
     bool | None,
-    Option("--header/--no-header", help="Whether the first row names the columns."),
+    Option("--header/--no-header", help="Say whether the first row names the columns."),
 ]

@@ -1,30 +1,55 @@
 """``linbreg solve``: the x of least ℓ1 norm that explains b."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.panels import MAIN, Panelled
 from linbreg.cli.shared.report import note
+
+
+class Command(Panelled):
+    panels: ClassVar = {
+        MAIN: ("--output", "--sigma", "--nonnegative"),
+        "Labels and clusters": ("--names", "--scheduler"),
+    }
 
 
 def solve(
     matrix: Annotated[
-        str, Argument(metavar="A", help="The matrix: a file, or a variable in one, as data.mat:A.")
+        str,
+        Argument(
+            metavar="A", help="The matrix is a file, or a variable in one, such as data.mat:A."
+        ),
     ],
     measurements: Annotated[
-        str, Argument(metavar="b", help="A row or column of values, or a column for each problem.")
+        str,
+        Argument(
+            metavar="b",
+            help="The measurements are one row or column, or a column for each of several "
+            "problems.",
+        ),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", metavar="OUT", help="Where to write x, as x.csv or x.mat.")
+        Path,
+        Option(
+            "--output", "-o", metavar="OUT", help="Write x to this file, such as x.csv or x.mat."
+        ),
     ],
     sigma: Annotated[
         str,
-        Option(metavar="S", help="Euclidean norm of all the noise in b, or auto to choose it."),
+        Option(
+            metavar="S",
+            help="Allow for noise in b. Give auto to choose its size from the data, or give its "
+            "Euclidean norm. The default fits b exactly.",
+        ),
     ] = "0",
-    nonnegative: Annotated[bool, Option("--nonnegative", help="Keep every value ≥ 0.")] = False,
+    nonnegative: Annotated[
+        bool, Option("--nonnegative", help="Keep every value of x at or above zero.")
+    ] = False,
     names: Annotated[
         bool, Option("--names", help="Write each value of x beside the name of its column of A.")
     ] = False,
@@ -43,10 +68,11 @@ def solve(
     encoding: options.Encoding = None,
     header: options.Header = None,
 ) -> int:
-    """Find the sparse x that explains A x = b.
+    """Find an x with few nonzeros that explains A x = b.
 
-    It is the x of least l1 norm with |A x - b| at most --sigma. Files may be CSV or other text,
-    .xlsx, .npy, .npz, .mat or .mtx. If both tables label their rows, the labels pair them.
+    Of all x for which the length of A x - b is at most --sigma, it finds the one whose absolute
+    values have the least sum. Files may be CSV or other text, .xlsx, .npy, .npz, .mat or .mtx.
+    If both tables label their rows, the labels pair them.
 
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
@@ -54,8 +80,8 @@ def solve(
     \b
     Examples:
       linbreg solve A.csv b.csv -o x.csv
-      linbreg solve data.mat:A data.mat:b -o x.mat --sigma 0.1
       linbreg solve A.npy noisy.npy -o x.npy --sigma auto
+      linbreg solve data.mat:A data.mat:b -o x.mat --sigma 0.1
       linbreg solve A.mtx.gz book.xlsx:Sheet2 -o x.xlsx --nonnegative
     """
     import numpy as np
