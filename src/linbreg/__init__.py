@@ -1,4 +1,49 @@
-"""Sparse recovery by the accelerated linearized Bregman method, with a proof of the answer."""
+"""Fill the gaps in signals and tables, and solve sparse and low-rank problems.
+
+Choose the function by what you have. These choose a model from your data, and say what error to
+expect:
+
+====================================================  =====================================
+You have                                              Call
+====================================================  =====================================
+a signal, photo or MRI scan with missing samples      ``reconstruct(data)``
+a table, a survey or ratings with gaps                ``impute(table)``
+equations Ax ≈ b, and noise of unknown size           ``basis_pursuit(A, b, sigma="auto")``
+the same, and you want the answer at each noise size  ``path(A, b)``
+====================================================  =====================================
+
+These solve the problem exactly as you state it, and prove that the answer is optimal:
+
+====================================================  =====================================
+You want                                              Call
+====================================================  =====================================
+an x with few nonzeros that satisfies Ax = b          ``basis_pursuit(A, b)``
+the same with another objective J                     ``solve(J, A, b)``
+the signal that is sparsest in a basis that you name  ``recover(data, basis="db4")``
+the missing entries of a matrix of low rank           ``complete(M)``
+a matrix of low rank behind gross errors              ``robust_pca(M)``
+the solution of a linear program                      ``linprog(c, A_ub, b_ub)``
+====================================================  =====================================
+
+No option needs tuning. ``help(linbreg.basis_pursuit)`` explains the ones that all these functions
+share, and ``help(linbreg.Result)`` explains how to read an answer. `load` reads a saved one.
+
+`linbreg.regularizers` has the objectives for `solve`, `linbreg.plots` draws results,
+`linbreg.sklearn` has estimators for scikit-learn, and `linbreg.spgl1` stands in for the spgl1
+package. For files, run ``linbreg --help`` in a shell.
+
+The solvers build on the accelerated linearized Bregman method of Huang, Ma and Goldfarb.
+
+Examples
+--------
+>>> import numpy as np
+>>> import linbreg
+>>> signal = np.sin(np.arange(200) / 5)
+>>> damaged = signal.copy()
+>>> damaged[90:96] = np.nan
+>>> np.allclose(linbreg.reconstruct(damaged).x, signal, atol=0.05)
+True
+"""
 
 from importlib import import_module
 from typing import TYPE_CHECKING

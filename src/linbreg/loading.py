@@ -12,9 +12,33 @@ from linbreg.storage.archive import read_archive
 
 
 def load(path: str | os.PathLike[str]) -> Result | Imputation | Reconstruction:
-    """Read a file written by the `save` of any result. Nothing is ever unpickled.
+    """Read back a result that its ``save`` method or the flag ``--save`` wrote.
 
-    Raises ValueError if the file is of another kind, is damaged or would not fit in memory.
+    Nothing is unpickled, so opening a file cannot run code.
+
+    Parameters
+    ----------
+    path : str or path-like
+        The file to read.
+
+    Returns
+    -------
+    Result, Imputation or Reconstruction
+        The kind that was saved. Pass it as `warm_start` to continue the work.
+
+    Raises
+    ------
+    ValueError
+        If the file is of another kind, is damaged or would not fit in memory.
+    OSError
+        If the file cannot be opened.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> linbreg.basis_pursuit([[1, 2]], [2]).save("solve.npz")
+    >>> linbreg.load("solve.npz").x.round(3)
+    array([0., 1.])
     """
     try:
         kind, content = read_archive(Path(path))

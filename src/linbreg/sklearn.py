@@ -34,27 +34,48 @@ _FORMATS = ["csr", "csc", "coo"]
 
 
 class BasisPursuit(RegressorMixin, BaseEstimator):
-    """The linear model of least ℓ1 norm that fits y within the noise.
+    """A linear regression with few nonzero coefficients, and nothing to tune.
+
+    Of all coefficients w with ‖Xw + intercept − y‖ ≤ σ, it finds those whose absolute values have
+    the least sum. This is the lasso, set by the size of the noise instead of by a penalty.
 
     Parameters
     ----------
-    sigma : "auto" or float
-        The Euclidean norm of the noise in each target. "auto" chooses the level that best
-        predicts held-out samples, which is 0 for clean data.
-    fit_intercept : bool
-        Whether to fit an unpenalised constant.
-    positive : bool
+    sigma : "auto" or float, default "auto"
+        σ, the Euclidean norm of the noise in each target. With "auto", it is the level that best
+        predicts samples that were hidden from the fit, which is 0 for clean data.
+    fit_intercept : bool, default True
+        Whether to fit a constant, which has no penalty.
+    positive : bool, default False
         Whether to keep the coefficients at or above zero.
-    tol, max_iter
-        As for `linbreg.basis_pursuit`.
+    tol : float, default 1e-4
+        The relative accuracy of the solve, as for `linbreg.basis_pursuit`.
+    max_iter : int, optional
+        Stop after this many iterations.
 
     Attributes
     ----------
     coef_ : (n_features,) or (n_targets, n_features) array
-    intercept_, sigma_ : float or (n_targets,) array
+        The coefficients.
+    intercept_ : float or (n_targets,) array
+        The constant.
+    sigma_ : float or (n_targets,) array
+        The noise level that was used.
     gap_ : float
-        The duality gap that proves the fit.
+        The duality gap, which bounds the relative distance from the best objective.
     n_iter_ : int
+        The number of iterations taken.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from linbreg.sklearn import BasisPursuit
+    >>> rng = np.random.default_rng(0)
+    >>> X = rng.standard_normal((40, 60))
+    >>> y = 3 * X[:, 7] + 10 + 0.01 * rng.standard_normal(40)
+    >>> model = BasisPursuit().fit(X, y)
+    >>> print(model.coef_[7].round(1), model.intercept_.round(1))
+    3.0 10.0
     """
 
     def __init__(
@@ -73,7 +94,33 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
         self.max_iter = max_iter
 
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
-        """A sample of weight w counts as w copies of itself."""
+        """Find the coefficients.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array or sparse matrix
+            The features.
+        y : (n_samples,) or (n_samples, n_targets) array
+            The targets.
+        sample_weight : (n_samples,) array, optional
+            A sample of weight w counts as w copies of itself.
+
+        Returns
+        -------
+        BasisPursuit
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If the shapes do not match, a value is NaN or infinite, or a weight is negative.
+
+        Examples
+        --------
+        >>> from linbreg.sklearn import BasisPursuit
+        >>> BasisPursuit(sigma=0).fit([[0], [1], [2]], [1, 3, 5]).coef_.round(2)
+        array([2.])
+        """
         X, y = validate_data(
             self, X, y, accept_sparse=_FORMATS, dtype=float, multi_output=True, y_numeric=True
         )
@@ -105,6 +152,29 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
         return basis_pursuit(A, b, sigma=self.sigma, weights=weights, bounds=bounds, **limits)
 
     def predict(self, X: Any) -> Array:
+        """Predict the targets of new samples.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array or sparse matrix
+            The same features as in `fit`.
+
+        Returns
+        -------
+        (n_samples,) or (n_samples, n_targets) array
+            The predictions.
+
+        Raises
+        ------
+        ValueError
+            If the estimator is not fitted, or X has other features.
+
+        Examples
+        --------
+        >>> from linbreg.sklearn import BasisPursuit
+        >>> BasisPursuit(sigma=0).fit([[0], [1], [2]], [1, 3, 5]).predict([[10]]).round(1)
+        array([21.])
+        """
         check_is_fitted(self)
         X = validate_data(self, X, accept_sparse=_FORMATS, reset=False)
         return X @ self.coef_.T + self.intercept_
@@ -141,25 +211,37 @@ def _distinct(X: Matrix, b: Array, counts: Array) -> tuple[Matrix, Array, Array]
 
 
 class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
-    """Fills gaps with `linbreg.impute`'s model. `transform` fits each new row to it, with no refit.
+    """A transformer that fills gaps with the model of `linbreg.impute`.
 
-    Numbers come back as an array. A frame that also has text, categories or dates comes back as a
-    frame, and a level that `fit` did not see stays as it is. A column with nothing known during
-    `fit` stays NaN, with a warning.
+    `fit` learns the patterns that the rows share. `transform` then estimates the gaps of any row
+    from its known cells, without changing the model. The rows are never taken as ordered in time.
 
     Parameters
     ----------
-    tol : float
-        As for `linbreg.impute`.
-    random_state : int, RandomState or None
-        Chooses the held-out cells.
-    discrete : bool
+    tol : float, default 1e-2
+        The relative accuracy of each solve, as for `linbreg.impute`.
+    random_state : int, RandomState or None, default 0
+        The seed for the random choice of cells that are hidden to test the fit.
+    discrete : bool, default False
         Whether to fill categories too, and to give counts and scales whole values.
 
     Attributes
     ----------
-    rank_, holdout_rmse_, baseline_rmse_
-        Those of the `linbreg.Imputation`.
+    rank_ : int
+        The number of patterns that the model uses.
+    holdout_rmse_ : float
+        The root-mean-square error on the hidden cells.
+    baseline_rmse_ : float
+        The error of column means on the same cells.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> from linbreg.sklearn import LowRankImputer
+    >>> X = np.outer(np.arange(1.0, 21), [1, 2, 3])
+    >>> X[9, 1] = np.nan
+    >>> LowRankImputer().fit_transform(X)[9].round()
+    array([10., 20., 30.])
     """
 
     def __init__(self, *, tol: float = 1e-2, random_state: Any = 0, discrete: bool = False) -> None:
@@ -181,6 +263,33 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return validate_data(self, X, skip_check_array=True)
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Learn how the columns are related.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array or DataFrame
+            NaN or a null is a gap. A column with nothing known gives a warning, and stays NaN.
+        y : None
+            It is ignored, and is there for pipelines.
+
+        Returns
+        -------
+        LowRankImputer
+            This estimator, fitted.
+
+        Raises
+        ------
+        ValueError
+            If X is not a table, or holds infinity.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from linbreg.sklearn import LowRankImputer
+        >>> imputer = LowRankImputer().fit(np.outer(np.arange(1.0, 21), [1, 2, 3]))
+        >>> imputer.holdout_rmse_ < imputer.baseline_rmse_
+        True
+        """
         seed = self.random_state
         seed = seed if isinstance(seed, int) else check_random_state(seed).randint(2**31 - 1)
         X = self._read_first(X)
@@ -193,6 +302,34 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         return self
 
     def transform(self, X: Any) -> Any:
+        """Fill the gaps of these rows.
+
+        Parameters
+        ----------
+        X : (n_samples, n_features) array or DataFrame
+            It has the same columns as in `fit`. NaN or a null is a gap.
+
+        Returns
+        -------
+        array or DataFrame
+            A filled copy. Numbers come back as an array. A frame that also has text, categories
+            or dates comes back as a frame, and a category that `fit` did not see stays as it is.
+
+        Raises
+        ------
+        ValueError
+            If the estimator is not fitted, or X has other columns.
+        TypeError
+            If `fit` had a frame with categories and X is not one, or numbers have become text.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> from linbreg.sklearn import LowRankImputer
+        >>> imputer = LowRankImputer().fit(np.outer(np.arange(1.0, 21), [1, 2, 3]))
+        >>> imputer.transform([[10, np.nan, 30]]).round()
+        array([[10., 20., 30.]])
+        """
         check_is_fitted(self)
         form = self._form
         if not form.roles:

@@ -16,7 +16,7 @@ MethodName = Literal["auto", "bregman", "lb", "alb", "alb-restart", "bb", "lbfgs
 
 
 class Options(TypedDict, total=False):
-    """Keyword arguments, for type checkers. `docs/options.md` explains each."""
+    """Keyword arguments, for type checkers. `basis_pursuit` explains each."""
 
     method: MethodName
     mu: float | None

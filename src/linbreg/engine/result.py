@@ -13,11 +13,48 @@ from linbreg.storage.archive import write_archive
 
 
 class ConvergenceWarning(UserWarning):
-    """A solve ended without proving its answer optimal."""
+    """A solve ended without proving its answer optimal.
+
+    The result is still returned, with the best point found, and its ``message`` says what to try.
+    To make this an error, call ``warnings.simplefilter("error", linbreg.ConvergenceWarning)``.
+
+    Examples
+    --------
+    No x is both 1 and 2.
+
+    >>> import warnings
+    >>> import linbreg
+    >>> with warnings.catch_warnings(record=True, action="always") as caught:
+    ...     result = linbreg.basis_pursuit([[1], [1]], [1, 2])
+    >>> print(result.status, caught[0].category.__name__)
+    infeasible ConvergenceWarning
+    """
 
 
 class Status(StrEnum):
-    """How a solve ended. Each member equals its name in lower case."""
+    """How a solve ended. Each member equals its name in lower case.
+
+    "optimal"
+        The residual and the gap are within `tol`.
+    "infeasible"
+        No x fits. For noisy data, the message says how large `sigma` must be.
+    "unbounded"
+        A linear cost falls without end, and x is a point that fits.
+    "iteration_limit", "time_limit"
+        The solve reached `max_iter` or `time_limit`, and x is the best point so far.
+    "stopped"
+        The callback or Ctrl-C ended the solve, and x is the best point so far.
+    "diverged"
+        The iterates grew without bound, as they do if `tau` is too large.
+
+    Any status but "optimal" and "stopped" comes with a `ConvergenceWarning`.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> linbreg.basis_pursuit([[1, 2]], [2]).status == linbreg.Status.OPTIMAL == "optimal"
+    True
+    """
 
     OPTIMAL = "optimal"
     INFEASIBLE = "infeasible"
@@ -30,35 +67,55 @@ class Status(StrEnum):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Result:
-    """The answer, how good it is, and what it cost.
+    """The answer of a solver, how good it is, and what it cost.
+
+    Read `status` first. "optimal" means that x fits the data, which `residual` measures, and that
+    no x that fits has a noticeably smaller objective, which `gap` measures. This proves that the
+    stated problem is solved. With too few measurements, its solution is not the true signal.
 
     Attributes
     ----------
-    x
-        The solution, or the best point found if the solve is not optimal.
-    y
-        The dual point that proves it, in the caller's units.
-    status, message
-        How the solve ended, and what to try next.
-    objective
-        J(x), summed over a batch.
-    residual
-        max(0, ‖Ax − b‖ − σ)/‖b‖, the worst of a batch.
-    gap
-        |J(x) − bound| / max(|J(x)|, |bound|) for the lower bound that y gives, the worst of a
-        batch. None where J gives no bound.
-    iterations, products, seconds
-        The cost. `products` counts each vector multiplied by A or Aᴴ.
-    history
-        A record array with a row for each iteration, and the fields `objective`, `residual`,
-        `gap`, `products` and `seconds`.
-    sigma
-        The noise level, given or chosen: a number, or one for each problem of a batch. None only
+    x : array or LowRank
+        The solution, or the best point found if the status is not "optimal".
+    y : array or sparse matrix
+        The dual point, with a number for each measurement. It gives a lower bound on the
+        objective of every x that fits, and so proves the answer.
+    status : Status
+        How the solve ended.
+    message : str
+        The same in words, with what to try next.
+    objective : float
+        J(x), the value that was minimised. For several problems, it is their sum.
+    residual : float
+        The misfit beyond the allowed noise, as a share of the data: max(0, ‖Ax − b‖ − σ)/‖b‖.
+        For several problems, it is the worst.
+    gap : float or None
+        The duality gap: the distance between J(x) and the lower bound, as a share of the larger
+        in size. For several problems, it is the worst. It is None if J gives no bound.
+    iterations : int
+        The number of iterations taken.
+    products : int
+        The number of vectors that were multiplied by A or by its conjugate transpose.
+    seconds : float
+        The time taken.
+    history : record array
+        It has a row for each iteration, with the fields ``objective``, ``residual``, ``gap``,
+        ``products`` and ``seconds``.
+    sigma : float, array or None
+        The noise level, given or chosen, with one for each of several problems. It is None only
         in a file that was saved without it.
-    q
-        For a prior J(Lx), the multipliers of Lx, which complete the proof. Otherwise None.
-    outliers
-        From `robust_pca`, the gross errors as a sparse matrix. Otherwise None.
+    q : array or None
+        For an objective of the form J(Lx), such as total variation, the rest of the dual point.
+        It has a number for each entry of Lx.
+    outliers : sparse matrix or None
+        The gross errors that `robust_pca` found.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> result = linbreg.basis_pursuit([[1, 0, 1], [0, 1, 1]], [1, 1])
+    >>> print(result.status, result.x.round(3), result.gap <= 1e-4)
+    optimal [0. 0. 1.] True
     """
 
     x: Unknown
@@ -82,7 +139,23 @@ class Result:
         return self.status == Status.OPTIMAL
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to one file of exactly this name, for `linbreg.load`."""
+        """Write the whole result to one file, which `linbreg.load` reads back.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file gets exactly this name, and replaces any that has it. The usual ending is .npz.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import linbreg
+        >>> linbreg.basis_pursuit([[1, 2]], [2]).save("solve.npz")
+        """
         write_archive(Path(path), "result", pack_result(self))
 
     def __repr__(self) -> str:

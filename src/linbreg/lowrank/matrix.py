@@ -10,13 +10,26 @@ from linbreg.linalg.arrays import Array
 
 @dataclass(frozen=True, eq=False, repr=False)
 class LowRank:
-    """The matrix ``u @ np.diag(s) @ vt``, held as its singular value decomposition.
+    """A matrix of low rank, as `complete` and `robust_pca` return it.
+
+    It is held as its singular value decomposition, ``u @ np.diag(s) @ vt``, which takes far less
+    memory than its entries. `toarray` builds the whole matrix, and `predict` gives single entries.
 
     Attributes
     ----------
-    u : (m, rank) array with orthonormal columns
-    s : (rank,) array, positive and falling
-    vt : (rank, n) array with orthonormal rows
+    u : (m, rank) array
+        The left singular vectors, as orthonormal columns.
+    s : (rank,) array
+        The singular values, which are positive and in falling order.
+    vt : (rank, n) array
+        The right singular vectors, as orthonormal rows.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> linbreg.LowRank(u=np.eye(3, 1), s=np.array([5.0]), vt=np.eye(1, 2))
+    LowRank(shape=(3, 2), rank=1)
     """
 
     u: Array
@@ -25,18 +38,57 @@ class LowRank:
 
     @property
     def rank(self) -> int:
+        """The number of singular values."""
         return len(self.s)
 
     @property
     def shape(self) -> tuple[int, int]:
+        """The numbers of rows and of columns."""
         return len(self.u), self.vt.shape[1]
 
     def toarray(self) -> Array:
-        """The whole matrix."""
+        """Build the whole matrix, as ``np.asarray`` also does.
+
+        Returns
+        -------
+        (m, n) array
+            All the entries.
+
+        Examples
+        --------
+        >>> import linbreg
+        >>> linbreg.complete([[1, 2], [2, 4]]).x.toarray().round(2)
+        array([[1., 2.],
+               [2., 4.]])
+        """
         return (self.u * self.s) @ self.vt
 
     def predict(self, rows: Any, cols: Any) -> Array:
-        """The entries at these positions, which broadcast, without forming the matrix."""
+        """Compute some entries without building the matrix.
+
+        Parameters
+        ----------
+        rows, cols : int or array of int
+            The position of each entry. They broadcast, and negative ones count from the end.
+
+        Returns
+        -------
+        array
+            The entries, in the broadcast shape.
+
+        Raises
+        ------
+        ValueError
+            If a position is outside the matrix, or the shapes do not broadcast.
+        TypeError
+            If the positions are not integers.
+
+        Examples
+        --------
+        >>> import linbreg
+        >>> linbreg.complete([[1, 2], [2, 4]]).x.predict([0, 1], [1, 1]).round(2)
+        array([2., 4.])
+        """
         rows = positions(rows, self.shape[0], "rows")
         cols = positions(cols, self.shape[1], "cols")
         return entries(self.u * self.s, self.vt.T, rows, cols)

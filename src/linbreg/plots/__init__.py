@@ -28,23 +28,67 @@ _MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to ge
 
 
 def convergence(result: Result | Imputation | Path | Reconstruction) -> Figure:
-    """Draw the residual and the gap at each iteration.
+    """Draw how a solve approached its answer, or how well a fit predicts.
 
-    For a Path, draw the held-out error at each noise level, and for an Imputation in each column.
+    Parameters
+    ----------
+    result : Result, Reconstruction, Path or Imputation
+        For a solve, it draws the residual and the gap at each iteration. For a `linbreg.Path` it
+        draws the error on hidden data at each noise level, and for a `linbreg.Imputation` in each
+        column.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it with its ``savefig`` method. No display is needed.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not one of linbreg's results.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> result = linbreg.basis_pursuit([[1, 0, 1], [0, 1, 1]], [1, 1])
+    >>> linbreg.plots.convergence(result).savefig("convergence.png")
     """
+    _require_result(result)
     figure = Figure(figsize=(5.5, 4), layout="constrained")
     _draw_progress(figure.subplots(), result)
     return figure
 
 
 def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
-    """Draw the answer beside its convergence.
+    """Draw the answer, beside the picture that `convergence` draws.
 
-    A vector, or up to eight columns, is drawn as lines; a wider array as an image; a volume by
-    its middle slice along the shortest axis, unless it has three colours. Complex values are
-    drawn by their modulus, and a table in standard deviations of each column. The outliers of
-    `robust_pca` get a panel of their own. A Path has a line for each of its largest unknowns.
+    A vector, or up to eight columns, is drawn as lines, and a wider array as an image. A volume is
+    shown by its middle slice along the shortest axis, unless it has three colours. Complex values
+    are drawn by their modulus, and a table in standard deviations of each column.
+
+    Parameters
+    ----------
+    result : Result, Reconstruction, Path or Imputation
+        The result to draw. The outliers of `linbreg.robust_pca` get a panel of their own, and a
+        `linbreg.Path` has a line for each of its largest unknowns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        Keep it with its ``savefig`` method. No display is needed.
+
+    Raises
+    ------
+    TypeError
+        If `result` is not one of linbreg's results.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> result = linbreg.basis_pursuit([[1, 0, 1], [0, 1, 1]], [1, 1])
+    >>> linbreg.plots.solution(result).savefig("solution.png")
     """
+    _require_result(result)
     outliers = result.outliers if isinstance(result, Result) else None
     figure = Figure(figsize=(11 if outliers is None else 15, 4.2), layout="constrained")
     left, *middle, right = figure.subplots(1, 2 if outliers is None else 3)
@@ -63,6 +107,11 @@ def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
         _draw_answer(left, np.asarray(result.x))
     _draw_progress(right, result)
     return figure
+
+
+def _require_result(result: object) -> None:
+    if not isinstance(result, Result | Imputation | Path | Reconstruction):
+        raise TypeError(f"result must be what linbreg returned, not {type(result).__name__}")
 
 
 def _spaced(size: int) -> np.ndarray:

@@ -18,25 +18,59 @@ from linbreg.storage.labelled import axes_of
 
 
 def complete(M: Data, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
-    """Minimise the sum of X's singular values, with X within σ of M on the known entries.
+    """Fill the missing entries of a matrix of low rank.
+
+    A matrix has low rank if its rows are all mixtures of a few patterns. The nuclear norm, which
+    is the sum of the singular values, is small for such a matrix, so this solves::
+
+        minimise the nuclear norm of X  subject to  ‖X − M‖ ≤ σ on the known entries
 
     For real tables, which are noisy and in mixed units, use `impute`.
 
     Parameters
     ----------
-    M : (m, n) array, DataFrame, masked array or SciPy sparse matrix
-        NaN or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are the
-        known ones. Real or complex.
-    sigma : float
-        The Euclidean norm of the noise in all the known entries.
+    M : (m, n) array, DataFrame, masked array or sparse matrix
+        NaN or a masked entry is a gap. In a SciPy sparse matrix the stored entries are the known
+        ones, even if they are zero. It may be real or complex.
+    sigma : float, default 0.0
+        σ, the Euclidean norm of the noise in all the known entries. If each of k entries errs by
+        about s, this is s·√k.
     **options
-        As for `basis_pursuit`.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`.
 
     Returns
     -------
     Result
-        `x` is a `LowRank`, and `y` is a sparse matrix on the known entries. No X that fits has a
-        smaller norm than (Re⟨M, y⟩ − σ‖y‖_F) / max(1, ‖y‖₂).
+        Its ``x`` is a `LowRank`, and ``x.toarray()`` is the whole matrix. ``y`` is a sparse
+        matrix on the known entries.
+
+    Raises
+    ------
+    ValueError
+        If M is not a matrix, has no known entry, holds infinity, or repeats an entry with
+        different values.
+    TypeError
+        If an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends without a proof. The result then holds the best point found.
+
+    Notes
+    -----
+    No X that fits has a smaller nuclear norm than (Re⟨M, y⟩ − σ‖y‖) / max(1, ‖y‖₂), where ‖y‖ is
+    the Euclidean norm of the entries of y, and ‖y‖₂ is its largest singular value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> M = np.outer([1.0, 2, 3, 4], [1, 2, 3, 4])
+    >>> M[1, 2] = np.nan
+    >>> linbreg.complete(M).x.toarray()[1].round(1)
+    array([2., 4., 6., 8.])
     """
     settings = read_options(options)
     known = without_repeats(read_entries(M, "M"))

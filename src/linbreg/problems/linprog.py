@@ -28,22 +28,60 @@ def linprog(
     bounds: Bounds = (0, None),
     **options: Unpack[Options],
 ) -> Result:
-    """Minimise c·x subject to A_ub·x ≤ b_ub, A_eq·x = b_eq and the bounds.
+    """Solve a linear program, given as for `scipy.optimize.linprog`.
+
+    The unknowns are all continuous, and the problem is::
+
+        minimise    c·x
+        subject to  A_ub·x ≤ b_ub,  A_eq·x = b_eq  and  low ≤ x ≤ high
 
     Parameters
     ----------
-    c, A_ub, b_ub, A_eq, b_eq
-        As for `scipy.optimize.linprog`. The matrices may be sparse.
-    bounds
-        (low, high), each None, a number or an array; or a list with a pair for each unknown.
+    c : (n,) array
+        The cost of each unknown. To maximise, negate it.
+    A_ub : (p, n) array or sparse matrix, optional
+        Each row is the left side of an inequality.
+    b_ub : (p,) array, optional
+        The upper limit of each inequality.
+    A_eq : (q, n) array or sparse matrix, optional
+        Each row is the left side of an equation.
+    b_eq : (q,) array, optional
+        The right side of each equation.
+    bounds : (low, high) or list of pairs, default (0, None)
+        Each side is None, a number or an array. A list has a pair for each unknown. By default no
+        unknown may be negative.
     **options
-        As for `basis_pursuit`.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`.
 
     Returns
     -------
     Result
-        `y` has the multipliers of the inequalities, then of the equations, with the signs of
-        SciPy's marginals. If the status is `infeasible`, `y` is a Farkas certificate.
+        Its ``x`` is the solution and ``objective`` is c·x. ``y`` says how fast the cost changes
+        with each entry of `b_ub` and then of `b_eq`, as SciPy's marginals do. If the status is
+        "infeasible", ``y`` is a Farkas certificate: a mixture of the constraints that no x meets.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a matrix comes without its right side, or a value is NaN or
+        complex.
+    TypeError
+        If an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the program is infeasible or unbounded, or the solve ends at a limit.
+
+    Examples
+    --------
+    Maximise 3u + 2v, where u + v ≤ 4 and u ≤ 3.
+
+    >>> import linbreg
+    >>> result = linbreg.linprog([-3, -2], A_ub=[[1, 1], [1, 0]], b_ub=[4, 3])
+    >>> print(result.status, result.x.round(2), round(-result.objective, 2))
+    optimal [3. 1.] 11.0
     """
     settings = read_options(options)
     cost = _flat(c, "c")

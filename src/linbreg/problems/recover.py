@@ -37,33 +37,73 @@ def recover(
     bounds: Bounds = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Find the signal that fits the measurements and has the least ℓ1 norm in a basis.
+    """Find the signal that fits the known samples and is sparsest in a basis that you name.
+
+    A basis, such as cosines or wavelets, writes the signal x as coefficients Wx. This solves::
+
+        minimise ‖Wx‖₁  subject to  ‖(the measured part of x) − data‖ ≤ σ
+
+    ‖·‖₁ is the sum of the absolute values. If you only want the best estimate of the missing
+    samples, use `reconstruct`, which chooses the model for you.
 
     Parameters
     ----------
     data : array of 1 to 3 dimensions
-        NaN, or a masked entry, is not measured.
+        The measurements. NaN, or a masked entry, is not measured.
     mask : array of bool, optional
         True where `data` was measured. It may broadcast, as one flag for each row does.
-    measured : "samples" or "fourier"
+    measured : {"samples", "fourier"}, default "samples"
         With "fourier", `data` is ``fftshift(fftn(ifftshift(x), norm="ortho"))``, and zero means
         not measured unless `mask` is given.
-    basis : str
-        "dct", "fourier", a PyWavelets name such as "db4", or "tv" for total variation.
-    sigma : float
-        The Euclidean norm of the noise in all the measurements.
+    basis : str, default "dct"
+        Use "dct" (cosines) for smooth signals, "fourier" for tones, or a PyWavelets name such as
+        "db4" for signals with sharp features. "tv" minimises total variation, the summed length
+        of the gradient, and suits flat regions with sharp edges.
+    sigma : float, default 0.0
+        σ, the Euclidean norm of the noise in all the measurements. If each of m measurements errs
+        by about s, this is s·√m.
     bounds : (low, high), optional
-        On the signal, which is then real. Each is None, a number or an array. They hold exactly.
+        Limits on the signal, which is then real. Each is None, a number or an array. They hold
+        exactly.
     **options
-        As for `basis_pursuit`, but `tol` defaults to 1e-3.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`. Here `tol` defaults to 1e-3.
 
     Returns
     -------
     Result
-        `x` is the signal. Without bounds it is complex if `measured` is "fourier" or `data` is
-        complex. `y` has the same shape and is zero where nothing was measured. `objective` is
-        the ℓ1 norm of the coefficients, or the total variation. Where a constant is over ten
-        times as large as the rest of the data, it is set aside, and the figures are of the rest.
+        Its ``x`` is the signal. Without bounds it is complex if `measured` is "fourier" or `data`
+        is complex. ``y`` has the same shape, and is zero where nothing was measured.
+        ``objective`` is ‖Wx‖₁, or the total variation.
+
+    Raises
+    ------
+    ValueError
+        If the basis is unknown, the mask does not fit, a value is infinite or nothing is measured.
+    TypeError
+        If an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends without a proof. The result then holds the best point found.
+
+    Notes
+    -----
+    If the data have a constant offset that is over ten times as large as the rest, it is set aside
+    and added back at the end. The objective, residual and gap are then those of the rest.
+
+    Examples
+    --------
+    A single cosine comes back from a third of its samples.
+
+    >>> import numpy as np
+    >>> import linbreg
+    >>> signal = np.cos(np.pi * 9 * (np.arange(120) + 0.5) / 120)
+    >>> known = np.random.default_rng(0).random(120) < 1 / 3
+    >>> result = linbreg.recover(np.where(known, signal, np.nan), basis="dct")
+    >>> np.allclose(result.x, signal, atol=0.01)
+    True
     """
     settings = read_options(options, tol=1e-3)
     if measured not in ("samples", "fourier"):

@@ -24,26 +24,63 @@ from linbreg.storage.labelled import axes_of
 def robust_pca(
     M: Any, *, weight: float | None = None, sigma: float = 0.0, **options: Unpack[Options]
 ) -> Result:
-    """Minimise ‖X‖_* + weight·‖S‖₁, with X + S within σ of M on the known entries.
+    """Split a matrix into a part of low rank and a few gross errors, and fill its gaps.
+
+    Robust principal component analysis finds the low-rank part X and the errors S from::
+
+        minimise    (the nuclear norm of X) + weight·‖S‖₁
+        subject to  ‖X + S − M‖ ≤ σ on the known entries
+
+    The nuclear norm is the sum of the singular values, and ‖S‖₁ is the sum of the absolute values.
+    In a video with a frame in each column, X is the background and S is what moves.
 
     Parameters
     ----------
-    M : (m, n) array, DataFrame, masked array or SciPy sparse matrix
-        NaN or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are the
-        known ones. Real or complex.
+    M : (m, n) array, DataFrame, masked array or sparse matrix
+        NaN or a masked entry is a gap. In a SciPy sparse matrix the stored entries are the known
+        ones, even if they are zero. It may be real or complex.
     weight : float, optional
-        The price of an outlier: a larger one gives fewer, and a higher rank. The default is
-        1/√(the longer side × the share of entries known).
-    sigma : float
-        The Euclidean norm of the small noise in all the known entries.
+        The price of an outlier. A larger one gives fewer outliers and a higher rank. The default
+        is 1/√(the longer side × the share of entries known).
+    sigma : float, default 0.0
+        σ, the Euclidean norm of the small noise in all the known entries.
     **options
-        As for `basis_pursuit`.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`. The method "newton" does not apply.
 
     Returns
     -------
     Result
-        `x` is X, a `LowRank`. `outliers` is S and `y` is the proof, both sparse matrices. No pair
-        that fits costs less than (Re⟨M, y⟩ − σ‖y‖_F) / max(1, ‖y‖₂, max|y|/weight).
+        Its ``x`` is X, as a `LowRank`. ``outliers`` is S, and ``y`` is the proof. Both are sparse
+        matrices.
+
+    Raises
+    ------
+    ValueError
+        If M is not a matrix, has no known entry or holds infinity, or `weight` is not positive.
+    TypeError
+        If an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends without a proof. The result then holds the best point found.
+
+    Notes
+    -----
+    No pair that fits costs less than (Re⟨M, y⟩ − σ‖y‖) / max(1, ‖y‖₂, ‖y‖∞/weight). Here ‖y‖ is the
+    Euclidean norm of the entries of y, ‖y‖₂ is its largest singular value, and ‖y‖∞ is its largest
+    absolute value.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> M = np.outer(np.linspace(1, 2, 20), np.linspace(1, 2, 20))
+    >>> M[3, 5] += 50
+    >>> errors = linbreg.robust_pca(M).outliers.toarray()
+    >>> np.argwhere(abs(errors) > 1).tolist(), round(errors[3, 5])
+    ([[3, 5]], 50)
     """
     settings = read_options(options)
     if settings.method == "newton":

@@ -28,20 +28,60 @@ def solve(
     bounds: Bounds = None,
     **options: Unpack[Options],
 ) -> Result:
-    """Minimise J(x) subject to ‖Ax − b‖ ≤ σ and the bounds.
+    """Find the x that fits the measurements and is simplest by an objective of your choice.
+
+    It solves this problem, of which `basis_pursuit` is the case J(x) = ‖x‖₁::
+
+        minimise J(x)  subject to  ‖Ax − b‖ ≤ σ  and  low ≤ x ≤ high
 
     Parameters
     ----------
-    J : one of `linbreg.regularizers`, or any object with ``J(x)`` and ``J.prox(v, step)``
-        It must be convex. x is a flat vector. A constraint on x goes in through the prox.
-    A, b, sigma, bounds, **options
-        As for `basis_pursuit`.
+    J : objective
+        One from `linbreg.regularizers`, or a convex one of your own. Yours needs ``J(x)``, its
+        value at a flat vector, and ``J.prox(v, step)``, the x that minimises
+        step·J(x) + ‖x − v‖²/2. Any further constraint on x goes into that method.
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement. It may be anything that `basis_pursuit` takes.
+    b : (m,) or (m, k) array
+        The measurements. Each column is a problem of its own.
+    sigma : float, (k,) array or "auto", default 0.0
+        σ, the Euclidean norm of the noise in each column of b. With "auto", it is the level that
+        best predicts measurements that were hidden from the fit.
+    bounds : (low, high), optional
+        Limits on a real x. Each is None, a number or an (n,) array.
+    **options
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`.
 
     Returns
     -------
     Result
-        `gap` is None for a J of your own, which gives no dual bound. `optimal` then means that
-        the residual is within `tol`, and so is the move of x under a further prox step.
+        Its ``x`` has shape (n,) or (n, k). A J of your own gives no lower bound, so ``gap`` is
+        None. "optimal" then means that the residual is within `tol`, and so is the move of x
+        under a further prox step.
+
+    Raises
+    ------
+    ValueError
+        If the shapes of J, A and b do not match, or A or b holds NaN or infinity.
+    TypeError
+        If J is not an objective, or an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If the solve ends without a proof. The result then holds the best point found.
+
+    Examples
+    --------
+    Total variation favours flat stretches, so it fills in between equal samples.
+
+    >>> import numpy as np
+    >>> import linbreg
+    >>> from linbreg.regularizers import TotalVariation
+    >>> A = np.eye(6)[[0, 2, 3, 5]]  # Samples 1 and 4 are not measured.
+    >>> linbreg.solve(TotalVariation(6), A, [1, 1, 4, 4]).x.round(2)
+    array([1., 1., 1., 4., 4., 4.])
     """
     return announce(solve_equations(J, A, b, sigma, bounds, read_options(options)))
 

@@ -25,18 +25,23 @@ _PROX_STEPS = 20_000
 
 @dataclass(frozen=True, eq=False)
 class Analysis(Objective):
-    """J(Lx), which asks for Lx to be sparse or simple where x itself is not.
+    """The objective J(Lx), which asks for Lx to be sparse or simple where x itself is not.
+
+    For example, if L takes second differences, it favours straight lines with few kinks.
 
     Parameters
     ----------
     L : (p, n) array, sparse matrix or LinearOperator
-        It may have a null space, as differences do. A tight frame is recognised.
-    J : an objective of p unknowns, optional
-        `L1()` by default. For weights, pass ``L1(weights)``.
+        The linear map that is applied to x. It may have any rank.
+    J : objective, optional
+        The objective of the p values Lx. It is ``L1()`` by default, and may be ``L1(weights)``,
+        a `Group`, a `Nuclear` or your own.
 
     Examples
     --------
-    >>> Analysis([[-1, 1, 0], [0, -1, 1]])([1, 3, 2])
+    >>> from linbreg.regularizers import Analysis
+    >>> differences = [[-1, 1, 0], [0, -1, 1]]
+    >>> Analysis(differences)([1, 3, 2])
     3.0
     """
 
@@ -61,12 +66,21 @@ class Analysis(Objective):
 
 @dataclass(frozen=True, eq=False)
 class TotalVariation(Objective):
-    """The sum over the points of ``x.reshape(shape)`` of the length of the gradient.
+    """The summed length of the gradient of x, which favours flat regions with sharp edges.
 
-    The gradient is made of forward differences, with none across the edge.
+    At each point, the gradient holds the difference to the next point along each axis. No
+    difference is taken across the edge of the array.
+
+    Parameters
+    ----------
+    shape : int or tuple of int
+        The signal, image or volume is ``x.reshape(shape)``.
 
     Examples
     --------
+    >>> from linbreg.regularizers import TotalVariation
+    >>> TotalVariation(4)([0, 0, 3, 3])
+    3.0
     >>> TotalVariation((2, 2))([0, 3, 4, 4])
     6.0
     """

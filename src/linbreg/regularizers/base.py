@@ -122,7 +122,31 @@ class Objective:
         return float(J.value(row).item())
 
     def prox(self, v: ArrayLike, step: float) -> Array:
-        """The x that minimises step·J(x) + ‖x − v‖²/2."""
+        """Move v to a nearby point with a smaller objective. This is called the proximal step.
+
+        Parameters
+        ----------
+        v : array
+            The point to start from.
+        step : float
+            How much the objective counts against the distance. Zero leaves v where it is.
+
+        Returns
+        -------
+        array
+            The x that minimises step·J(x) + ‖x − v‖²/2, in the shape of v.
+
+        Raises
+        ------
+        ValueError
+            If the size of v does not match the objective.
+
+        Examples
+        --------
+        >>> from linbreg.regularizers import L1
+        >>> L1().prox([3, 0.5, -2], 1.0)
+        array([ 2.,  0., -1.])
+        """
         J, row = self._at(v)
         return J.respond(row, np.zeros_like(row), np.full((1, 1), float(step))).reshape(np.shape(v))
 

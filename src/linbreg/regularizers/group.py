@@ -17,10 +17,21 @@ from linbreg.regularizers.weighted import Weighted
 
 @dataclass(frozen=True, eq=False)
 class Group(Objective):
-    """The sum over groups of ‖w∘x‖₂.
+    """The sum of the Euclidean norms of groups of unknowns, which makes whole groups zero.
 
-    `groups` has a label for each unknown. `weights` has one for each unknown, or else one for
-    each group in the order of the sorted labels.
+    Parameters
+    ----------
+    groups : (n,) array
+        A label for each unknown. Those with the same label form a group.
+    weights : array, optional
+        Each unknown is multiplied by its weight before the norms are taken. Give one for each
+        unknown, or one for each group in the order of the sorted labels.
+
+    Examples
+    --------
+    >>> from linbreg.regularizers import Group
+    >>> Group(["a", "a", "b"])([3, 4, -1])
+    6.0
     """
 
     groups: ArrayLike

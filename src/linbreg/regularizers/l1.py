@@ -18,7 +18,21 @@ from linbreg.regularizers.weighted import Weighted
 
 @dataclass(frozen=True, eq=False)
 class L1(Objective):
-    """Σ wⱼ|xⱼ|. A weight of zero leaves an unknown unpenalised."""
+    """The sum of the absolute values of x, which favours an x with few nonzeros.
+
+    With weights w, J(x) = Σ wⱼ·abs(xⱼ).
+
+    Parameters
+    ----------
+    weights : (n,) array, optional
+        Each is zero or more, and all are 1 by default. Zero leaves an unknown free of any penalty.
+
+    Examples
+    --------
+    >>> from linbreg.regularizers import L1
+    >>> L1()([3, -4]), L1(weights=[2, 0])([3, -4])
+    (7.0, 6.0)
+    """
 
     weights: ArrayLike | None = None
 

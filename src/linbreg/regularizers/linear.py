@@ -16,7 +16,20 @@ from linbreg.regularizers.box import Box
 
 @dataclass(frozen=True, eq=False)
 class Linear(Objective):
-    """⟨c, x⟩, for real x."""
+    """A linear cost, J(x) = c·x, for real x. For inequalities, use `linbreg.linprog`.
+
+    Parameters
+    ----------
+    c : (n,) array
+        The cost of each unknown.
+
+    Examples
+    --------
+    >>> import linbreg
+    >>> from linbreg.regularizers import Linear
+    >>> linbreg.solve(Linear([1, 2]), [[1, 1]], [5], bounds=(0, 3)).x.round(2)
+    array([3., 2.])
+    """
 
     c: ArrayLike
 

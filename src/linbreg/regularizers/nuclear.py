@@ -13,7 +13,21 @@ from linbreg.regularizers.foreign import Foreign
 
 @dataclass(frozen=True, eq=False)
 class Nuclear(Objective):
-    """The sum of the singular values of ``x.reshape(shape)``."""
+    """The sum of the singular values of x as a matrix, which favours a matrix of low rank.
+
+    It suits any linear measurements. If they are single entries, `linbreg.complete` is faster.
+
+    Parameters
+    ----------
+    shape : (int, int)
+        The matrix is ``x.reshape(shape)``.
+
+    Examples
+    --------
+    >>> from linbreg.regularizers import Nuclear
+    >>> round(Nuclear((2, 2))([3, 0, 0, -4]), 6)
+    7.0
+    """
 
     shape: tuple[int, int]
 

@@ -12,7 +12,33 @@ _MARGIN = 8  # roundings by which a projection stays inside, so that its compute
 
 
 def oneprojector(b: ArrayLike, d: ArrayLike, tau: float) -> Array:
-    """The point nearest to b with Σ|dⱼxⱼ| ≤ τ. d is one number, or one for each entry."""
+    """Find the point nearest to b whose weighted absolute values sum to at most τ.
+
+    Parameters
+    ----------
+    b : array
+        The point to project, real or complex.
+    d : float or array
+        The weight of each entry, or one for all.
+    tau : float
+        τ, the largest norm allowed.
+
+    Returns
+    -------
+    array
+        The nearest point, in the shape of b.
+
+    Raises
+    ------
+    ValueError
+        If d does not match b, or τ is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.oneprojector([3, 1], 1, 3).round(6)
+    array([2.5, 0.5])
+    """
     b, d = np.asarray(b), np.abs(d).astype(float)
     if d.ndim and d.size != b.size:
         raise ValueError(f"d must be a number or have b's length, {b.size}, not {d.size}")
@@ -70,30 +96,184 @@ def _norm_l1_project(x: Array, weights: ArrayLike, tau: float) -> Array:
 
 
 def norm_l12nn_primal(g: int, x: Array, weights: ArrayLike) -> float:
-    """The weighted sum of the rows' lengths, or infinity if an entry is negative."""
+    """Measure x by the lengths of its rows, for problems in which it may not be negative.
+
+    Parameters
+    ----------
+    g : int
+        The length of a row.
+    x : array
+        A real matrix of g columns, or its rows joined in one vector.
+    weights : float or array
+        The weight of each row, or one for all.
+
+    Returns
+    -------
+    float
+        The weighted sum of the rows' Euclidean norms, or infinity if an entry is negative.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l12nn_primal(2, [3, 4, 0, 1], 1)
+    6.0
+    """
     return _norm_l12_primal(g, x, weights) if np.array_equal(_positive(x), x) else np.inf
 
 
 def norm_l12nn_dual(g: int, x: Array, weights: ArrayLike) -> float:
-    """The largest length of a row's positive part, over its weight."""
+    """Compute the dual norm of `norm_l12nn_primal`, which spgl1 uses to bound the objective.
+
+    Parameters
+    ----------
+    g : int
+        The length of a row.
+    x : array
+        A real matrix of g columns, or its rows joined in one vector.
+    weights : float or array
+        The weight of each row, or one for all.
+
+    Returns
+    -------
+    float
+        The largest Euclidean norm of a row's positive part, divided by the row's weight.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l12nn_dual(2, [3, 4, -9, 1], 1)
+    5.0
+    """
     return _norm_l12_dual(g, _positive(x), weights)
 
 
 def norm_l12nn_project(g: int, x: Array, weights: ArrayLike, tau: float) -> Array:
-    """The nearest point with `norm_l12nn_primal` at most τ, as a flat vector."""
+    """Find the nearest point whose `norm_l12nn_primal` is at most τ.
+
+    Parameters
+    ----------
+    g : int
+        The length of a row.
+    x : array
+        A real matrix of g columns, or its rows joined in one vector.
+    weights : float or array
+        The weight of each row, or one for all.
+    tau : float
+        τ, the largest norm allowed.
+
+    Returns
+    -------
+    array
+        The nearest point, as a flat vector.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l12nn_project(2, [3, 4, -9, 0], 1, 1).round(6)
+    array([0.6, 0.8, 0. , 0. ])
+    """
     return _norm_l12_project(g, _positive(x), weights, tau)
 
 
 def norm_l1nn_primal(x: Array, weights: ArrayLike) -> float:
-    """Σ wⱼxⱼ, or infinity if an entry is negative."""
+    """Measure x by its weighted sum, for problems in which it may not be negative.
+
+    Parameters
+    ----------
+    x : array
+        A real vector.
+    weights : float or array
+        The weight wⱼ of each entry, or one for all.
+
+    Returns
+    -------
+    float
+        Σ wⱼxⱼ, or infinity if an entry is negative.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l1nn_primal([3, 4], 1)
+    7.0
+    """
     return norm_l12nn_primal(1, x, weights)
 
 
 def norm_l1nn_dual(x: Array, weights: ArrayLike) -> float:
-    """The largest xⱼ/wⱼ, or 0 if none is positive."""
+    """Compute the dual norm of `norm_l1nn_primal`, which spgl1 uses to bound the objective.
+
+    Parameters
+    ----------
+    x : array
+        A real vector.
+    weights : float or array
+        The weight wⱼ of each entry, or one for all.
+
+    Returns
+    -------
+    float
+        The largest xⱼ/wⱼ, or 0 if none is positive.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l1nn_dual([3, -4], 1)
+    3.0
+    """
     return norm_l12nn_dual(1, x, weights)
 
 
 def norm_l1nn_project(x: Array, weights: ArrayLike, tau: float) -> Array:
-    """The nearest point with x ≥ 0 and Σ wⱼxⱼ ≤ τ."""
+    """Find the nearest point that has no negative entry and a weighted sum of at most τ.
+
+    Parameters
+    ----------
+    x : array
+        A real vector.
+    weights : float or array
+        The weight wⱼ of each entry, or one for all.
+    tau : float
+        τ, the largest norm allowed.
+
+    Returns
+    -------
+    array
+        The nearest point.
+
+    Raises
+    ------
+    ValueError
+        If x is complex, or the weights do not match it.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> spgl1.norm_l1nn_project([3, -4], 1, 2).round(6)
+    array([2., 0.])
+    """
     return oneprojector(_positive(x), weights, tau)

@@ -39,22 +39,140 @@ _UNSOLVED = {
 
 
 def spg_bp(A: OperatorLike, b: ArrayLike, **kwargs: Any) -> Answer:
-    """Minimise ‖x‖₁ subject to Ax = b. The options and the answer are those of `spgl1`."""
+    """Minimise ‖x‖₁, the sum of the absolute values, subject to Ax = b.
+
+    Parameters
+    ----------
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement.
+    b : (m,) array
+        The measurements.
+    **kwargs
+        Any options of `spgl1`.
+
+    Returns
+    -------
+    x, r, g, info : tuple
+        The solution, the residual b − Ax, the gradient and the figures, as from `spgl1`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is NaN or infinite, or a limit is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> x, r, g, info = spgl1.spg_bp([[1, 0, 1], [0, 1, 1]], [1, 1])
+    >>> x.round(2)
+    array([0., 0., 1.])
+    """
     return spgl1(A, b, 0, 0, **kwargs)
 
 
 def spg_bpdn(A: OperatorLike, b: ArrayLike, sigma: float, **kwargs: Any) -> Answer:
-    """Minimise ‖x‖₁ subject to ‖Ax − b‖ ≤ σ."""
+    """Minimise ‖x‖₁, the sum of the absolute values, subject to ‖Ax − b‖ ≤ σ.
+
+    Parameters
+    ----------
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement.
+    b : (m,) array
+        The measurements.
+    sigma : float
+        σ, the Euclidean norm of the noise in b.
+    **kwargs
+        Any options of `spgl1`.
+
+    Returns
+    -------
+    x, r, g, info : tuple
+        The solution, the residual b − Ax, the gradient and the figures, as from `spgl1`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is NaN or infinite, or a limit is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> x, r, g, info = spgl1.spg_bpdn([[1, 0, 1], [0, 1, 1]], [1, 1], 0.1)
+    >>> x.round(2)
+    array([0.  , 0.  , 0.93])
+    """
     return spgl1(A, b, 0, sigma, **kwargs)
 
 
 def spg_lasso(A: OperatorLike, b: ArrayLike, tau: float, **kwargs: Any) -> Answer:
-    """Minimise ‖Ax − b‖ subject to ‖x‖₁ ≤ τ. As in spgl1, τ = 0 asks for `spg_bp`."""
+    """Minimise ‖Ax − b‖ subject to ‖x‖₁ ≤ τ, where ‖x‖₁ is the sum of the absolute values.
+
+    Parameters
+    ----------
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement.
+    b : (m,) array
+        The measurements.
+    tau : float
+        τ, the largest ‖x‖₁ allowed. As in spgl1, zero asks for `spg_bp`.
+    **kwargs
+        Any options of `spgl1`.
+
+    Returns
+    -------
+    x, r, g, info : tuple
+        The solution, the residual b − Ax, the gradient and the figures, as from `spgl1`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is NaN or infinite, or a limit is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> x, r, g, info = spgl1.spg_lasso([[1, 0, 1], [0, 1, 1]], [1, 1], 0.5)
+    >>> x.round(2)
+    array([0. , 0. , 0.5])
+    """
     return spgl1(A, b, tau, 0, **kwargs)
 
 
 def spg_mmv(A: OperatorLike, B: ArrayLike, sigma: float = 0, **kwargs: Any) -> Answer:
-    """Minimise the sum of the norms of X's rows, with ‖AX − B‖_F ≤ σ. As in spgl1, r is flat."""
+    """Find a matrix X with few nonzero rows that explains several columns of measurements.
+
+    It minimises the sum of the Euclidean norms of the rows of X, subject to ‖AX − B‖ ≤ σ.
+
+    Parameters
+    ----------
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement.
+    B : (m, k) array
+        Each column is one set of measurements.
+    sigma : float, default 0
+        σ, the Euclidean norm of the noise in all of B.
+    **kwargs
+        Any options of `spgl1`.
+
+    Returns
+    -------
+    x, r, g, info : tuple
+        They are as from `spgl1`, but x has shape (n, k). As in spgl1, r is flat.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is NaN or infinite, or a limit is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> x, r, g, info = spgl1.spg_mmv([[1, 0, 1], [0, 1, 1]], [[1, 2], [1, 2]])
+    >>> x.round(2)
+    array([[0., 0.],
+           [0., 0.],
+           [1., 2.]])
+    """
     return spgl1(A, B, 0, sigma, _by_rows=True, **kwargs)
 
 
@@ -68,10 +186,68 @@ def spgl1(
     project: Projection | None = None, primal_norm: Measure | None = None,
     dual_norm: Measure | None = None, *, _by_rows: bool = False,
 ) -> Answer:  # fmt: skip
-    """Solve `spg_lasso`'s problem if τ > 0, and otherwise `spg_bpdn`'s.
+    """Solve the problem of `spg_lasso` if τ > 0, and otherwise that of `spg_bpdn`.
 
-    Returns x, r = b − Ax, g = −Aᴴr and `info`. `docs/spgl1.md` explains `info` and the options,
-    of which those that steer spgl1's own iteration have no effect.
+    The arguments are those of the spgl1 package, but the iterates are linbreg's. No warning is
+    given if the solve fails, so read ``info["stat"]``.
+
+    Parameters
+    ----------
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement.
+    b : (m,) array
+        The measurements.
+    tau : float, default 0
+        τ, the largest ‖x‖₁ allowed, which is the sum of the absolute values. Zero means no limit.
+    sigma : float, default 0
+        σ, the largest misfit ‖Ax − b‖ allowed.
+    x0 : (n,) array, optional
+        With `tau`, this is the first point tried.
+    fid : text file, optional
+        If `verbosity` is above 0, the final ``info`` is written to this open file.
+    verbosity : int, default 0
+        Above 0, and without `fid`, a progress bar is drawn.
+    iter_lim : int, optional
+        The most iterations over all solves. By default each solve may take 20,000.
+    bp_tol : float, default 1e-6
+        If σ and τ are 0, the tolerance is the smaller of this and `opt_tol`.
+    opt_tol : float, default 1e-4
+        The tolerance on the relative duality gap and residual. With `tau`, the misfit is proved
+        to be within ``opt_tol``·‖b‖ of the least.
+    max_matvec : int, optional
+        Stop after the iteration that passes this many products with A and its adjoint.
+    weights : (n,) array, optional
+        The weight of each unknown in the norm. Without `tau`, some may be 0.
+    project, primal_norm, dual_norm : callable, optional
+        Another norm in place of ‖x‖₁, given as `norm_l1nn_project`, `norm_l1nn_primal` and
+        `norm_l1nn_dual` are. All three must belong to the same norm.
+    n_prev_vals, ls_tol, dec_tol, step_min, step_max, active_set_niters, subspace_min, iscomplex
+        These steer spgl1's own iteration. They are accepted, and have no effect.
+
+    Returns
+    -------
+    x : (n,) array
+        The solution, or the best point found.
+    r : (m,) array
+        The residual b − Ax.
+    g : (n,) array
+        The gradient −Aᴴr, where Aᴴ is the conjugate transpose.
+    info : dict
+        It has spgl1's keys, such as "rnorm" for ‖r‖ and "niters" for the iterations. Its "stat" is
+        1, 2 or 4 if x is optimal, 3 if nothing fits and x is a least-squares solution, 5 at
+        `iter_lim`, 8 at `max_matvec`, and 6 if the solve diverged or stalled.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, a value is NaN or infinite, or a limit is negative.
+
+    Examples
+    --------
+    >>> from linbreg import spgl1
+    >>> x, r, g, info = spgl1.spgl1([[1, 0, 1], [0, 1, 1]], [1, 1])
+    >>> print(x.round(3), info["stat"] == spgl1.EXIT_BPSOL_FOUND)
+    [0. 0. 1.] True
     """
     b = np.asarray(b)
     b = b[:, 0] if b.shape[1:] == (1,) and not _by_rows else b

@@ -18,18 +18,29 @@ from linbreg.regularizers import L1, Group
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Path:
-    """Answers from the largest useful noise level down.
+    """The answers of `path`, from the largest useful noise level down.
 
     Attributes
     ----------
     sigmas : (k,) array
-        ‖Ax − b‖ at each point, falling.
+        The misfit ‖Ax − b‖ of each answer, in falling order.
     x : (n, k) array
-        A column for each point.
+        Each column is one answer.
     holdout_rmse : (k,) array
-        The root mean square error on measurements that the fits to the others did not see.
+        At each level, the root-mean-square error on measurements that were hidden from the fit.
     best : int
-        The point to use: that of least `holdout_rmse`, or an exact fit to clean data.
+        The index of the answer to use. It has the least `holdout_rmse`, or is an exact fit to
+        clean data.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> rng = np.random.default_rng(0)
+    >>> A = rng.standard_normal((30, 50))
+    >>> found = linbreg.path(A, 3 * A[:, 7] + 0.1 * rng.standard_normal(30))
+    >>> int(found.x[:, found.best].argmax())
+    7
     """
 
     sigmas: Array
@@ -55,27 +66,55 @@ def path(
     groups: Data = None,
     **options: Unpack[Options],
 ) -> Path:
-    """Solve `basis_pursuit` for falling `sigma`, until held-out measurements are fitted worse.
+    """Find the sparse answer at each noise level, and see which predicts best.
+
+    It solves the problem of `basis_pursuit` for falling σ::
+
+        minimise ‖x‖₁  subject to  ‖Ax − b‖ ≤ σ
+
+    It starts where x explains nothing, and lets in more unknowns until measurements that were
+    hidden from the fit are predicted worse.
 
     Parameters
     ----------
-    A, weights, bounds, groups
-        As for `basis_pursuit`.
+    A : (m, n) array, sparse matrix or LinearOperator
+        Each row describes one measurement. It may be anything that `basis_pursuit` takes.
     b : (m,) array
-    unbiased : bool
-        Follow the Bregman path, which adds the residual back to b at each step. An unknown then
-        has its least-squares value from the step after it enters, and is not shrunk towards 0.
-    seed : int
-        Chooses the held-out measurements.
+        The noisy measurements.
+    unbiased : bool, default False
+        Minimising ‖x‖₁ pulls every nonzero towards zero. With True, each step adds the misfit back
+        to b before it solves again, which removes that pull. This is called the Bregman path, and
+        it helps most where a few unknowns stand well above the noise.
+    seed : int, default 0
+        The seed for the random choice of hidden measurements.
+    weights, bounds, groups : optional
+        They weight, limit and group the unknowns, as for `basis_pursuit`.
     **options
-        As for `basis_pursuit`, but for `warm_start`. `time_limit` is for the whole path, and the
-        others are for each point. The Bregman path takes only `tol` and `time_limit`.
+        `tol`, `max_iter`, `time_limit`, `callback`, `progress`, `method`, `mu` and `tau` are
+        explained under `linbreg.basis_pursuit`. `time_limit` is for the whole path, and the others
+        are for each level. The Bregman path takes only `tol` and `time_limit`.
+
+    Returns
+    -------
+    Path
+        Its ``x[:, best]`` is the answer to use. It carries no proofs; for one, pass a level from
+        its ``sigmas`` to `basis_pursuit`.
+
+    Raises
+    ------
+    ValueError
+        If the shapes do not match, b has several columns, or A or b holds NaN or infinity.
+    TypeError
+        If an option is misspelt or does not apply, as `warm_start` does not.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import linbreg
     >>> rng = np.random.default_rng(0)
     >>> A = rng.standard_normal((60, 100))
-    >>> found = path(A, 3 * A[:, 7] + 0.1 * rng.standard_normal(60), unbiased=True)
+    >>> b = 3 * A[:, 7] + 0.1 * rng.standard_normal(60)
+    >>> found = linbreg.path(A, b, unbiased=True)
     >>> float(found.x[7, found.best].round(1))
     3.0
     """

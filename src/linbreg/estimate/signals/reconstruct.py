@@ -34,43 +34,65 @@ def reconstruct(
     """Estimate the missing samples of a signal, image or volume, and say how wrong they may be.
 
     It hides some known samples, in gaps shaped like the real ones, and keeps the model that
-    predicts them best: sparsity in windowed Fourier transforms, a spline, or a mix of these.
+    predicts them best. One model takes each short stretch or patch to be a sum of few waves,
+    another is a smooth spline, and they may be mixed. It also rebuilds an image from part of its
+    Fourier transform, as in MRI.
 
     Parameters
     ----------
-    data : array of 1 to 3 dimensions, and one more with `channel_axis`
-        Real or complex. NaN, or a masked entry, is missing. A Dask array is solved on its workers,
-        and `x` is then one too.
+    data : array of 1 to 3 dimensions, or one more with channels
+        The samples, real or complex. NaN, or a masked entry, is missing. A Dask array is solved on
+        its workers, and the answer is then a Dask array too.
     mask : array of bool, optional
         True where `data` is known. It may broadcast, and may lack the axis of channels.
-    measured : "samples" or "fourier"
+    measured : {"samples", "fourier"}, default "samples"
         With "fourier", `data` is ``fftshift(fftn(ifftshift(x), norm="ortho"))``, and zero means
         not measured unless `mask` is given.
     channel_axis : int, optional
-        The axis of colours, stereo channels or sensors; with "fourier", of receiver coils.
-    seed : int
-        Chooses the hidden samples.
+        The axis of colours, stereo channels or sensors, such as -1 for a colour photo. With
+        "fourier", it is the axis of an MRI scanner's receiver coils.
+    seed : int, default 0
+        The seed for the random choice of hidden samples.
     sigma : float, optional
-        The Euclidean norm of the noise in all the known samples, which are then denoised too.
-        Without it they come back unchanged.
+        The Euclidean norm of the noise in all the known samples, which are then denoised too. If
+        each of m samples errs by about s, this is s·√m. Without it they come back unchanged.
     **options
-        As for `basis_pursuit`, for each final solve. `tol` defaults to 1e-2, and `time_limit`
-        is for the whole call.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`. They apply to each final solve, but
+        `time_limit` is for the whole call. Here `tol` defaults to 1e-2, `warm_start` is an earlier
+        `Reconstruction`, and the method "newton" does not apply.
 
     Returns
     -------
     Reconstruction
+        Its ``x`` is the whole signal. ``holdout_rmse`` is the error to expect in the gaps, and
+        ``baseline_rmse`` is that of plain interpolation.
 
     Raises
     ------
     ValueError
         If the shapes do not match, a value is infinite, or nothing is known in a channel.
+    TypeError
+        If an option is misspelt.
+
+    Warns
+    -----
+    ConvergenceWarning
+        If a limit cuts the work short. The result then holds the best estimate so far.
+
+    See Also
+    --------
+    recover : The sparsest signal in a basis that you name.
+    impute : The gaps of a table, from its other columns.
 
     Examples
     --------
+    >>> import numpy as np
+    >>> import linbreg
     >>> signal = np.sin(np.arange(200) / 5)
-    >>> found = reconstruct(np.where(np.arange(200) % 7 == 3, np.nan, signal))
-    >>> bool(np.abs(found.x - signal).max() < 1e-3)
+    >>> damaged = signal.copy()
+    >>> damaged[3::7] = np.nan
+    >>> np.allclose(linbreg.reconstruct(damaged).x, signal, atol=1e-3)
     True
     """
     earlier: Any = options.pop("warm_start", None)

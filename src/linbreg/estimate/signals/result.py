@@ -19,25 +19,34 @@ _SAVED = ("x", "image", "holdout_rmse", "baseline_rmse", "model")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Reconstruction:
-    """A rebuilt signal, and how wrong it is expected to be.
+    """The signal that `reconstruct` rebuilt, and how wrong it is expected to be.
 
     Attributes
     ----------
     x : array
         The signal, in the shape of the data. From Fourier samples it is the image, and with
-        several coils the image of each.
+        several coils it holds the image of each.
     image : array or None
-        With several coils, their combination.
-    holdout_rmse, baseline_rmse : float
-        The root-mean-square error expected on the missing samples, from known ones that were
-        hidden in gaps of the same shape; and that of the best plain interpolation. Both are in
-        the data's units, and are NaN if too little is known to hide any.
+        With several coils, their images combined in one.
+    holdout_rmse : float
+        The root-mean-square error to expect on the missing samples, in the data's units. It is
+        measured on known samples that were hidden in gaps of the same shape, and is NaN if too
+        little is known to hide any.
+    baseline_rmse : float
+        The same error for the best plain interpolation. The model helps as far as `holdout_rmse`
+        is below this.
     model : str
-        What was chosen, in words.
-    status : Status
-        `optimal` if the chosen problems were solved to `tol`. It does not say that x is right.
-    gap : float
-        The largest relative duality gap of those problems.
+        The model that was chosen, in words.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> damaged = np.sin(np.arange(200) / 2)
+    >>> damaged[90:100] = np.nan
+    >>> found = linbreg.reconstruct(damaged)
+    >>> print(found.x.shape, found.holdout_rmse < found.baseline_rmse)
+    (200,) True
     """
 
     x: Unknown
@@ -50,10 +59,12 @@ class Reconstruction:
 
     @property
     def status(self) -> Status:
+        """How the solves ended. "optimal" says that they met `tol`, and not that x is right."""
         return self._solves.status
 
     @property
     def gap(self) -> float:
+        """The largest relative duality gap of the solves, as `Result` defines it."""
         return self._solves.gap or 0.0
 
     @property
@@ -62,7 +73,23 @@ class Reconstruction:
         return self._solves.converged
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write everything to one file of exactly this name, for `linbreg.load`."""
+        """Write the signal and its figures to one file, which `linbreg.load` reads back.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file gets exactly this name, and replaces any that has it. The usual ending is .npz.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import linbreg
+        >>> linbreg.reconstruct([1, 2, float("nan"), 4, 5]).save("signal.npz")
+        """
         content = {name: getattr(self, name) for name in _SAVED}
         if hasattr(self.x, "compute"):
             content["x"] = self.x.compute()

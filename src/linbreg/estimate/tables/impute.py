@@ -30,28 +30,59 @@ def impute(
     seed: int = 0,
     **options: Unpack[Options],
 ) -> Imputation:
-    """Estimate the gaps of a table from a low-rank fit that is chosen on held-out cells.
+    """Estimate the gaps of a table, a survey or ratings, and say how wrong they may be.
+
+    It learns a few patterns that the rows share, which is called a low-rank fit, and estimates each
+    gap from the known cells of its row. To choose how closely to fit, it hides known cells and
+    sees how well they are predicted. The columns may have different units. Known cells never
+    change.
 
     Parameters
     ----------
-    table : array, DataFrame, DataArray, masked array or SciPy sparse matrix
-        NaN, a null or a masked entry is a gap. A sparse matrix's stored entries, zeros too, are
-        the known ones; repeated ones are averaged. A DataFrame's categories (text, categorical
-        or boolean) help to predict. Its IDs, free text and dates pass through.
-    ordered : bool or None
-        Whether the rows follow each other in time, so that their neighbours help. None decides
-        from a time index or a column of dates. True takes the rows as they stand if there is none.
-    discrete : bool
+    table : array, DataFrame, DataArray, masked array or sparse matrix
+        NaN, a null or a masked entry is a gap. In a SciPy sparse matrix the stored entries are the
+        known ones, even if they are zero, and repeated ones are averaged. In a pandas or polars
+        frame, categories (text, categorical or boolean) help to predict, while IDs, free text and
+        dates pass through.
+    ordered : bool, optional
+        Whether the rows follow each other in time, so that their neighbours help. By default they
+        do if there is a time index or a column of dates. Without one, True takes the rows in the
+        order in which they stand.
+    discrete : bool, default False
         Whether to fill categories too, and to give counts and scales whole values.
-    seed : int
-        Chooses the held-out cells.
+    seed : int, default 0
+        The seed for the random choice of hidden cells.
     **options
-        As for `basis_pursuit`, for each solve along the way; `tol` defaults to 1e-2.
-        `time_limit` is for the whole call, and `warm_start` is an earlier Imputation.
+        `tol`, `max_iter`, `time_limit`, `warm_start`, `callback`, `progress`, `method`, `mu` and
+        `tau` are explained under `linbreg.basis_pursuit`. They apply to each solve, but
+        `time_limit` is for the whole call. Here `tol` defaults to 1e-2, `warm_start` is an earlier
+        `Imputation`, and the method "newton" does not apply.
 
     Returns
     -------
     Imputation
+        Its ``filled`` is the table with its gaps filled, and ``stds`` has the uncertainty of each
+        cell. ``holdout_rmse`` is the error to expect, and ``baseline_rmse`` is that of column
+        means.
+
+    Raises
+    ------
+    ValueError
+        If the table is not two-dimensional, or holds infinity.
+    TypeError
+        If the table is complex, or an option is misspelt.
+
+    Warns
+    -----
+    UserWarning
+        If a row or column has nothing known, or a value looks like a code for a gap, as -999 does.
+    ConvergenceWarning
+        If a limit cuts the fit short. The result then holds the best estimates so far.
+
+    See Also
+    --------
+    complete : The exact completion of a matrix that is free of noise.
+    reconstruct : The gaps of a signal, from the samples around them.
 
     Examples
     --------
@@ -59,7 +90,7 @@ def impute(
     >>> import linbreg
     >>> pets = pd.DataFrame({"kind": ["cat", "dog"] * 10, "kg": [4.1, 30.5, 3.8, 28.9] * 5})
     >>> pets.loc[3, "kind"] = None
-    >>> linbreg.impute(pets, discrete=True).predict(3, "kind")
+    >>> linbreg.impute(pets, discrete=True).filled.loc[3, "kind"]
     'dog'
     """
     earlier = options.pop("warm_start", None)

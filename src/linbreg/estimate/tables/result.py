@@ -23,16 +23,32 @@ _BLOCK = 1 << 18  # cells
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Imputation:
-    """A fitted table.
+    """The table that `impute` filled, and how wrong it is expected to be.
+
+    `filled` is the whole table, and `stds` has the uncertainty of each cell. For a table too large
+    to build, such as ratings, `predict` and `std` give single cells.
 
     Attributes
     ----------
-    holdout_rmse, baseline_rmse
-        The error on known numbers that were hidden from the fit, and the error of column means
-        on the same ones, in the table's units. Trust the estimates as far as the first is below
-        the second. Both are NaN if the table is too small to hide any.
-    status
-        `optimal`, unless a limit or the user cut the fit short.
+    holdout_rmse : float
+        The root-mean-square error on known numbers that were hidden from the fit, in the table's
+        units. It is NaN if the table is too small to hide any. If the columns have different
+        units, read `column_rmse`.
+    baseline_rmse : float
+        The error of column means on the same cells. Trust the estimates as far as `holdout_rmse`
+        is below this.
+    status : Status
+        It is "optimal" unless a limit or the user cut the fit short.
+
+    Examples
+    --------
+    >>> import numpy as np
+    >>> import linbreg
+    >>> table = np.outer(np.arange(1.0, 21), [1, 2, 3])
+    >>> table[9, 1] = np.nan
+    >>> fit = linbreg.impute(table)
+    >>> print(fit.filled[9].round(), fit.holdout_rmse < fit.baseline_rmse)
+    [10. 20. 30.] True
     """
 
     holdout_rmse: float
@@ -53,7 +69,7 @@ class Imputation:
 
     @property
     def rank(self) -> int:
-        """The rank of the fit, beyond its means and effects."""
+        """The number of patterns that the fit uses, beyond the means of its rows and columns."""
         return self._model.rank
 
     @property
@@ -84,17 +100,66 @@ class Imputation:
         return self._form.wrap_stds(self._whole(self._deviations, 0.0))
 
     def predict(self, rows: Any, cols: Any) -> Array:
-        """The cells of `filled` at these rows and columns, which broadcast, without building it.
+        """Look up some cells of `filled`, without building the whole table.
 
-        For a frame they are labels, as for `.loc`. Integers are positions where the labels are
-        not integers, and in a DataArray. With a category among them, the cells are objects.
+        Parameters
+        ----------
+        rows, cols : array-like
+            The row and the column of each cell. They broadcast against each other. For a frame
+            they are labels, as for ``.loc``. Integers are positions where the labels are not
+            integers, and in a DataArray.
+
+        Returns
+        -------
+        array
+            The known value or the estimate of each cell. If one is a category, all are objects.
+
+        Raises
+        ------
+        ValueError
+            If a position is outside the table, or the shapes do not broadcast.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import linbreg
+        >>> table = np.outer(np.arange(1.0, 21), [1, 2, 3])
+        >>> table[9, 1] = np.nan
+        >>> linbreg.impute(table).predict([0, 9], [2, 1]).round()
+        array([ 3., 20.])
         """
         rows, places = self._form.locate(rows, cols)
         cells = self._cells(rows, np.maximum(self._form.cols[places], 0))
         return self._form.present(cells, rows, places)
 
     def std(self, rows: Any, cols: Any) -> Array:
-        """The cells of `stds` at these rows and columns, which are given as for `predict`."""
+        """Look up the standard deviations of some cells, without building `stds`.
+
+        Parameters
+        ----------
+        rows, cols : array-like
+            The row and the column of each cell, as for `predict`.
+
+        Returns
+        -------
+        array
+            The likely size of each cell's error, which is 0 for a known cell. For a category, it
+            is the chance that the guess is wrong.
+
+        Raises
+        ------
+        ValueError
+            If a position is outside the table, or the shapes do not broadcast.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import linbreg
+        >>> table = np.outer(np.arange(1.0, 21), [1, 2, 3])
+        >>> table[9, 1] = np.nan
+        >>> linbreg.impute(table).std([0, 9], [2, 1]) > 0
+        array([False,  True])
+        """
         rows, places = self._form.locate(rows, cols)
         cols = np.maximum(self._form.cols[places], 0)
         stds = self._deviations(rows, cols)
@@ -102,7 +167,23 @@ class Imputation:
         return self._form.present(stds, rows, places, stds=True)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the fit and its table to one file of exactly this name, for `linbreg.load`."""
+        """Write the fit and its table to one file, which `linbreg.load` reads back.
+
+        Parameters
+        ----------
+        path : str or path-like
+            The file gets exactly this name, and replaces any that has it. The usual ending is .npz.
+
+        Raises
+        ------
+        OSError
+            If the file cannot be written.
+
+        Examples
+        --------
+        >>> import linbreg
+        >>> linbreg.impute([[1, 2], [2, 4], [3, float("nan")]]).save("fit.npz")
+        """
         write_archive(Path(path), "imputation", pack_imputation(self))
 
     def _estimates(self, rows: Array, cols: Array) -> Array:
