@@ -63,9 +63,8 @@ def fill(
     known: Array,
     sigma: float | None,
     settings: Settings,
-    trial: Trial | None = None,
 ) -> tuple[Array, list[Result]]:
-    """The signal under a plan, and its certified solves. A trial of it lends its fits as starts."""
+    """The signal under a plan, and its certified solves."""
     guess = smooth.interpolate(values, known, smooth.LINEAR)
 
     def estimate(part: Recipe | int) -> Array | Result:

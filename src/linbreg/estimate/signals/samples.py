@@ -51,14 +51,14 @@ def from_samples(
         rmse = max(solve.residual * float(np.abs(x[k]).max()) for k, solve in solves.items())
         figures = job.ended(figures_of(list(solves.values())))
         return _result(x, rmse, model.chooser.baseline(), "exactly sparse in the DCT", figures)
-    trial = model.choose(sigma, job)
+    model.choose(sigma, job)
     wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
     done: dict[int, Result | None] = {}
 
     def work(k: int) -> None:
         outer, inner, _ = blocks[k]
         filler = Filler(model, blocks[k], sigma)
-        patch, figures = filler(values[outer], known[outer], job, trial)
+        patch, figures = filler(values[outer], known[outer], job)
         x[inner][filler.changed(known[inner])] = patch
         done[k] = figures
         job.show("filling the gaps", len(done) / len(wanted))

@@ -9,7 +9,7 @@ from linbreg.estimate.job import Job
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import CLASSES
 from linbreg.estimate.signals.blocks import Block, about
-from linbreg.estimate.signals.choose import Chooser, Plan, Trial
+from linbreg.estimate.signals.choose import Chooser, Plan
 from linbreg.estimate.signals.filling import components, fill, trials_of
 from linbreg.estimate.signals.frames import Recipe
 from linbreg.estimate.signals.hiding import depth_of
@@ -44,8 +44,8 @@ class Model:
         self.plan = _interpolation(len(standard.unit))
         self.by_channel: Array | None = None
 
-    def choose(self, sigma: float, job: Job) -> Trial | None:
-        """Set the plan. Returns a trial of the whole signal, if there is one, to start from."""
+    def choose(self, sigma: float, job: Job) -> None:
+        """Set the plan."""
         chooser, self.chooser = self.chooser, None  # Its fits are large.
         try:
             self.plan = chooser.plan(given_noise=sigma > 0) if chooser else self.plan
@@ -53,7 +53,6 @@ class Model:
             job.stopped = True
         if chooser and np.isfinite(self.plan.rmse):
             self.by_channel = chooser.by_channel(self.plan)
-        return chooser.trials[0] if chooser and len(self.survey.tallies) == 1 else None
 
     def result(self, x: Unknown, figures: list[Result | None], job: Job) -> Reconstruction:
         """From the figures of each tile that was filled. None stands for one that was cut short."""
@@ -98,9 +97,7 @@ class Filler:
         """The samples of a tile that it estimates."""
         return np.ones_like(known) if self.noise else ~known
 
-    def __call__(
-        self, values: Array, known: Array, job: Job, trial: Trial | None = None
-    ) -> tuple[Array, Result | None]:
+    def __call__(self, values: Array, known: Array, job: Job) -> tuple[Array, Result | None]:
         """The changed samples in order, and their figures. A job that is over only interpolates."""
         signal, seen = self.standard.inward(values, known), known
         if self.backdrop:
@@ -111,7 +108,7 @@ class Filler:
         if not seen[self.within].all() or (self.noise and count):
             plan = self.plan if going else _interpolation(len(signal))
             sigma = self.noise * np.sqrt(count) if self.noise else None
-            signal, solves = fill(plan, signal, seen[outer], sigma, job.settings, trial)
+            signal, solves = fill(plan, signal, seen[outer], sigma, job.settings)
         patch = self.standard.outward(signal[within])[self.changed(known[self.within])]
         return patch.astype(values.dtype), figures_of(solves) if going else None
 

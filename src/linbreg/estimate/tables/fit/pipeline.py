@@ -75,7 +75,7 @@ class Learner:
     def linear(self, cells: Cells, way: Description, start: Model | None = None) -> Model:
         way = way.with_effects(cells)
         model = Model(cells, way, (), np.ones(1), np.ones(cells.known.shape[1]))
-        if not len(way.source):
+        if not cells.known.counts(1)[way.source].any():
             return model
         data = way.block(cells, self._rows(cells))
         least = np.full(data.mask.shape[1], LEAST_NOISE)
@@ -83,7 +83,7 @@ class Learner:
         grower = Grower(Whole(data, way.pooled, least), self.job, self.rng)
         parts = offsets = grower.start()
         try:
-            if start is not None and len(start.parts[1].noise) == len(least):
+            if start is not None and start.parts and len(start.parts[1].noise) == len(least):
                 parts = grower.refitted(parts := start.parts[1])
             else:
                 parts = grower.grown(self._resumed(offsets, way))
