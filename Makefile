@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
 
-.PHONY: bench demo paper test sweep lint clean
+.PHONY: bench demo docs paper test sweep lint clean
 
 demo: $(VENV)/.run
 	$(BIN)/linbreg demo
@@ -17,6 +17,12 @@ test: $(VENV)/.dev
 
 sweep: $(VENV)/.dev
 	$(BIN)/python -m sweep --jobs 2
+
+# From scratch, so that no stale page hides a broken link. Any warning is an error.
+docs: $(VENV)/.docs
+	rm -rf build/site docs/reference
+	$(BIN)/python -m sphinx --quiet --fail-on-warning docs build/site
+	@echo "Open build/site/index.html"
 
 # These two variables would pin OpenBLAS to an old, slow kernel.
 bench: $(VENV)/.bench $(VENV)/.adelie
@@ -44,6 +50,10 @@ $(VENV)/.run: pyproject.toml $(VENV)/.made
 
 $(VENV)/.dev: pyproject.toml $(VENV)/.made
 	$(INSTALL) --editable '.[dev]'
+	@touch $@ $(VENV)/.run
+
+$(VENV)/.docs: pyproject.toml $(VENV)/.made
+	$(INSTALL) --editable '.[docs]'
 	@touch $@ $(VENV)/.run
 
 $(VENV)/.bench: pyproject.toml $(VENV)/.made
