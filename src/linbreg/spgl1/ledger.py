@@ -23,7 +23,7 @@ from linbreg.spgl1.gauge import Gauge
 
 
 class Info(TypedDict):
-    """`docs/spgl1.md` explains each."""
+    """`docs/libraries.md` explains each."""
 
     tau: float
     rnorm: float
