@@ -222,3 +222,22 @@ def test_every_kind_of_data_has_a_picture(shape, look, panels):
     found = linbreg.reconstruct(x, channel_axis=-1 if look.channels else None)
     figure = before_and_after(np.where(x < 0.2, np.nan, x), found, look, "title")
     assert len(figure.axes) == panels
+
+
+def test_grow_widens_a_mask_that_is_too_tight(capsys):
+    photo, known = np.full((24, 24, 3), (200, 40, 40), np.uint8), np.ones((24, 24), bool)
+    photo[:, 11], known[:, 11] = 255, False
+    Image.fromarray(photo).save("in.jpg", quality=95)
+    Image.fromarray(known).save("known.png")
+    assert run("in.jpg --mask known.png -o tight.png") == 0
+    assert "add --grow 1" in capsys.readouterr().err
+    assert run("in.jpg --mask known.png --grow 2 -o wide.png") == 0
+    assert f"Missing: {5 * 24} of" in capsys.readouterr().err
+    tight, wide = (
+        rms(np.array(Image.open(name), float) - (200, 40, 40)) for name in ("tight.png", "wide.png")
+    )
+    assert wide < tight / 2
+    assert run("in.jpg --grow 2 -o out.png") == 2
+    assert "--grow needs --mask" in capsys.readouterr().err
+    assert main(["complete", "in.jpg", "-o", "out.png"]) == 2
+    assert "use linbreg recover" in capsys.readouterr().err

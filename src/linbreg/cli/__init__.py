@@ -59,7 +59,7 @@ def _linbreg(
       A sensor log       linbreg recover log.csv -o whole.csv
       MRI k-space        linbreg recover scan.npy --measured fourier -o scan.png
       A table, a survey  linbreg complete survey.csv --discrete -o filled.csv
-      A list of ratings  linbreg complete in.csv --long --predict ask.csv -o out.csv
+      A list of ratings  linbreg complete r.csv --long --predict q.csv -o p.csv
       A and b of Ax = b  linbreg solve A.csv b.csv --sigma auto -o x.csv
       An MPS model       linbreg lp model.mps -o solution.csv
       No file yet        linbreg demo

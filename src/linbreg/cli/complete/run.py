@@ -36,6 +36,8 @@ def _check_outputs(request: Request, path: Path, saved: bool) -> None:
     # Text may have any suffix, as u.data has, and its copy may have the same.
     own = [path.suffix.lower()] if not saved and is_table(path) and path.suffix else []
     suffixes = dict.fromkeys(files.output_suffixes(media=False) + own)
+    if files.format_of(path) in ("images", "wav") and request.output.suffix.lower() not in suffixes:
+        raise ValueError("complete writes tables. To mend an image or sound, use linbreg recover")
     listing = request.robust.listing if request.robust else None
     request.job.check(request.output, suffixes, inputs, listing, request.errors)
 

@@ -19,6 +19,7 @@ class Command(Panelled):
         MAIN: ("--output", "--mask", "--gap"),
         "What the files hold": (
             "--invert-mask",
+            "--grow",
             "--columns",
             "--time",
             "--measured",
@@ -68,6 +69,15 @@ def recover(
     invert_mask: Annotated[
         bool, Option("--invert-mask", help="The mask is white or 1 where the damage is.")
     ] = False,
+    grow: Annotated[
+        int,
+        Option(
+            metavar="N",
+            min=0,
+            help="Widen the damage that --mask marks by N pixels on every side. Try 1 if a trace "
+            "of a scratch remains.",
+        ),
+    ] = 0,
     gap: Annotated[
         list[str] | None,
         Option(
@@ -142,7 +152,7 @@ def recover(
 
     \b
     Examples:
-      linbreg recover scratched.jpg --mask known.png -o whole.png
+      linbreg recover scratched.jpg --mask known.png --grow 1 -o whole.png
       linbreg recover take.wav --gap 1.20 1.21 --gap 3.5 3.52 -o whole.wav
       linbreg recover shot.sgy -o whole.sgy --plot whole.png
       linbreg recover log.csv --columns volts,amps -o whole.csv
@@ -168,6 +178,7 @@ def recover(
         named_output=output,
         mask=mask,
         invert_mask=invert_mask,
+        grow=grow,
         dropouts=gap or [],
         columns=columns,
         time=time,

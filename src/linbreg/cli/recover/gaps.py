@@ -11,7 +11,7 @@ from linbreg.files.stored import Picture, Stored, as_dense, as_vector
 from linbreg.files.words import shape_in_words
 
 
-def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.ndarray:
+def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool, grow: int) -> np.ndarray:
     """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
     flags = as_dense(mask.values, "the mask")
     if mask.picture:
@@ -28,6 +28,10 @@ def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.
         known = (flags != 0) != invert
     else:
         raise ValueError("the mask must hold only 1 where measured and 0 where not")
+    if grow:
+        from scipy.ndimage import minimum_filter
+
+        known = minimum_filter(known, 2 * min(grow, max(known.shape)) + 1)
     if known.size == math.prod(shape) == max(shape, default=1) and as_vector(known).ndim == 1:
         known = known.reshape(shape)  # A row masks a column.
     try:
@@ -38,7 +42,7 @@ def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool = False) -> np.
 
 
 def with_gaps(
-    data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool = False
+    data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool, grow: int
 ) -> tuple[np.ndarray, Picture | None]:
     """The values with NaN for each gap, and the picture as it will be once they are filled."""
     values, picture = as_dense(data.values, "the data"), data.picture
@@ -51,9 +55,9 @@ def with_gaps(
             channel = len(shape) - 1  # A flag for each trace serves all its samples.
         if channel is not None and mask.values.ndim < len(shape):  # One serves every channel.
             one = shape[:channel] + shape[channel + 1 :]
-            known = np.expand_dims(read_mask(mask, one, invert), channel)
+            known = np.expand_dims(read_mask(mask, one, invert, grow), channel)
         else:
-            known = read_mask(mask, shape, invert)
+            known = read_mask(mask, shape, invert, grow)
     elif not isinstance(data.values, np.ndarray):
         known[...] = False
         known[data.values.tocoo().coords] = True

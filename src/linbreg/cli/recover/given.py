@@ -9,6 +9,7 @@ from linbreg.cli.recover.gaps import missing_in_words, with_gaps
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.files.bart import COILS, Listing
+from linbreg.files.formats import JPEG_SUFFIXES
 from linbreg.files.refusals import require_dense
 from linbreg.files.stored import Header, Picture, Stored
 from linbreg.files.tables.table import Table
@@ -17,6 +18,7 @@ from linbreg.files.words import shape_in_words
 from linbreg.linalg.arrays import Unknown
 
 _MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
+_JPEG_HINT = "JPEG smears damage into the pixels beside it. If a trace remains, add --grow 1"
 _COPIES_IN_BLOCKS = 8  # of the data, when `reconstruct` takes them a block at a time
 # What `reconstruct` needs from Fourier samples: for each of them, and at least for each pixel.
 _BYTES_A_SAMPLE, _BYTES_A_PIXEL = 400, 1400
@@ -58,7 +60,7 @@ def read(request: Request, notes: Notes) -> Given:
     if isinstance(stored.header, Sound) and not fourier:
         stored = dropouts.marked(stored, stored.header.coding.rate, request.dropouts)
     flags = None if request.mask is None else notes.read(request.mask, request.hints)
-    data, picture = with_gaps(stored, flags, fourier, request.invert_mask)
+    data, picture = with_gaps(stored, flags, fourier, request.invert_mask, request.grow)
     if (infinite := np.isinf(data)).any():
         place = stored.first_place(infinite)
         raise ValueError(f"{request.source}: {place} is infinite; NaN marks a gap")
@@ -116,5 +118,7 @@ def _describe_gaps(given: Given, request: Request, notes: Notes) -> None:
     hinted = request.mask is not None and not (request.invert_mask or given.fourier)
     flag = "--gap" if isinstance(header, Sound) else "--mask"
     notes.add(missing_in_words(gaps, what, _MASK_HINT * hinted, flag))
+    if gaps.any() and not request.grow and request.path.suffix.lower() in JPEG_SUFFIXES:
+        notes.add(_JPEG_HINT)
     if isinstance(header, Sound) and (silence := dropouts.silence(given.data, header.coding.rate)):
         notes.add(silence)

@@ -17,6 +17,7 @@ class Request:
     named_output: Path
     mask: str | None
     invert_mask: bool
+    grow: int
     dropouts: list[str]  # the text of each --gap
     columns: str | None
     time: str | None
@@ -52,8 +53,8 @@ class Request:
         masks = [] if self.mask is None else [files.split_spec(self.mask)[0]]
         self.job.check(self.output, files.output_suffixes(), [self.path, *masks])
         fourier = self.measured == "fourier"
-        if self.invert_mask and self.mask is None:
-            raise ValueError("--invert-mask needs --mask")
+        if self.mask is None and (self.invert_mask or self.grow):
+            raise ValueError(f"{'--invert-mask' if self.invert_mask else '--grow'} needs --mask")
         if self.time is not None and (fourier or self.family != "tables"):
             raise ValueError("--time is for samples in text or a workbook")
         if self.columns is not None and self.family != "tables":
