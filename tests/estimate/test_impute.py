@@ -1,5 +1,7 @@
 """How well `impute` estimates, and whether the figures it reports can be trusted."""
 
+import signal
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -147,3 +149,10 @@ def test_a_fit_that_is_cut_short_still_fills_the_table(noisy):
     with pytest.warns(ConvergenceWarning, match="time_limit"):
         assert np.isfinite(impute(table, time_limit=0).filled).all()
     assert np.isfinite(impute(table, callback=lambda _: True).filled).all()
+
+
+def test_ctrl_c_anywhere_gives_the_best_so_far_and_restores_the_handler(noisy):
+    table, truth, _ = noisy
+    fit = impute(table, callback=lambda _: signal.raise_signal(signal.SIGINT))
+    assert fit.status == "stopped" and rmse((fit.filled - truth)[np.isnan(table)]) < 25
+    assert signal.getsignal(signal.SIGINT) is signal.default_int_handler

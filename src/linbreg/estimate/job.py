@@ -1,5 +1,7 @@
 """The options of one call, shared by its many solves: one clock, one way to stop, one bar."""
 
+import signal
+import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, replace
@@ -19,6 +21,24 @@ class Job:
 
     def stop(self) -> None:
         self.stopped = True
+
+    @contextmanager
+    def stopping_on_interrupt(self) -> Iterator[None]:
+        """The first Ctrl-C only stops the job, wherever it falls. A second raises as usual."""
+
+        def first(*_: object) -> None:
+            self.stop()
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+
+        ours = threading.current_thread() is threading.main_thread()
+        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
+            yield
+            return
+        signal.signal(signal.SIGINT, first)
+        try:
+            yield
+        finally:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
 
     def go_on(self) -> bool:
         limit = self.given.time_limit

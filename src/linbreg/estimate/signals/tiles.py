@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.result import Result
+from linbreg.engine.result import Result, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import CLASSES
@@ -109,6 +109,7 @@ class Filler:
             plan = self.plan if going else _interpolation(len(signal))
             sigma = self.noise * np.sqrt(count) if self.noise else None
             signal, solves = fill(plan, signal, seen[outer], sigma, job.settings)
+            job.stopped |= any(solve.status == Status.STOPPED for solve in solves)
         patch = self.standard.outward(signal[within])[self.changed(known[self.within])]
         return patch.astype(values.dtype), figures_of(solves) if going else None
 

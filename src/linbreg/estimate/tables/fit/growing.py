@@ -11,6 +11,7 @@ import scipy.sparse
 
 from linbreg.engine.certificate import Judge
 from linbreg.engine.driver import Aids, drive
+from linbreg.engine.result import Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.tables.fit.factors import Block, Factors
 from linbreg.estimate.tables.fit.learning import Whole
@@ -58,7 +59,10 @@ class Grower:
             if np.abs(rest.values).max() < _EXACT or (rank and not self._has_pattern(rest)):
                 break
             count = min(max(_FIRST_RANK, rank), most - rank)
-            model = self.refitted(model.joined(self._proposed(rest, model, count), _TAKEN), count)
+            new = self._proposed(rest, model, count)
+            if not self.job.go_on():  # Factors that no sweep has refitted would only do harm.
+                break
+            model = self.refitted(model.joined(new, _TAKEN), count)
             if model.rank < rank + 1 + count // 8 or rank + count == most:
                 break
         return self._merged(model)
@@ -67,7 +71,7 @@ class Grower:
         """With gaps in blocks, two factors may each do one's job in part of the rows."""
         while model.rank > 1 and self.job.go_on() and self._affordable(model) >= _MANY_SWEEPS:
             fewer = self.refitted(self.whole.pruned(model, weakest=1))
-            if self.whole.level(fewer) > self.whole.level(model) + _ALIKE:
+            if not self.job.go_on() or self.whole.level(fewer) > self.whole.level(model) + _ALIKE:
                 break
             model = fewer
         return model
@@ -94,7 +98,9 @@ class Grower:
         # Held-out cells judge the fit that grows from it, so its objective need not be proved.
         judge = replace(Judge.of(problem, settings), thorough=False)
         with completion.threads():
-            found = drive(problem, settings, Aids(judge, FactorsFirst)).x.vt[:count].T
+            solve = drive(problem, settings, Aids(judge, FactorsFirst))
+        self.job.stopped |= solve.status == Status.STOPPED
+        found = solve.x.vt[:count].T
         new = self.rng.standard_normal((rest.shape[1], count)) * 0.3 / np.sqrt(count)
         new[:, : found.shape[1]] = found * np.sqrt(len(new) / max(found.shape[1], 1))
         return new

@@ -38,7 +38,7 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
     rng, known = np.random.default_rng(seed), cells.known
     pooled = len(known.values) > 0 and not cells.levels.any() and are_ratings(known)
     plain = describe(cells, pooled)
-    with one_blas_thread:
+    with one_blas_thread, job.stopping_on_interrupt():
         check = Validation(cells, plain, rng, job)
         learner = Learner(rng, job, earlier)
         job.show("finding the rank", 0.1)
@@ -81,18 +81,15 @@ class Learner:
         least = np.full(data.mask.shape[1], LEAST_NOISE)
         least[way.vague(cells)] = _VAGUE
         grower = Grower(Whole(data, way.pooled, least), self.job, self.rng)
-        parts = offsets = grower.start()
-        try:
-            if start is not None and start.parts and len(start.parts[1].noise) == len(least):
-                parts = grower.refitted(parts := start.parts[1])
-            else:
-                parts = grower.grown(self._resumed(offsets, way))
-        except KeyboardInterrupt:
-            self.job.stop()
+        offsets = grower.start()
+        if start is not None and start.parts and len(start.parts[1].noise) == len(least):
+            linear = grower.refitted(start.parts[1])
+        else:
+            linear = grower.grown(self._resumed(offsets, way))
         self.late |= not self.job.go_on()
-        if _is_exact(parts):  # It is then right outside the range that was seen, too.
+        if _is_exact(linear):  # It is then right outside the range that was seen, too.
             way = way.unbounded(np.ones(len(way.mean), bool))
-        return replace(model, description=way, parts=(offsets, parts), weights=np.array([0.0, 1]))
+        return replace(model, description=way, parts=(offsets, linear), weights=np.eye(2)[1])
 
     def _resumed(self, offsets: Factors, way: Description) -> Factors:
         earlier = self.earlier
@@ -110,11 +107,7 @@ class Learner:
         large = linear.moments.size > min(_TEAM_MOMENTS, _TEAM_WORK / len(rows))
         if large or _is_exact(linear) or len(linear.noise) < 2:
             return model
-        try:
-            teams = local_teams(linear, way.block(model.cells, rows), self.rng, self.job.go_on)
-        except KeyboardInterrupt:
-            self.job.stop()
-            return model
+        teams = local_teams(linear, way.block(model.cells, rows), self.rng, self.job.go_on)
         return replace(model, parts=(*model.parts, teams))
 
     def _rows(self, cells: Cells) -> Array:
