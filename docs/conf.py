@@ -14,7 +14,7 @@ extensions = ["myst_parser", "sphinx.ext.autodoc", "sphinx.ext.autosummary", "sp
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3  # The same anchors as a git host makes.
-smartquotes = False  # It would turn the two hyphens of a flag into a dash.
+smartquotes_action = "D"  # Dashes only: a quoted word may be a value to type.
 
 default_role = "py:obj"  # `name` in a docstring is code, and a link if it has a page.
 autodoc_typehints = "none"
@@ -25,7 +25,7 @@ autodoc_default_options = {
 }
 autosummary_filename_map = {"linbreg.Path": "linbreg.Path-class"}  # Some disks ignore case.
 templates_path = exclude_patterns = ["templates"]
-napoleon_google_docstring = napoleon_use_rtype = False
+napoleon_google_docstring = napoleon_use_param = napoleon_use_rtype = False
 napoleon_use_ivar = True
 
 html_theme = "furo"
@@ -59,7 +59,15 @@ def link_names(app, tree):
             node.replace_self(link)
 
 
+def hide_constructors(app, what, name, thing, options, signature, returns):
+    """Results are made by linbreg, and their constructors have private arguments."""
+    if what == "class" and name.count(".") == 1:
+        return "", None
+    return None
+
+
 def setup(app):
     app.add_html_math_renderer("mathml", (write_mathml, None), (write_mathml, None))
     app.connect("source-read", list_pages)
     app.connect("doctree-read", link_names)
+    app.connect("autodoc-process-signature", hide_constructors)

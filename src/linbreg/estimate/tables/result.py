@@ -74,7 +74,7 @@ class Imputation:
 
     @property
     def column_rmse(self) -> Any:
-        """`holdout_rmse` for each column: an array, or for pandas a Series by label.
+        """`holdout_rmse` for each column, as an array, or for pandas as a Series by label.
 
         For a category that is filled, it is the share of wrong guesses. It is NaN for a column
         that passes through.
