@@ -16,13 +16,12 @@ from benchmarks.table import Headline, Table, run_topic
 
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
-ON_THE_PAGE = (
+TOPICS = (
     *("signals", "mri", "long_signals", "tables", "hard_tables", "ratings", "table_files"),
     *("regression", "noisy", "path", "completion_noisy", "priors", "robust", "nmr", "photo"),
     *("dense", "large", "methods", "completion", "completion_als", "completion_scale", "lp"),
     *("memory", "startup", "cluster"),
 )
-TOPICS = (*ON_THE_PAGE, "bases")  # Its table is in docs/choosing-a-basis.md.
 KEPT = Path("linbreg-output", "benchmarks")
 
 
@@ -55,7 +54,7 @@ def main() -> None:
 
     settings = Settings(arguments.accuracy, arguments.draws, arguments.quick)
     print(machine(), end="\n\n")
-    for name in arguments.names or ON_THE_PAGE:
+    for name in arguments.names or TOPICS:
         # A process of its own, so that no topic inherits another's threads or memory.
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             table = pool.submit(run_topic, name, settings).result()
@@ -64,7 +63,7 @@ def main() -> None:
             KEPT.mkdir(parents=True, exist_ok=True)
             (KEPT / f"{name}.json").write_text(json.dumps(asdict(table)))
     if arguments.write:
-        write_page([kept(name) for name in ON_THE_PAGE], machine(), settings.draws)
+        write_page([kept(name) for name in TOPICS], machine(), settings.draws)
 
 
 def kept(name: str) -> Table:

@@ -18,7 +18,7 @@ def describe(plan: Plan, scattered: bool) -> str:
         for part in plan.parts
     ]
     first, *others = (names[i] for i in plan.shares[:6].mean(axis=0).argsort()[::-1])
-    others = [name.removeprefix("sparse in ") for name in others]
+    others = [name.removeprefix("sparse in ").partition(" (")[0] for name in others]
     words = first + (f", mixed with {' and '.join(others)}" if others else "")
     if plan.rmse > 0.98 * plan.baseline:
         words += "; it cannot beat the baseline, plain interpolation"
