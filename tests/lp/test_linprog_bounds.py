@@ -44,3 +44,12 @@ def test_two_arrays_for_two_unknowns_are_sides_with_a_warning():
     assert caught[0].filename == __file__
     plain = linbreg.linprog(**program(2), bounds=scipy.optimize.Bounds(low, high))
     assert plain.x == pytest.approx([1, 2], 1e-3)
+
+
+@pytest.mark.parametrize("loose", [1e9, 1e13, 1e15])
+def test_a_loose_bound_does_not_hide_rows_that_contradict_each_other(loose):
+    rows, bounds = [[1, -1], [3, -3]], [(0, loose), (0, None)]
+    with pytest.warns(linbreg.ConvergenceWarning, match="Infeasible"):
+        linbreg.linprog([-1, -1], A_eq=rows, b_eq=[1, 3.1], bounds=bounds)
+    found = linbreg.linprog([-1, -1], A_eq=rows, b_eq=[1, 3], bounds=bounds)
+    assert found.converged and found.objective == pytest.approx(-2 * loose, rel=1e-4)

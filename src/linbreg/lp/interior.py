@@ -27,6 +27,7 @@ Pair = tuple[Array, Array]
 
 _EXACT, _SURE = 1e-14, 1e-8
 _MOST_ROWS = 50_000  # beyond which a factorisation may not fit in memory
+_FAR = 1e7  # times a smallish right-hand side; the largest may be that of a slack row
 _LINGER = 3  # steps without a better point, once one is good enough
 
 
@@ -82,7 +83,9 @@ def _pairs(matrix: Matrix, judge: LinearJudge) -> Iterator[Pair]:
         if least <= _EXACT or (least <= good and age >= _LINGER):
             break
     # Where x has run out to loose bounds, its rounding could hide a contradiction.
-    doubtful = least > good or scores(*best)[RESIDUAL] > judge.tol
+    reach, sides = np.abs(best[0][: len(cost) - judge.slacks]).max(initial=0), np.abs(b[b != 0])
+    far = len(sides) > 0 and reach > _FAR * np.quantile(sides, 0.25)
+    doubtful = far or least > good or scores(*best)[RESIDUAL] > judge.tol
     if doubtful:
         m, n = matrix.shape
         # The multipliers of the least total violation are a Farkas certificate, if it is not 0.
