@@ -6,5 +6,5 @@ from dataclasses import dataclass
 @dataclass(frozen=True)
 class Settings:
     accuracy: float = 1e-5
-    draws: int = 3
+    draws: int = 2
     quick: bool = False
