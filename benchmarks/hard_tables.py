@@ -51,6 +51,7 @@ def real(table: Table, name: str, truth: np.ndarray, ordered: bool) -> None:
     def error(filled: np.ndarray) -> float:
         return float(np.sqrt(np.nanmean((filled - truth)[np.isnan(seen)] ** 2)))
 
+    linbreg.impute(seen[:100], ordered=ordered)  # The first call may compile kernels.
     seconds, filled = timed(lambda: linbreg.impute(seen, ordered=ordered).filled, repeats=1)
     scores, shares = (seen - centre) / scale, (3e-2, 1e-2, 3e-3, 1e-3)
     runs = (timed(partial(with_soft_impute, share, scores), repeats=1) for share in shares)
@@ -67,6 +68,7 @@ def real(table: Table, name: str, truth: np.ndarray, ordered: bool) -> None:
 def planted(table: Table, n: int) -> None:
     problem = noisy(n, 0.1, seed=0)[0]
     truth = problem.left[:CHECKED_ROWS] @ problem.right.T
+    linbreg.impute(problem.known)  # The first call may compile kernels.
     seconds, fit = timed(partial(linbreg.impute, problem.known), repeats=1)
     left, right = als(problem, POWER_STEPS, MOST_SWEEPS)
     ours = fit.predict(np.arange(CHECKED_ROWS)[:, None], np.arange(n))

@@ -68,6 +68,8 @@ def run(settings: Settings) -> Table:
     ratios = []
     for scan in scans(settings.quick):
         call = partial(linbreg.reconstruct, scan.kspace * scan.given, measured="fourier")
+        if not table.rows:
+            call(channel_axis=0)  # The first call may compile kernels.
         seconds, found = timed(partial(call, channel_axis=0), repeats=2)
         filled = forward(found.x)
         error, rmse = scan.error(filled), np.std((filled - scan.kspace)[scan.scored])

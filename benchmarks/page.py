@@ -15,8 +15,9 @@ def write_page(tables: list[Table], machine: str, draws: int) -> None:
     summary = Table(
         "At a glance",
         "Each figure is the peer's time or error divided by linbreg's. Above 1 linbreg wins, and "
-        "the cases that it loses are in bold. Where no error is given, both solve the same problem "
-        "to the same accuracy. A line for several data sets has their geometric mean.",
+        "the cases that it loses are in bold. Where no error is given, each is timed to an "
+        "accuracy that the section below states. A line for several data sets has their geometric "
+        "mean.",
         [
             {"Work": line.work, "Peer": line.peer}
             | {"Time": ratio(line.time, 2), "Error": ratio(line.error, 3)}

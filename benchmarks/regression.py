@@ -62,8 +62,7 @@ def run(settings: Settings) -> Table:
     for name, X, y in tables():
         if settings.quick and name != "chem_proc_yield":
             continue
-        if not table.rows:
-            BasisPursuit().fit(X, y)  # Loads the compiled loops.
+        BasisPursuit().fit(X, y)  # The first call may compile kernels.
         (ours, theirs), seconds = compare(X, y)
         table.rows.append(
             {
