@@ -54,11 +54,15 @@ class Job:
         self.stopped |= isinstance(answer, bool | np.bool_) and bool(answer)
         return self.stopped
 
+    def status(self, whole: bool) -> Status:
+        """How the job ended. `whole` is False if some of its work was left out."""
+        if self.stopped or not whole:
+            return Status.STOPPED if self.stopped else Status.TIME_LIMIT
+        return Status.ITERATION_LIMIT if self.capped else Status.OPTIMAL
+
     def ended(self, figures: Result, whole: bool = True) -> Result:
-        """The figures of the call. `whole` is False if some of its work was left out."""
-        if figures.converged and (self.stopped or self.capped or not whole):
-            limit = Status.ITERATION_LIMIT if whole else Status.TIME_LIMIT
-            status = Status.STOPPED if self.stopped else limit
+        """The figures of the call, with its status if its solves have none worse."""
+        if figures.converged and (status := self.status(whole)) != Status.OPTIMAL:
             message = "The work was cut short, so the estimate is the best so far."
             figures = replace(figures, status=status, message=message)
         return replace(figures, seconds=self.given.elapsed())

@@ -25,12 +25,13 @@ def are_ratings(known: Entries) -> bool:
     return not len(telling) or bool(np.quantile(telling, 0.9) < 15 * np.quantile(telling, 0.1))
 
 
-def column_means(known: Entries) -> Array:
-    return ratio(np.bincount(known.cols, known.values, known.shape[1]), known.counts(1), np.nan)
+def column_mean(cols: Array, values: Array, width: int) -> Array:
+    """Of the values in each column, or NaN where it has none."""
+    return ratio(np.bincount(cols, values, width), np.bincount(cols, minlength=width), np.nan)
 
 
 def column_moments(known: Entries) -> tuple[Array, Array]:
-    mean = column_means(known)
+    mean = column_mean(known.cols, known.values, known.shape[1])
     squares = np.bincount(known.cols, (known.values - mean[known.cols]) ** 2, known.shape[1])
     spread = np.sqrt(ratio(squares, known.counts(1)))
     return mean, np.where(spread > 1e-13 * np.abs(mean), spread, 0.0)

@@ -29,10 +29,6 @@ def squared_misses(estimates: Array, held: Entries, levels: Array) -> Array:
     return np.where(levels[held.cols] > 0, misses != 0, misses**2)
 
 
-def column_mean(cols: Array, values: Array, width: int) -> Array:
-    return ratio(np.bincount(cols, values, width), np.bincount(cols, minlength=width), np.nan)
-
-
 def surprise(tested: Tested, scale: Array) -> Array:
     """For each column, its squared misses over their variances, in total."""
     width, units = len(scale), scale[tested.cols] ** 2

@@ -60,7 +60,7 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Fit:
         job.show("measuring the error", 0.9)
         model, errors = check.conclude(model, [_mixed(each, weights) for each in models])
     job.show("done", 1.0)
-    return Fit(**vars(errors), model=model, status=_status(job, learner.late))
+    return Fit(**vars(errors), model=model, status=job.status(whole=not learner.late))
 
 
 @dataclass
@@ -140,9 +140,3 @@ def _best_mix(models: list[Model], check: Validation) -> tuple[float, ...]:
             _MIXES[mix] * check.error([_mixed(m, mix) for m in models], models[0].description)
         ),
     )
-
-
-def _status(job: Job, late: bool) -> Status:
-    if job.stopped or late:
-        return Status.STOPPED if job.stopped else Status.TIME_LIMIT
-    return Status.ITERATION_LIMIT if job.capped else Status.OPTIMAL

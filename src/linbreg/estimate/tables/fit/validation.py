@@ -6,10 +6,10 @@ import numpy as np
 
 from linbreg.estimate.job import Job
 from linbreg.estimate.tables.fit import errors
-from linbreg.estimate.tables.fit.baseline import column_means
+from linbreg.estimate.tables.fit.baseline import column_mean
 from linbreg.estimate.tables.fit.cells import Cells
 from linbreg.estimate.tables.fit.description import Description
-from linbreg.estimate.tables.fit.errors import Tested, column_mean, squared_misses
+from linbreg.estimate.tables.fit.errors import Tested, squared_misses
 from linbreg.estimate.tables.fit.hiding import folds
 from linbreg.estimate.tables.fit.model import Model
 from linbreg.estimate.tables.fit.rivals import with_rivals
@@ -40,22 +40,21 @@ class Validation:
         self.trains = [cells.without(flags) for flags in hidden]
         self.held = [cells.known.take(flags) for flags in hidden]
 
-    def _tested(self, models: list[Model], spread: bool = True) -> Tested:
+    def _tested(self, models: list[Model]) -> Tested:
         each = []
         for model, held in zip(models, self.held, strict=True):
-            estimates, variances = model.foresee(held.rows, held.cols, spread)
+            estimates, variances = model.foresee(held.rows, held.cols)
             each.append((held.cols, squared_misses(estimates, held, self.cells.levels), variances))
         return Tested(*map(np.concatenate, zip(*each, strict=True)))
 
-    def error(self, models: list[Model], in_logs: Description | None = None) -> float:
+    def error(self, models: list[Model], in_logs: Description) -> float:
         """In standard units. The columns that `in_logs` has logged count in both their forms."""
         total = 0.0
         for model, held in zip(models, self.held, strict=True):
             estimates = model.predict(held.rows, held.cols)
             squares = squared_misses(estimates, held, self.cells.levels)
             total += np.sum(squares / self.way.scale[held.cols] ** 2)
-            for k in np.flatnonzero(in_logs.logged) if in_logs else ():
-                assert in_logs is not None
+            for k in np.flatnonzero(in_logs.logged):
                 own, low = held.cols == in_logs.source[k], in_logs.low[in_logs.source[k]]
                 ratios = np.maximum(estimates[own], low) / held.values[own]
                 total += 0.1 * np.sum(np.log(ratios) ** 2)
@@ -111,7 +110,8 @@ class Validation:
         """For each column, the mean squared miss of its mean or of its commonest level."""
         each, levels, scale = [], self.cells.levels, self.way.scale
         for train, held in zip(self.trains, self.held, strict=True):
-            means = np.nan_to_num(column_means(train.known), nan=train.known.values.mean())
+            cols, values = train.known.cols, train.known.values
+            means = np.nan_to_num(column_mean(cols, values, len(scale)), nan=values.mean())
             means = np.where(levels > 0, self.way.mean, means)
             each.append(squared_misses(means[held.cols], held, levels))
         cols = np.concatenate([held.cols for held in self.held])
