@@ -64,7 +64,7 @@ if TYPE_CHECKING:
     from linbreg.problems.recover import recover
     from linbreg.problems.robust_pca import robust_pca
 
-__version__ = "0.1.0"
+__version__ = "0.3.0"
 __all__ = [
     "ConvergenceWarning",
     "Imputation",
