@@ -63,7 +63,8 @@ def to_moments(forms: Array) -> tuple[Array, Array]:
     """
     from linbreg.lowrank.moment_kernels import invert
 
-    flat = forms.reshape(-1, forms.shape[-1], copy=False)
+    flat = forms.reshape(-1, forms.shape[-1])
+    assert np.may_share_memory(flat, forms) or not forms.size  # NumPy 2.0 lacks copy=False.
     misfit, volume = np.empty((2, len(flat)))
     invert(flat, isqrt(2 * flat.shape[1]), misfit, volume)
     return misfit.reshape(forms.shape[:-1]), volume.reshape(forms.shape[:-1])
