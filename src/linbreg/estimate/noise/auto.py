@@ -1,32 +1,80 @@
 """`basis_pursuit` and `solve` as users meet them, with `sigma="auto"`."""
 
 from collections.abc import Callable
-from functools import wraps
+from dataclasses import replace
+from functools import partial, wraps
 from typing import ParamSpec
 
 import numpy as np
 
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
-from linbreg.engine.result import Result
+from linbreg.engine.report import announce
+from linbreg.engine.result import ConvergenceWarning, Result, Status
 from linbreg.estimate.noise.clean import exact_fit
-from linbreg.estimate.noise.sweep import ROUGH, Sweep, best_of
+from linbreg.estimate.noise.sweep import ROUGH, Stop, Sweep, best_of
 from linbreg.linalg.arrays import Array
+from linbreg.notices import silenced
 from linbreg.problems import basis_pursuit as stated_pursuit
 from linbreg.problems import solve as stated_solve
+from linbreg.regularizers.analysis import Composite
 
 Arguments = ParamSpec("Arguments")
 
+_UNFINISHED = (Status.TIME_LIMIT, Status.ITERATION_LIMIT, Status.STOPPED)
+_FIGURES = ("x", "y", "q", "objective", "residual", "gap")
+# With these options, a solve scores its warm start and ends after one step.
+_SCORE_ONLY = {"time_limit": 0, "method": "auto", "mu": None, "tau": None, "callback": None}
 
-def choose_sigma(problem: Problem, settings: Settings) -> Array:
-    """For each column of b, the level at which held-out measurements are predicted best."""
-    with np.errstate(all="ignore"):
-        sweep, levels = Sweep(problem, settings, seed=0), []
-        for column in range(len(problem.b)):
-            stops = sweep.stops(column, 0.1 * ROUGH)
-            best = stops[best_of(stops)]
-            levels.append(0.0 if exact_fit(sweep, column, stops) else best.sigma)
-    return np.array(levels)
+
+class _Search:
+    """Chooses the levels, and keeps its best points in case the final solve ends early."""
+
+    def __call__(self, problem: Problem, settings: Settings) -> Array:
+        """For each column of b, the level at which held-out measurements are predicted best."""
+        with np.errstate(all="ignore"):
+            self.sweep = Sweep(problem, settings, seed=0)
+            self.best = [self._best_stop(column) for column in range(len(problem.b))]
+        return np.array([stop.sigma for stop in self.best])
+
+    def _best_stop(self, column: int) -> Stop:
+        stops = self.sweep.stops(column, 0.1 * ROUGH)
+        return exact_fit(self.sweep, column, stops) or stops[best_of(stops)]
+
+    def as_result(self, like: Result) -> Result:
+        """The best points as a warm start."""
+        problem = self.sweep.problem
+        x, y = np.array([stop.x for stop in self.best]), np.array([stop.y for stop in self.best])
+        if isinstance(problem.J, Composite):  # The search keeps no multipliers of Lx.
+            y = np.pad(y, [(0, 0), (0, problem.J.L.shape[0])])
+        return replace(like, **problem.present(x, y)._asdict())
+
+
+def _solve_at_best_level(solve: Callable[..., Result]) -> Result:
+    search = _Search()
+    result = solve(sigma=search)
+    if result.status in _UNFINISHED:
+        found = solve(sigma=result.sigma, warm_start=search.as_result(result), **_SCORE_ONLY)
+        if _error(found) < _error(result):
+            result = replace(
+                result,
+                **{name: getattr(found, name) for name in _FIGURES},
+                seconds=result.seconds + found.seconds,
+                message=f"The final solve ended early ({result.status}), so x is the best point "
+                "of the search for sigma. Raise the limit, or go on with warm_start (--save and "
+                "--resume) at this sigma.",
+            )
+    if search.sweep.cut_short and result.status in (Status.OPTIMAL, Status.TIME_LIMIT):
+        message = (
+            "Reached the time limit while trying noise levels, so sigma and x are the best so "
+            "far. Raise time_limit."
+        )
+        return replace(result, status=Status.TIME_LIMIT, message=message)
+    return result
+
+
+def _error(result: Result) -> float:
+    return max(result.residual, result.gap or 0.0)
 
 
 def _with_auto(stated: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
@@ -35,11 +83,13 @@ def _with_auto(stated: Callable[Arguments, Result]) -> Callable[Arguments, Resul
     @wraps(stated)
     def choosing(*args: Arguments.args, **keywords: Arguments.kwargs) -> Result:
         sigma = keywords.get("sigma")
-        if isinstance(sigma, str):
-            if sigma != "auto":
-                raise ValueError(f"sigma must be 'auto' or a number, not {sigma!r}")
-            keywords["sigma"] = choose_sigma
-        return stated(*args, **keywords)
+        if not isinstance(sigma, str):
+            return stated(*args, **keywords)
+        if sigma != "auto":
+            raise ValueError(f"sigma must be 'auto' or a number, not {sigma!r}")
+        with silenced(ConvergenceWarning):  # Only the outcome of the whole is announced.
+            result = _solve_at_best_level(partial(stated, *args, **keywords))
+        return announce(result)
 
     choosing.__module__ = __name__  # where pickle will look for it
     return choosing
