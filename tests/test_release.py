@@ -1,10 +1,12 @@
-"""Programs written against release 0.1.0 keep working. Names may be added, but none may go.
+"""Programs written against a release keep working. Names may be added, but none may go.
 
+The releases 05fe5c9 and 01f4040 are pinned. Both gave their version as 0.1.0.
 Only public import paths appear here, so that this file passes unchanged whatever moves inside.
 """
 
 import inspect
 import json
+import pickle
 import re
 import subprocess
 import sys
@@ -52,19 +54,58 @@ SIGNATURES = {
     "plots.solution": "result",
     "cli.main": "argv=None",
 }
+# What 01f4040 added. Each of these still takes every call that the table above allows.
+SIGNATURES |= {
+    "impute": "table, *, ordered=None, discrete=False, seed=0, **options",
+    "path": "A, b, *, unbiased=False, seed=0, weights=None, bounds=None, groups=None, **options",
+    "reconstruct": "data, mask=None, *, measured='samples', channel_axis=None, seed=0, "
+    "sigma=None, **options",
+    "robust_pca": "M, *, weight=None, sigma=0.0, **options",
+    "Result": SIGNATURES["Result"] + ", sigma=None, q=None, outliers=None",
+    "Path": "*, sigmas, x, holdout_rmse, best",
+    "Imputation.std": "self, rows, cols",
+    "Reconstruction.save": "self, path",
+    "regularizers.Analysis": "L, J=None",
+    "regularizers.TotalVariation": "shape",
+    **{f"regularizers.{J}.prox": "self, v, step" for J in ("Analysis", "TotalVariation")},
+    "sklearn.BasisPursuit.fit": "self, X, y, sample_weight=None",
+    "sklearn.LowRankImputer": "*, tol=1e-2, random_state=0, discrete=False",
+    "spgl1.norm_l1nn_dual": "x, weights",
+    "spgl1.norm_l1nn_primal": "x, weights",
+    "spgl1.norm_l1nn_project": "x, weights, tau",
+    "spgl1.norm_l12nn_dual": "g, x, weights",
+    "spgl1.norm_l12nn_primal": "g, x, weights",
+    "spgl1.norm_l12nn_project": "g, x, weights, tau",
+    "spgl1.oneprojector": "b, d, tau",
+    "spgl1.spg_lasso": "A, b, tau, **kwargs",
+    "spgl1.lsqr": "m, n, Aprod, b, damp, atol, btol, conlim, itnlim, show",
+    "spgl1.spgl1": "A, b, tau=0, sigma=0, x0=None, fid=None, verbosity=0, iter_lim=None, "
+    "n_prev_vals=3, bp_tol=1e-6, ls_tol=1e-6, opt_tol=1e-4, dec_tol=1e-4, step_min=1e-16, "
+    "step_max=1e5, active_set_niters=np.inf, subspace_min=False, iscomplex=False, "
+    "max_matvec=np.inf, weights=None, project=None, primal_norm=None, dual_norm=None",
+}
+# In the order of their values, from 1 and from 0.
+SPGL1_EXITS = (
+    "ROOT_FOUND BPSOL_FOUND LEAST_SQUARES OPTIMAL ITERATIONS LINE_ERROR SUBOPTIMAL_BP "
+    "MATVEC_LIMIT ACTIVE_SET"
+)
+SPGLINE_EXITS = "CONVERGED_spgline ITERATIONS_spgline NODESCENT_spgline"
 STATUSES = "optimal infeasible unbounded iteration_limit time_limit stopped diverged"
 METHODS = "auto bregman lb alb alb-restart bb lbfgs newton"
 HISTORY = "objective residual gap products seconds"
-RESULT_KEYS = f"status converged message iterations {HISTORY}"
-IMPUTATION_KEYS = "status converged rank holdout_rmse baseline_rmse"
+RESULT_KEYS = f"status converged message iterations sigma {HISTORY}"
+RECONSTRUCTION_KEYS = "status converged gap holdout_rmse baseline_rmse model"
+IMPUTATION_KEYS = "status converged rank holdout_rmse baseline_rmse column_rmse"
 
 SOLVING = "-o --output --tol --max-iter --time-limit --plot --json --save --resume"
 TEXT = "--delimiter --decimal --encoding --header --no-header"
 FLAGS = {
     "": "--version solve recover complete lp demo paper",
-    "solve": f"{SOLVING} {TEXT} --sigma --nonnegative --scheduler",
-    "recover": f"{SOLVING} {TEXT} --mask --measured --basis --bounds --sigma",
-    "complete": f"{SOLVING} {TEXT} --columns --exact --long --predict",
+    "solve": f"{SOLVING} {TEXT} --sigma --nonnegative --scheduler --names",
+    "recover": f"{SOLVING} {TEXT} --mask --measured --basis --bounds --sigma "
+    "--gap --invert-mask --grow --columns --time --channel-axis",
+    "complete": f"{SOLVING} {TEXT} --columns --exact --long --predict "
+    "--discrete --missing --errors --ordered --no-ordered --robust --distrusted --replace",
     "lp": SOLVING,
     "demo": "-o --output",
     "paper": "-o --output --quick",
@@ -81,6 +122,8 @@ CALLS = {
     "complete": ([[1, 2], [2, np.nan]],),
     "impute": (TABLE,),
     "linprog": ([-1, -2], [[1, 1]], [4]),
+    "reconstruct": ([1, 2, np.nan, 4, 5],),
+    "robust_pca": (np.outer([1.0, 2, 3], [1, 2, 3]),),
 }
 
 
@@ -106,7 +149,7 @@ def test_arguments_keep_their_names_places_and_defaults(name):
 
 def test_names_are_exported_and_modules_import():
     exported = {name for name in SIGNATURES if "." not in name}
-    exported |= {"ConvergenceWarning", "Imputation", "Status", "regularizers"}
+    exported |= {"ConvergenceWarning", "Imputation", "Reconstruction", "Status", "regularizers"}
     assert exported <= set(linbreg.__all__) and isinstance(linbreg.__version__, str)
     assert issubclass(linbreg.ConvergenceWarning, UserWarning)
     for module, name in {tuple(name.split(".")[:2]) for name in SIGNATURES if "." in name}:
@@ -114,6 +157,16 @@ def test_names_are_exported_and_modules_import():
             assert name in __import__(f"linbreg.{module}", fromlist=[name]).__all__
     for status in STATUSES.split():
         assert linbreg.Status[status.upper()] == status
+    for first, exits in ((1, SPGL1_EXITS), (0, SPGLINE_EXITS)):
+        for value, name in enumerate(exits.split(), first):
+            assert f"EXIT_{name}" in linbreg.spgl1.__all__
+            assert getattr(linbreg.spgl1, f"EXIT_{name}") == value
+
+
+@pytest.mark.parametrize("name", ["basis_pursuit", "impute", "Result", "LowRank", "Status"])
+def test_names_survive_pickle(name):
+    """A pool of processes sends functions and results this way."""
+    assert pickle.loads(pickle.dumps(getattr(linbreg, name))) is getattr(linbreg, name)
 
 
 @pytest.mark.parametrize("name", CALLS)
@@ -122,6 +175,21 @@ def test_every_function_takes_every_option(name):
     options = {"method": "auto", "mu": None, "tau": None, "tol": 1e-2, "max_iter": 5000}
     options |= {"time_limit": 600, "callback": lambda now: False, "progress": False}
     assert solve(*given, warm_start=solve(*given), **options).converged
+
+
+def test_path_takes_every_option_but_a_warm_start():
+    options = {"method": "auto", "mu": None, "tau": None, "tol": 1e-2, "max_iter": 5000}
+    options |= {"time_limit": 600, "callback": lambda now: False, "progress": False}
+    found = linbreg.path(TABLE[4:], TABLE[4:, 1], **options)
+    assert isinstance(found, linbreg.Path) and isinstance(found.best, int)
+    assert found.x.shape == (3, len(found.sigmas)) == (3, len(found.holdout_rmse))
+
+
+def test_arguments_keep_their_words():
+    assert linbreg.basis_pursuit(TABLE[4:], TABLE[4:, 1], sigma="auto").converged
+    assert linbreg.basis_pursuit(A, np.c_[B, B], groups="rows").converged
+    for basis in ("dct", "tv", "haar", "db4"):
+        assert linbreg.recover(np.arange(16.0), np.arange(16) != 5, basis=basis).converged
 
 
 @pytest.mark.parametrize("method", METHODS.split())
@@ -133,12 +201,13 @@ def test_results_keep_their_fields():
     seen = []
     result = linbreg.basis_pursuit(A, B, callback=seen.append)
     assert isinstance(result, linbreg.Result) and isinstance(result.status, linbreg.Status)
-    assert not lacking(result, f"x y history {RESULT_KEYS}")
+    assert not lacking(result, f"x y q outliers history {RESULT_KEYS}")
     assert type(result.x) is type(result.y) is np.ndarray
     assert not lacking(result.history, HISTORY) and len(result.history) == result.iterations
     assert not lacking(seen[0], f"x y iteration {HISTORY}")
     assert not lacking(linbreg.complete(*CALLS["complete"]).x, "u s vt rank shape")
-    assert not lacking(linbreg.impute(TABLE), f"filled {IMPUTATION_KEYS}")
+    assert not lacking(linbreg.impute(TABLE), f"filled stds {IMPUTATION_KEYS}")
+    assert not lacking(linbreg.reconstruct(*CALLS["reconstruct"]), f"x image {RECONSTRUCTION_KEYS}")
 
 
 def test_estimators_and_spgl1_keep_their_fields():
@@ -185,6 +254,10 @@ def inputs(tmp_path, monkeypatch):
         ("recover signal.npy --mask mask.npy -o x.npy --basis tv --bounds -1 1", 0, "optimal"),
         ("recover signal.npy --mask mask.npy -o x.npy --max-iter 1", 1, "iteration_limit"),
         ("recover signal.npy -o x.npy --measured fourier --save kept.npz", 0, "optimal"),
+        ("recover signal.npy --mask mask.npy -o x.npy --grow 1 --sigma 0.01", 0, "optimal"),
+        ("solve A.npy b.npy -o x.npy --sigma auto", 0, "optimal"),
+        ("complete table.npy -o x.npy --robust", 0, "optimal"),
+        ("complete table.npy -o x.npy --discrete --no-ordered --errors e.npy", 0, "optimal"),
         ("complete table.npy -o x.npy", 0, "optimal"),
         ("complete table.npy -o x.npy --exact", 0, "optimal"),
         ("lp good.mps -o x.csv", 0, "optimal"),
@@ -195,8 +268,12 @@ def inputs(tmp_path, monkeypatch):
 def test_json_keys_and_exit_statuses(inputs, capsys, line, exit_status, status):
     assert linbreg.cli.main([*line.split(), "--json"]) == exit_status
     printed = json.loads(capsys.readouterr().out)
-    imputes = line.startswith("complete") and "--exact" not in line
-    assert set(printed) >= set((IMPUTATION_KEYS if imputes else RESULT_KEYS).split())
+    keys = RESULT_KEYS
+    if line.startswith("complete") and "--exact" not in line:
+        keys = f"{IMPUTATION_KEYS} columns"
+    if line.startswith("recover") and "--basis" not in line:
+        keys = f"{RESULT_KEYS} {RECONSTRUCTION_KEYS}"
+    assert set(printed) >= set(keys.split())
     assert (printed["status"], printed["converged"]) == (status, exit_status == 0)
 
 
@@ -219,4 +296,8 @@ def test_ctrl_c_before_any_answer_exits_with_130(inputs, monkeypatch):
 
 def test_the_package_runs_as_a_module():
     run = subprocess.run([sys.executable, "-m", "linbreg", "--version"], capture_output=True)
-    assert run.returncode == 0 and run.stdout.startswith(b"linbreg ")
+    assert run.returncode == 0 and run.stdout.split() == [b"linbreg", linbreg.__version__.encode()]
+
+
+def test_the_version_is_later_than_that_of_the_pinned_releases():
+    assert tuple(map(int, linbreg.__version__.split(".")[:3])) > (0, 1, 0)
