@@ -2,9 +2,11 @@
 PYTHON ?= python3
 VENV := .venv
 BIN := $(VENV)/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check
+LOWEST := $(VENV)/lowest
+PIP_INSTALL := -m pip install --quiet --disable-pip-version-check
+INSTALL := $(BIN)/python $(PIP_INSTALL)
 
-.PHONY: bench demo docs paper test sweep lint clean
+.PHONY: bench demo docs paper test lowest sweep lint clean
 
 demo: $(VENV)/.run
 	$(BIN)/linbreg demo
@@ -14,6 +16,13 @@ paper: $(VENV)/.run
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest
+
+# The README, on the oldest dependencies that pyproject.toml allows. They need Python 3.11 or 3.12.
+# Two versions of Numba would overwrite each other's cache.
+lowest: export NUMBA_CACHE_DIR := $(abspath $(LOWEST))/numba
+lowest: $(VENV)/.lowest
+	$(LOWEST)/bin/python -m pytest -n0 tests/test_readme.py
+	$(LOWEST)/bin/linbreg demo -o $(LOWEST)/demo
 
 sweep: $(VENV)/.dev
 	$(BIN)/python -m sweep --jobs 2
@@ -59,6 +68,13 @@ $(VENV)/.docs: pyproject.toml $(VENV)/.made
 $(VENV)/.bench: pyproject.toml $(VENV)/.made
 	$(INSTALL) --editable '.[bench]'
 	@touch $@ $(VENV)/.run
+
+$(VENV)/.lowest: pyproject.toml .ci/lowest.py $(VENV)/.made
+	$(PYTHON) -m venv --clear $(LOWEST)
+	$(LOWEST)/bin/python .ci/lowest.py > $(LOWEST)/pins.txt
+	$(LOWEST)/bin/python $(PIP_INSTALL) --only-binary :all: --constraint $(LOWEST)/pins.txt \
+		--editable . pytest pytest-xdist hypothesis
+	@touch $@
 
 # This peer needs NumPy 1. Where it does not install, the benchmarks name it as absent.
 $(VENV)/.adelie: $(VENV)/.made

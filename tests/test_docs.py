@@ -27,7 +27,8 @@ def blocks(page, language):
 
 
 def pages_with(language):
-    pages = [page for page in PAGES if blocks(page, language)]
+    """Of the manual. test_readme.py runs the README."""
+    pages = [page for page in PAGES[1:] if blocks(page, language)]
     return pytest.mark.parametrize("page", pages, ids=lambda page: page.name)
 
 
