@@ -135,7 +135,6 @@ def test_the_note_on_silence_gives_the_flags_that_mend_it(capsys):
 
 
 def test_dead_and_masked_traces_are_filled():
-    pytest.importorskip("segyio")
     whole = np.sin((np.arange(32) + np.arange(24)[:, None]) / 2)
     traces = whole.copy()
     traces[5], traces[14], traces[19] = 0, np.inf, 9

@@ -1,7 +1,6 @@
 """WAV, SEG-Y, SU, BART and JPEG, against files made byte by byte, SciPy and Pillow."""
 
 import struct
-import sys
 from pathlib import Path
 
 import numpy as np
@@ -37,7 +36,6 @@ def write_good(name):
     elif name.endswith(".jpg"):
         Image.fromarray((NOISE + 100).astype(np.uint8)).save(name)
     else:
-        pytest.importorskip("segyio")
         write_traces(name, NOISE)
     return Path(name).read_bytes()
 
@@ -101,7 +99,6 @@ def test_wav_that_was_streamed_or_is_rf64():
     ("suffix", "code"), [*(("sgy", code) for code in (1, 2, 3, 5, 8)), ("su", 5)]
 )
 def test_a_filled_trace_is_live_and_nothing_else_changes(suffix, code, order):
-    pytest.importorskip("segyio")
     traces = NOISE.astype(float)
     traces[3] = 0
     write_traces(f"a.{suffix}", traces, code, order, dead=[7])
@@ -118,14 +115,12 @@ def test_a_filled_trace_is_live_and_nothing_else_changes(suffix, code, order):
 @pytest.mark.parametrize("order", "><")
 @pytest.mark.parametrize("length", [257, 1024])
 def test_su_whose_size_fits_both_byte_orders(order, length):
-    pytest.importorskip("segyio")
     traces = np.random.default_rng(0).normal(size=(16, length))
     write_traces("a.su", traces, order=order)
     assert_allclose(read_array("a.su"), traces, 1e-6)
 
 
 def test_a_survey_is_a_cube_in_any_order_and_with_a_corner_absent():
-    pytest.importorskip("segyio")
     cube, lines = (
         NOISE.reshape(4, 4, 24),
         np.random.default_rng(0).permutation(np.argwhere(np.ones((4, 4)))[1:]),
@@ -198,22 +193,19 @@ def test_memory_is_checked(name, monkeypatch):
     assert "the limit is" in refusal(name)
 
 
-def test_other_refusals(monkeypatch):
+def test_other_refusals():
     write_wav("law.wav", NOISE[0], 8, tag=7)
     Image.new("CMYK", (8, 8)).save("print.jpg")
     write_cfl("film", NOISE.reshape(4, 4, 1, 2, 1, 12))
     write_cfl("huge", NOISE)
     Path("huge.hdr").write_text("# Dimensions\n1000000 1000000 1000000\n")
     Path("alone.cfl").write_bytes(bytes(8))
-    write_traces("a.sgy", NOISE)
-    monkeypatch.setitem(sys.modules, "segyio", None)
     causes = {
         "law.wav": "mu-law",
         "print.jpg": "CMYK",
         "film.cfl": "bart slice 5",
         "huge.cfl": "the limit is",
         "alone.cfl": "alone.hdr, which is missing",
-        "a.sgy": "pip install segyio",
         "a.mp3": "save it as WAV",
     }
     for name, cause in causes.items():
@@ -221,7 +213,6 @@ def test_other_refusals(monkeypatch):
 
 
 def test_real_files_come_back_byte_for_byte(shared_data):
-    pytest.importorskip("segyio")
     shapes = {
         "guitar.wav": (87497,),
         "seismic/f3.sgy": (23, 18, 75),

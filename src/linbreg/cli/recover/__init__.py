@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.missing import Missing
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.panels import MAIN, Panelled
 
@@ -16,7 +17,7 @@ class Command(Panelled):
     """Typer has no flag that takes two values and may be repeated, so --gap gets them as one."""
 
     panels: ClassVar = {
-        MAIN: ("--output", "--mask", "--gap"),
+        MAIN: ("--output", "--mask", "--gap", "--missing"),
         "What the files hold": (
             "--invert-mask",
             "--grow",
@@ -85,6 +86,7 @@ def recover(
             help="Rebuild this stretch of a WAV file, given in seconds. You may repeat the option.",
         ),
     ] = None,
+    missing: Missing = None,
     channel_axis: Annotated[
         int | None,
         Option(
@@ -155,7 +157,7 @@ def recover(
       linbreg recover scratched.jpg --mask known.png --grow 1 -o whole.png
       linbreg recover take.wav --gap 1.20 1.21 --gap 3.5 3.52 -o whole.wav
       linbreg recover shot.sgy -o whole.sgy --plot whole.png
-      linbreg recover log.csv --columns volts,amps -o whole.csv
+      linbreg recover log.csv --columns volts,amps --missing -999 -o whole.csv
       linbreg recover scan.mat:kspace --measured fourier --channel-axis 2 -o image.png
       linbreg recover kspace.npy --measured fourier --basis tv --bounds 0 inf -o image.png
 
@@ -187,7 +189,7 @@ def recover(
         basis=basis,
         bounds=bounds,
         sigma=sigma,
-        hints=Hints(delimiter, decimal, encoding, header),
+        hints=Hints(delimiter, decimal, encoding, header, tuple(missing or ())),
         job=Job(tol, max_iter, time_limit, plot, as_json, save, resume),
     )
     request.check()

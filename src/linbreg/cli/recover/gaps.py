@@ -41,6 +41,21 @@ def read_mask(mask: Stored, shape: tuple[int, ...], invert: bool, grow: int) -> 
         raise ValueError("the mask is {}, but the data are {}".format(*sizes)) from None
 
 
+def _read_trace_mask(mask: Stored, survey: Survey, invert: bool, grow: int) -> np.ndarray:
+    """It follows the grid or the file's traces, and a flag for a trace serves all its samples."""
+    grid, count, length = survey.grid, survey.layout.count, survey.layout.length
+    size = mask.values.shape
+    by_file = size in ((count,), (count, 1), (count, length))
+    traces = (count,) if by_file else grid.shape
+    known = read_mask(mask, traces if size == traces else (*traces, length), invert, grow)
+    known = known.reshape(*traces, -1)
+    if not by_file:
+        return known
+    on_grid = np.zeros((*grid.shape, known.shape[-1]), bool)
+    on_grid[grid.places] = known[grid.traces]
+    return on_grid
+
+
 def with_gaps(
     data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool, grow: int
 ) -> tuple[np.ndarray, Picture | None]:
@@ -49,10 +64,10 @@ def with_gaps(
     colour = bool(picture and picture.colour)
     shape = values.shape[:-1] if colour else values.shape
     known: np.ndarray = np.ones(shape, bool)
-    if mask is not None:
+    if mask is not None and isinstance(data.header, Survey):
+        known = _read_trace_mask(mask, data.header, invert, grow)
+    elif mask is not None:
         channel = picture.axes.find("C") if picture and "C" in picture.axes else data.channel_axis
-        if isinstance(data.header, Survey) and mask.values.shape == shape[:-1]:
-            channel = len(shape) - 1  # A flag for each trace serves all its samples.
         if channel is not None and mask.values.ndim < len(shape):  # One serves every channel.
             one = shape[:channel] + shape[channel + 1 :]
             known = np.expand_dims(read_mask(mask, one, invert, grow), channel)

@@ -7,11 +7,15 @@ import numpy as np
 from linbreg.cli.recover import dropouts, signals
 from linbreg.cli.recover.gaps import missing_in_words, with_gaps
 from linbreg.cli.recover.request import Request
+from linbreg.cli.shared.missing import advising_missing
 from linbreg.cli.shared.notes import Notes
+from linbreg.estimate.tables.sentinels import warn_of_sentinels
 from linbreg.files.bart import COILS, Listing
 from linbreg.files.formats import JPEG_SUFFIXES
 from linbreg.files.refusals import require_dense
+from linbreg.files.seismic import Survey
 from linbreg.files.stored import Header, Picture, Stored
+from linbreg.files.tables.cells import without
 from linbreg.files.tables.table import Table
 from linbreg.files.wav import Sound
 from linbreg.files.words import shape_in_words
@@ -59,8 +63,13 @@ def read(request: Request, notes: Notes) -> Given:
     require_dense(stored.values.shape, size, "recovering an array")
     if isinstance(stored.header, Sound) and not fourier:
         stored = dropouts.marked(stored, stored.header.coding.rate, request.dropouts)
-    flags = None if request.mask is None else notes.read(request.mask, request.hints)
+    if isinstance(stored.header, Survey):
+        for doubt in stored.header.doubts:
+            notes.add(f"linbreg: warning: {doubt}")
+    mask_hints = replace(request.hints, missing=())
+    flags = None if request.mask is None else notes.read(request.mask, mask_hints)
     data, picture = with_gaps(stored, flags, fourier, request.invert_mask, request.grow)
+    data = without(data, request.hints.missing)
     if (infinite := np.isinf(data)).any():
         place = stored.first_place(infinite)
         raise ValueError(f"{request.source}: {place} is infinite; NaN marks a gap")
@@ -79,6 +88,9 @@ def read(request: Request, notes: Notes) -> Given:
     header = None if fourier and request.family != "bart" else picture or stored.header
     given = Given(data, parts.split(data), parts, fourier, axis, header, table)
     _describe_gaps(given, request, notes)
+    # The extremes of a recording are clipped samples, not codes.
+    if data.dtype.kind == "f" and not (fourier or isinstance(header, Sound)):
+        _warn_of_codes(given, notes)
     return given
 
 
@@ -108,6 +120,15 @@ def _channel_axis(asked: int | None, stored: Stored) -> int | None:
     if asked != (len(shape) - 1 if picture.colour else picture.axes.find("C")):
         raise ValueError("the image itself says where its channels are; drop --channel-axis")
     return None
+
+
+def _warn_of_codes(given: Given, notes: Notes) -> None:
+    signal, names = given.signal, given.parts.names
+    known = ~np.isnan(signal)
+    channels = np.arange(signal.shape[-1] if given.parts.several else 1, dtype=np.int32)
+    with advising_missing(notes.add, named=bool(names)):
+        of_each = np.broadcast_to(channels, signal.shape)[known]
+        warn_of_sentinels(signal[known], of_each, np.array(names) if names else None)
 
 
 def _describe_gaps(given: Given, request: Request, notes: Notes) -> None:
