@@ -17,8 +17,8 @@ import numpy as np
 
 from linbreg.files.output import JPEG_SUFFIXES
 from linbreg.files.refusals import reading
-from linbreg.files.stored import Header, Matrix, Source, Stored, as_dense
-from linbreg.files.words import shape_in_words
+from linbreg.files.stored import Header, Matrix, Source, Stored, as_dense, beyond_doubles
+from linbreg.files.words import listed, shape_in_words
 
 if TYPE_CHECKING:
     from linbreg.files.tables.grid import Hints
@@ -98,7 +98,7 @@ def split_spec(spec: str | Path) -> tuple[Path, str]:
     file, _, name = str(spec).rpartition(":")
     if not os.path.exists(spec) and (_format(Path(file)).named or os.path.isfile(file)):
         return Path(file), name
-    stem = not os.path.isfile(spec) and os.path.isfile(f"{spec}.cfl")
+    stem = not os.path.isfile(spec) and any(os.path.isfile(f"{spec}.{x}") for x in ("cfl", "hdr"))
     return main_file(Path(spec), stem), ""
 
 
@@ -169,7 +169,14 @@ def write_array(path: Path, array: Matrix, header: Header | None = None) -> str:
     """Write atomically; like the file of `header`, if given. Returns what had to change."""
     array = as_dense(array, "the answer")
     check_fit(path, array.shape, header, array.itemsize)
-    return _format(path).codec.write(path, array, _own(header, path)) or ""
+    kind = _format(path)
+    changes = [kind.codec.write(path, array, _own(header, path))]
+    floats_only = kind.module in ("matrix_market", "bart")
+    if floats_only and array.dtype.kind in "iu" and beyond_doubles(array):
+        changes.append("with its integers rounded to floats; .npy and .csv keep every digit")
+    if header and (lost := header.lost_in(kind.module)):
+        changes.append(f"without the input's {listed(lost, len(lost))}")
+    return "; ".join(filter(None, changes))
 
 
 def _own(header: Header | None, path: Path) -> Header | None:

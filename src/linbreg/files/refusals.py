@@ -35,6 +35,11 @@ def damaged(cause: object) -> ValueError:
     return ValueError(f"the file is damaged or cut short ({text})")
 
 
+def unsupported(what: object) -> ValueError:
+    """For a file that may well be sound."""
+    return ValueError(f"this kind of file is not supported ({' '.join(str(what).split())[:200]})")
+
+
 @contextmanager
 def decoding() -> Iterator[None]:
     """Around a library's decoder, which may raise anything at all on a damaged file."""
@@ -42,6 +47,8 @@ def decoding() -> Iterator[None]:
         yield
     except MemoryError:
         raise
+    except NotImplementedError as error:
+        raise unsupported(error) from error
     except Exception as error:
         raise damaged(error) from error
 

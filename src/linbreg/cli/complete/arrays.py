@@ -14,14 +14,14 @@ from linbreg.cli.complete.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import note
 from linbreg.files.refusals import require_dense
-from linbreg.files.stored import Matrix
+from linbreg.files.stored import Matrix, Stored, with_every_digit
 from linbreg.files.tables.cells import without
 from linbreg.files.words import shape_in_words
 from linbreg.inputs.entries import read_entries
 
 
 def fill_array(request: Request) -> Fitted:
-    matrix = _read(request)
+    stored, matrix = _read(request)
     rows, columns = ([str(n + 1) for n in range(size)] for size in matrix.shape)
     given = Given(matrix, (rows, columns), bool(request.ordered))
     if request.predict is not None:
@@ -35,17 +35,18 @@ def fill_array(request: Request) -> Fitted:
     estimates = filled[wrong]
     filled[known.rows, known.cols], new[known.rows, known.cols] = known.values, False
     filled[wrong], new[wrong] = estimates, True
-    files.write_array(request.output, filled)
-    note(f"Wrote {request.output}")
+    filled = with_every_digit(filled, stored.values)
+    Notes().wrote(request.output, files.write_array(request.output, filled, stored.header))
     if request.errors is not None:
         files.write_array(request.errors, np.where(new, fitted.plain.stds, 0))
         note(f"Wrote {request.errors}: the standard deviation of each estimate")
     return Fitted(fitted.outcome, fitted.labels, new.sum(axis=0))
 
 
-def _read(request: Request) -> Matrix:
+def _read(request: Request) -> tuple[Stored, Matrix]:
     notes, missing = Notes(), request.hints.missing
-    matrix = notes.read(request.source, request.hints).values
+    stored = notes.read(request.source, request.hints)
+    matrix = stored.with_voids()
     if matrix.ndim != 2:
         raise ValueError(
             f"{request.source} must hold a matrix, but it has {shape_in_words(matrix.shape)} "
@@ -61,4 +62,4 @@ def _read(request: Request) -> Matrix:
         places = entries.row[known], entries.col[known]
         matrix = scipy.sparse.coo_array((values[known], places), matrix.shape)
     notes.release()
-    return matrix
+    return stored, matrix

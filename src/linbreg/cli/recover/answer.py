@@ -10,7 +10,7 @@ from linbreg.cli.recover.given import Given
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.files import bart
-from linbreg.files.stored import Header, Picture, as_vector
+from linbreg.files.stored import Header, Picture, as_vector, beyond_doubles, with_every_digit
 from linbreg.files.tables.rewriting import fillable, write_filled
 from linbreg.files.tables.table import Table
 
@@ -35,6 +35,8 @@ def write(
     if request.sigma == 0 and not given.fourier:  # A solver fits what is known only to within tol.
         known = data if request.bounds is None else data.clip(*request.bounds)
         answer = np.where(np.isnan(data), answer, known)
+        if not table and beyond_doubles(data):  # Only the file still has their last digits.
+            answer = with_every_digit(answer, files.read_array(request.source))
     if table:
         answer[:, given.parts.times] = np.nan
         answer = np.where(np.isnan(answer), table.values, answer)

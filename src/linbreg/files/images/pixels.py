@@ -7,7 +7,6 @@ import numpy as np
 from linbreg.files.stored import Picture, Stored, in_sample_type
 from linbreg.files.words import shape_in_words
 
-ORIENTATION = 274  # its tag in Exif
 _WHOLE = (np.dtype(np.uint8), np.dtype(np.uint16))
 
 
@@ -16,15 +15,18 @@ def full_level(dtype: np.dtype) -> float:
     return np.iinfo(dtype).max if dtype.kind in "iu" else 1.0
 
 
-def from_pixels(pixels: np.ndarray, picture: Picture, name: str, orientation: int = 1) -> Stored:
-    """`pixels` is (height, width, channels): grey or RGB, and then perhaps alpha."""
-    # The eight orientations of Exif and TIFF, so that a mask drawn on the screen fits.
+def upright(pixels: np.ndarray, orientation: int) -> np.ndarray:
+    """By the eight orientations of Exif and TIFF, so that a mask drawn on the screen fits."""
     if orientation in (5, 6, 7, 8):
         pixels = pixels.swapaxes(0, 1)
     if orientation in (2, 3, 6, 7):
         pixels = pixels[:, ::-1]
-    if orientation in (3, 4, 7, 8):
-        pixels = pixels[::-1]
+    return pixels[::-1] if orientation in (3, 4, 7, 8) else pixels
+
+
+def from_pixels(pixels: np.ndarray, picture: Picture, name: str, orientation: int = 1) -> Stored:
+    """`pixels` is (height, width, channels): grey or RGB, and then perhaps alpha."""
+    pixels = upright(pixels, orientation)
     colour, has_alpha = pixels.shape[2] > 2, pixels.shape[2] in (2, 4)
     picture = replace(picture, colour=colour, alpha=pixels[..., -1] if has_alpha else None)
     kind = f"{8 * pixels.itemsize}-bit {'colour' if colour else 'grey'}" + " with alpha" * has_alpha
@@ -44,9 +46,10 @@ def to_pixels(array: np.ndarray, picture: Picture | None, whole: bool) -> tuple[
         array = (array.astype(float) - low) / ((high - low) or 1.0) * 65535
         alpha = None if alpha is None else alpha / full_level(picture.dtype) * 65535
         changes.append(f"{low:.6g} as black and {high:.6g} as white")
+    pixels = in_sample_type(array, dtype)
     if alpha is not None:
-        array = np.dstack([array, alpha])
-    return in_sample_type(array, dtype), ", ".join(changes)
+        pixels = np.dstack([pixels, in_sample_type(alpha, dtype)])
+    return pixels, ", ".join(changes)
 
 
 def require_image(shape: tuple[int, ...], picture: Picture | None, stacks: bool) -> None:

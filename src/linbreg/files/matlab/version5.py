@@ -14,7 +14,7 @@ import scipy.sparse
 
 from linbreg.files.matlab.variables import NUMERIC_CLASSES, Variable, is_within, may_lead_to
 from linbreg.files.refusals import checked_sparse, damaged, decoding, require_dense, require_sparse
-from linbreg.files.stored import Matrix
+from linbreg.files.stored import Matrix, beyond_doubles
 from linbreg.storage.memory import require_room
 
 _COMPRESSED, _SPARSE, _OPAQUE = 15, 5, 17
@@ -95,7 +95,8 @@ def _numbers(value: Matrix, kind: str = "double") -> Matrix:
         return checked_sparse(value)
     require_dense(value.shape, value.itemsize)
     # MATLAB stores doubles that are whole as the narrowest integers that hold them.
-    return value.astype(float) if kind == "double" and value.dtype.kind in "iu" else value
+    narrowed = kind == "double" and value.dtype.kind in "iu" and not beyond_doubles(value)
+    return value.astype(float) if narrowed else value
 
 
 def _inside(value: Matrix, name: str, wanted: str) -> Iterator[Variable]:
