@@ -13,6 +13,7 @@ from linbreg.cli.shared.report import note
 from linbreg.estimate.tables.forms.columns import role_of_words
 from linbreg.estimate.tables.forms.order import is_series
 from linbreg.files.tables import cells
+from linbreg.files.tables.grid import Missing
 from linbreg.files.tables.layout.roles import choose_columns
 from linbreg.files.tables.rewriting import locked_cells
 from linbreg.files.tables.table import Table
@@ -111,7 +112,7 @@ def _categories(table: Table) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
 
 def _level(cell: str, none_is_gap: bool) -> str | None:
     """Spellings that look alike are one level."""
-    answer = type(cell) is str and cell.lower() == "none" and not none_is_gap
+    answer = cell.lower() == "none" and not (none_is_gap or isinstance(cell, Missing))
     return cells.as_seen(cell) if answer or not cells.is_gap(cell) else None
 
 

@@ -11,10 +11,12 @@ from linbreg.cli.complete.fitted import Fitted
 from linbreg.cli.complete.fitting import require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
 from linbreg.cli.complete.request import Request, is_table
-from linbreg.cli.shared.report import note
+from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.refusals import reading
-from linbreg.files.tables.rewriting import fillable, write_beside, write_filled
+from linbreg.files.tables.rewriting import fillable, warn_of_outdated, write_beside, write_filled
 from linbreg.files.tables.table import Table, read_table
+from linbreg.files.tables.workbook.fresh import require_short
+from linbreg.files.tables.workbook.sheet import is_workbook
 from linbreg.files.words import counted, listed
 
 
@@ -26,6 +28,9 @@ def fill_table(request: Request) -> Fitted:
         given = columns.given(np.ones(len(table.values), bool))
         return predict_in_matrix(request, given, table.decimal)
     request.check_fit((len(table.grid.rows), len(table.layout.names)))
+    if is_workbook(request.output) and not is_workbook(table.grid.path):
+        for number, row in enumerate(table.grid.rows, 1):  # now, so that no fit is wasted
+            require_short(row, number)
 
     empty = np.isnan(columns.values)
     gaps = fillable(table, spacing=columns.times is None, columns=columns.places, gaps=empty)
@@ -44,7 +49,8 @@ def fill_table(request: Request) -> Fitted:
     estimates[~new] = np.nan
 
     _tell(request, columns, new & empty, gaps & ~wanted, empty & ~gaps)
-    _write(request, columns, estimates)
+    with plain_warnings():
+        _write(request, columns, estimates)
     if request.errors is not None:
         stds = np.where(empty, np.nan, 0.0)
         stds[new] = fitted.plain.stds[new[used]]
@@ -134,6 +140,9 @@ def _write(request: Request, columns: Columns, estimates: np.ndarray) -> None:
             request.output, table, numbers, request.exact, new, copies if request.discrete else None
         )
     else:
+        changed = zip(table.layout.body, new, strict=True)
+        places = np.array(table.columns)
+        warn_of_outdated(table.grid, {i: places[row] for i, row in changed if row.any()})
         files.write_array(request.output, np.where(new, numbers, table.values))
     note(f"Wrote {request.output}")
 

@@ -15,6 +15,8 @@ _GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _PLAIN = {".": re.compile(r"[0-9eE.+-]*"), ",": re.compile(r"[0-9eE,+-]*")}
 _PROOF = 1000  # cells that fit one decimal mark alone, with none against it
+_SHEET_DIGITS = 15
+_LONG = re.compile(rf"[+-]?\d{{{_SHEET_DIGITS + 1},}}(\.\d*)?", re.A)
 
 
 def _real(mark: str, other: str) -> re.Pattern[str]:
@@ -133,6 +135,14 @@ def is_word(cell: str) -> bool:
 def is_plain(cell: str) -> bool:
     """For a number: whether Python would read it."""
     return bool(_PLAIN["."].fullmatch(cell)) and cell.count(".") < 2
+
+
+def long_digits(cell: str, decimal: str = ".") -> str:
+    """A number's plain spelling, if its whole part has more digits than a spreadsheet keeps."""
+    if len(cell) <= _SHEET_DIGITS:
+        return ""
+    plain = cell.translate(_TO_PYTHON[decimal])
+    return plain if _LONG.fullmatch(plain) else ""
 
 
 def plain_numbers(cells: Sequence[str], decimal: str = ".") -> np.ndarray | None:

@@ -48,6 +48,24 @@ class SheetTruth(str):
     __slots__ = ()
 
 
+class Padded(str):
+    """Text that is read without the spaces at its ends, and is written again with them."""
+
+    whole: str
+
+
+def trimmed(text: str, blanks: str | None = None) -> str:
+    if (core := text.strip(blanks)) == text:
+        return text
+    cell = Padded(core)
+    cell.whole = text
+    return cell
+
+
+def untrimmed(cell: str) -> str:
+    return cell.whole if isinstance(cell, Padded) else cell
+
+
 class Missing(str):
     """A cell that the user has declared a gap. It keeps its text, for where it is not filled."""
 

@@ -7,13 +7,15 @@ from typing import cast
 import numpy as np
 
 from linbreg.files.output import writing
-from linbreg.files.tables.cells import is_plain, number
+from linbreg.files.tables.cells import is_plain, long_digits, number
 from linbreg.files.tables.grid import Changes, Grid, Row, SheetNumber
 from linbreg.files.tables.spelling import briefly, rounded, speller
 from linbreg.files.tables.table import Table
 from linbreg.files.tables.text import TextGrid
 from linbreg.files.tables.workbook.sheet import SheetGrid, is_workbook
 from linbreg.files.tables.writing import text_suffix, write_rows
+from linbreg.files.words import counted
+from linbreg.notices import warn
 
 # For a column of words: the row of the body whose cell each row takes, or -1 to stay as it is.
 Copies = dict[int, np.ndarray]
@@ -83,6 +85,7 @@ def write_filled(
     if in_place:
         write_in_place(path, grid, changes)
         return
+    warn_of_outdated(grid, changes)
     entries, width = set(body), len(table.layout.names)
 
     def lines() -> Iterator[Row]:
@@ -146,6 +149,20 @@ def write_in_place(path: Path, grid: Grid, changes: Changes) -> None:
         write_patched(path, grid, changes)
 
 
+def warn_of_outdated(grid: Grid, changes: Mapping[int, Iterable[int]]) -> None:
+    """For a sheet that goes to another format, where nothing will calculate its formulas again."""
+    if not (isinstance(grid, SheetGrid) and grid.locked and changes):
+        return
+    from linbreg.files.tables.workbook.formulas import outdated
+
+    if stale := outdated(grid, changes).get(grid.part):
+        warn(
+            f"{counted(len(stale), 'formula')} may depend on filled cells, the first in "
+            f"{grid.where(*min(stale))}. The values from before the fill are written. For fresh "
+            "ones, write .xlsx and open it in a spreadsheet program."
+        )
+
+
 def converted(
     cells: list[str], columns: Iterable[int], decimal: str, new: Mapping[int, str | float | complex]
 ) -> Row:
@@ -153,8 +170,10 @@ def converted(
     row: list[str | float | complex] = list(cells)
     for column in columns:
         cell = cells[column]
-        if (value := number(cell, decimal)) is not None and value == value:
-            row[column] = SheetNumber(cell) if is_plain(cell) and float(cell) == value else value
+        if (value := number(cell, decimal)) is None or value != value:
+            continue
+        plain = cell if is_plain(cell) and float(cell) == value else long_digits(cell, decimal)
+        row[column] = SheetNumber(plain) if plain else value
     for column, estimate in new.items():
         row[column] = estimate
     return row

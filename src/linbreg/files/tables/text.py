@@ -13,7 +13,7 @@ from pathlib import Path
 
 from linbreg.files.encodings import Encoding
 from linbreg.files.tables.cells import is_number, is_word, marked
-from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints, Room
+from linbreg.files.tables.grid import BYTES_A_CELL, DELIMITER_NAMES, Grid, Hints, Room, trimmed
 from linbreg.storage.memory import require_room
 
 _LINE = re.compile(r"([^\r\n]*)(?:\r*\n|\r|\Z)")
@@ -152,7 +152,7 @@ def _spans(text: str, start: int, delimiter: str) -> list[tuple[int, int]]:
 def unquoted(raw: str) -> str:
     cell = raw.strip(BLANKS)
     if len(cell) > 1 and cell[0] == cell[-1] == '"':
-        return cell[1:-1].replace('""', '"').strip(BLANKS)
+        return trimmed(cell[1:-1].replace('""', '"'), BLANKS)
     return cell
 
 

@@ -11,7 +11,7 @@ import numpy as np
 from linbreg.files.encodings import Encoding
 from linbreg.files.output import writing
 from linbreg.files.tables.cells import is_word, spell
-from linbreg.files.tables.grid import Row
+from linbreg.files.tables.grid import Row, untrimmed
 from linbreg.files.tables.workbook.fresh import require_sheet, write_workbook
 from linbreg.files.tables.workbook.sheet import is_workbook
 
@@ -49,7 +49,7 @@ def write_rows(
         stream.write(encoding.mark)
         text = codecs.getwriter(encoding.name)(stream)
         csv.writer(text, delimiter=delimiter, lineterminator="\n").writerows(
-            [_as_text(c or empty) if isinstance(c, str) else spell(c, decimal) for c in row]
+            [_as_text(c) or empty if isinstance(c, str) else spell(c, decimal) for c in row]
             for row in rows
         )
 
@@ -57,4 +57,4 @@ def write_rows(
 def _as_text(cell: str) -> str:
     """An apostrophe keeps a spreadsheet from running it. Quotes do not."""
     runs = len(cell) > 1 and cell[0] in "=+-@" and is_word(cell)
-    return f"'{cell}" if runs else cell
+    return "'" * runs + untrimmed(cell)

@@ -12,7 +12,13 @@ from linbreg.files.tables import cells
 from linbreg.files.tables.grid import Changes, Hints, Room, Row
 from linbreg.files.tables.long.head import Head, Long, find_head
 from linbreg.files.tables.long.quick import read_quickly
-from linbreg.files.tables.rewriting import converted, keeps_form, write_in_place, write_like
+from linbreg.files.tables.rewriting import (
+    converted,
+    keeps_form,
+    warn_of_outdated,
+    write_in_place,
+    write_like,
+)
 from linbreg.files.tables.spelling import speller
 from linbreg.files.tables.table import read_grid
 from linbreg.files.tables.text import TextGrid, split_text
@@ -103,6 +109,7 @@ def write_long(
     if in_place:
         write_in_place(path, head.grid, changes)
         return
+    warn_of_outdated(head.grid, changes)
 
     def rows() -> Iterator[Row]:
         yield from head.grid.rows[: head.first]

@@ -15,6 +15,7 @@ from linbreg.files.tables.cells import spell
 from linbreg.files.tables.grid import Changes, SheetNumber, SheetTruth
 from linbreg.files.tables.workbook.formulas import Cells, outdated
 from linbreg.files.tables.workbook.sheet import OUTDATED, SETTINGS, SheetGrid
+from linbreg.files.tables.workbook.strings import encoded
 from linbreg.storage.atomic import replacing
 
 
@@ -24,8 +25,7 @@ def write_patched(path: Path, grid: SheetGrid, changes: Changes) -> None:
     Formulas over those cells lose their stored values. LibreOffice would show them otherwise,
     even in a workbook that asks to be recalculated.
     """
-    changed = [(row, column) for row in changes for column in changes[row]]
-    stale = outdated(grid, changed) if changed and _has_formulas(grid.path) else {}
+    stale = outdated(grid, changes) if changes and _has_formulas(grid.path) else {}
     with (
         zipfile.ZipFile(grid.path) as old,
         replacing(path) as stream,
@@ -119,7 +119,9 @@ def _stored(value: str | float | complex, prefix: str) -> tuple[str, str]:
     elif isinstance(value, SheetNumber):
         kind, text = "", str(value)
     elif isinstance(value, str):
-        return ' t="inlineStr"', f"<{prefix}is><{prefix}t>{escape(value)}</{prefix}t></{prefix}is>"
+        text = escape(encoded(value), {"\r": "&#13;"})
+        run = f'<{prefix}t xml:space="preserve">{text}</{prefix}t>'
+        return ' t="inlineStr"', f"<{prefix}is>{run}</{prefix}is>"
     else:
         kind, text = ' t="str"' * isinstance(value, complex), spell(value)
     return kind, f"<{prefix}v>{text}</{prefix}v>"

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import io
 import re
 import warnings
 import zipfile
@@ -15,6 +16,7 @@ from typing import TYPE_CHECKING
 
 from linbreg.files.tables.cells import is_number
 from linbreg.files.tables.grid import BYTES_A_CELL, Grid, SheetNumber, SheetTruth
+from linbreg.files.tables.workbook.strings import decoded
 from linbreg.files.words import counted, listed
 from linbreg.storage.memory import require_room
 
@@ -29,6 +31,14 @@ SETTINGS = "xl/workbook.xml"
 # Left in a workbook whose formulas lost their values to us. Any program that saves it drops this.
 OUTDATED = "<!-- linbreg filled cells: formulas that use them await recalculation -->"
 _ASKS_TO_CALCULATE = re.compile(r"""fullCalcOnLoad=["'](1|true)|calcOnSave=["'](0|false)""")
+_STRICT = re.compile(rb"""(=\s*["'])http://purl\.oclc\.org/ooxml/(\w+)/""")
+_TRANSITIONAL = rb"\1http://schemas.openxmlformats.org/\2/2006/"
+_COMPOUND_FILE = bytes.fromhex("d0cf11e0a1b11ae1")
+_OTHER_FORMATS = {
+    "mimetype": "an OpenDocument file",
+    "xl/workbook.bin": "a binary workbook (.xlsb)",
+    "word/document.xml": "a Word document",
+}
 
 
 @dataclass
@@ -103,17 +113,37 @@ def opened(path: Path, values: bool) -> Iterator[Workbook]:
     from openpyxl import load_workbook
 
     try:
-        with zipfile.ZipFile(path) as archive:
-            require_room(4 * sum(part.file_size for part in archive.infolist()), "unpacking it")
+        source = _readable(path)
         with warnings.catch_warnings():
             # They tell what openpyxl would drop on saving, and it never saves this book.
             warnings.filterwarnings("ignore", module="openpyxl")
-            with closing(load_workbook(path, read_only=True, data_only=values)) as book:
+            with closing(load_workbook(source, read_only=True, data_only=values)) as book:
                 yield book
     except _DAMAGE as error:
-        raise ValueError(
-            f"it is not an xlsx workbook, or is damaged or has a password ({error})"
-        ) from error
+        raise ValueError(f"it is not an xlsx workbook, or is damaged ({error})") from error
+
+
+def _readable(path: Path) -> Path | io.BytesIO:
+    """The file itself. For strict OOXML, a copy with the namespaces that openpyxl knows."""
+    with path.open("rb") as stream:
+        if stream.read(len(_COMPOUND_FILE)) == _COMPOUND_FILE:
+            raise ValueError(
+                "it has a password or is an old .xls workbook, and these are unsupported. "
+                "Save it as .xlsx with no password"
+            )
+    with zipfile.ZipFile(path) as archive:
+        names = archive.namelist()
+        for name in _OTHER_FORMATS.keys() & names:
+            raise ValueError(
+                f"it is {_OTHER_FORMATS[name]}, which is unsupported. Save it as .xlsx"
+            )
+        require_room(4 * sum(part.file_size for part in archive.infolist()), "unpacking it")
+        if not any(_STRICT.search(archive.read(name)) for name in names if name.endswith(".rels")):
+            return path
+        with zipfile.ZipFile(copy := io.BytesIO(), "w") as new:
+            for name in names:
+                new.writestr(name, _STRICT.sub(_TRANSITIONAL, archive.read(name)))
+        return copy
 
 
 def _merged(path: Path, part: str, height: int, width: int) -> set[tuple[int, int]]:
@@ -163,4 +193,4 @@ def _text(value: object) -> str:
         return SheetNumber(value)
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
-    return "" if value is None else str(value).strip()
+    return "" if value is None else decoded(str(value))
