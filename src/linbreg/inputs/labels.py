@@ -13,7 +13,8 @@ import numpy as np
 
 from linbreg.checks import Data, OperatorLike
 from linbreg.engine.result import Result
-from linbreg.storage.labelled import is_polars, is_xarray, like
+from linbreg.inputs.wide import like_exactly
+from linbreg.storage.labelled import collected, for_numpy, is_polars, is_xarray
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")  # a dataclass with an x
@@ -29,8 +30,10 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
     @wraps(solve)
     def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
         given: dict[str, Any] = dict(zip(names, args, strict=False)) | keywords
+        given = {name: collected(value) for name, value in given.items()}
         A, b, data, mask, earlier = (given.get(name, _ABSENT) for name in _READ)
         plain = {name: value.data for name, value in given.items() if is_xarray(value)}
+        plain |= {name: for_numpy(value) for name, value in given.items() if is_polars(value)}
         if is_xarray(A) and is_xarray(b) and A.ndim == 2:
             b = b.transpose(A.dims[0], ...) if A.dims[0] in b.dims else b
             _require_same_labels(A, b, A.dims[:1], "A and b")
@@ -38,7 +41,7 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
         if is_xarray(data) and is_xarray(mask):
             plain["mask"] = _spread_by_name(mask, data)
         if isinstance(earlier, Result) and (is_xarray(earlier.x) or is_polars(earlier.x)):
-            plain["warm_start"] = replace(earlier, x=np.asarray(earlier.x))
+            plain["warm_start"] = replace(earlier, x=np.asarray(for_numpy(earlier.x)))
 
         call: Callable[..., Any] = solve
         places = dict(enumerate(names))
@@ -46,7 +49,7 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
             *(plain.get(places.get(i, ""), value) for i, value in enumerate(args)),
             **{name: plain.get(name, value) for name, value in keywords.items()},
         )
-        x = _along_columns(result.x, A, b) if data is _ABSENT else like(data, result.x)
+        x = _along_columns(result.x, A, b) if data is _ABSENT else like_exactly(data, result.x)
         return result if x is result.x else replace(result, x=x)
 
     return labelled

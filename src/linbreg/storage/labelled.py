@@ -28,6 +28,41 @@ def is_polars(value: object) -> bool:
     return _is(value, "polars", "DataFrame", "Series")
 
 
+def collected(value: Any) -> Any:
+    """The DataFrame of a polars LazyFrame. Anything else stays as it is."""
+    return value.collect() if _is(value, "polars", "LazyFrame") else value
+
+
+def for_numpy(value: Any) -> Any:
+    """A polars object with doubles for its 128-bit integers, which NumPy lacks."""
+    if _is(value, "polars", "Series"):
+        return value.cast(float) if has_128_bits(value.dtype) else value
+    if is_polars(value) and any(map(has_128_bits, value.dtypes)):
+        return value.with_columns(list(map(for_numpy, value.get_columns())))
+    return value
+
+
+def has_128_bits(dtype: object) -> bool:
+    return str(dtype) in ("Int128", "UInt128")
+
+
+def has_views(dtype: object) -> bool:
+    """Whether this is an Arrow type such as string_view, which pandas can store but not work on."""
+    return "_view" in str(getattr(dtype, "pyarrow_dtype", ""))
+
+
+def without_views(cells: Any) -> Any:
+    """A pandas Series or Index, with objects in place of Arrow's views."""
+    if not has_views(cells.dtype):
+        return cells
+    import pandas as pd
+
+    items = cells.array.__arrow_array__().to_pylist()
+    if isinstance(cells, pd.Index):
+        return pd.Index(items, object, name=cells.name, tupleize_cols=False)
+    return pd.Series(items, cells.index, object, cells.name)
+
+
 def is_xarray(value: object) -> bool:
     return _is(value, "xarray", "DataArray")
 
@@ -40,7 +75,9 @@ def axes_of(table: Any) -> tuple[Any, Any]:
         import pandas as pd
 
         return pd.RangeIndex(len(table)), pd.Index(table.columns)
-    return (table.index, table.columns) if is_pandas(table) else (None, None)
+    if is_pandas(table):
+        return without_views(table.index), without_views(table.columns)
+    return None, None
 
 
 def like(model: Any, values: np.ndarray) -> Any:

@@ -37,8 +37,14 @@ def unpack_arrow(packed: np.ndarray) -> ArrowExtensionArray:
 def arrow_array(items: list[object], kind: str) -> ArrowExtensionArray:
     """From its cells and the printed name of its type, which is what the earliest files hold."""
     pa = _pyarrow()
-    cells = [None if item is pd.NA else item for item in items]
-    return ArrowExtensionArray(pa.array(cells, _parsed(kind, pa)))
+    cells, dtype = [None if item is pd.NA else item for item in items], _parsed(kind, pa)
+    if pa.types.is_dictionary(dtype):  # Arrow cannot build one of views from cells.
+        coded = pa.array(cells, dtype.value_type).dictionary_encode()
+        codes = coded.indices.cast(dtype.index_type)
+        return ArrowExtensionArray(
+            pa.DictionaryArray.from_arrays(codes, coded.dictionary, ordered=dtype.ordered)
+        )
+    return ArrowExtensionArray(pa.array(cells, dtype))
 
 
 def _parsed(text: str, pa: ModuleType) -> DataType:

@@ -12,9 +12,18 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.checks import numeric
+from linbreg.inputs.wide import WideCells, restored, wide_cells
 from linbreg.linalg.arrays import Array
 from linbreg.lowrank.matrix import positions
-from linbreg.storage.labelled import axes_of, is_pandas, is_polars, is_xarray, like
+from linbreg.storage.labelled import (
+    axes_of,
+    collected,
+    for_numpy,
+    is_pandas,
+    is_polars,
+    is_xarray,
+    like,
+)
 
 
 @dataclass(frozen=True)
@@ -27,6 +36,7 @@ class Form:
     roles: tuple[str, ...] = ()
     levels: dict[int, Array] = field(default_factory=dict)  # each category's values, by its place
     discrete: bool = False  # whether categories are filled
+    wide: WideCells | None = None  # of an array. A frame's are in its copy.
 
     @cached_property
     def places(self) -> Array:
@@ -50,6 +60,15 @@ class Form:
         cols[self.places[filled]] = filled
         return cols
 
+    @cached_property
+    def _wide_places(self) -> set[int]:
+        if not self.roles:
+            return set()
+        from linbreg.estimate.tables.forms.columns import holds_numbers, holds_wide_integers
+
+        numbers = np.flatnonzero(holds_numbers(self.frame)).tolist()
+        return {place for place in numbers if holds_wide_integers(self.frame, place)}
+
     @property
     def labels(self) -> tuple[Any, Any]:
         """Those of the fit's rows and columns, or None."""
@@ -59,7 +78,7 @@ class Form:
     def wrap(self, values: Array) -> Any:
         """All the cells of the fit, as the kind of table that was given."""
         if not self.roles:
-            return self._like(values)
+            return self._like(values, self.wide)
         from linbreg.estimate.tables.forms.refill import refill
 
         estimates = {place: values[:, col] for place, col in enumerate(self.cols) if col >= 0}
@@ -89,8 +108,9 @@ class Form:
 
         return pd.Series(figures, self.frame.columns)
 
-    def _like(self, values: Array) -> Any:
-        return np.ma.masked_invalid(values) if self.masked else like(self.frame, values)
+    def _like(self, values: Array, wide: WideCells | None = None) -> Any:
+        values = np.ma.masked_invalid(values) if self.masked else values
+        return like(self.frame, restored(values, wide))
 
     def locate(self, rows: Any, cols: Any) -> tuple[Array, Array]:
         """Rows and places, from labels or positions. Each column is filled, or is an ID."""
@@ -112,16 +132,25 @@ class Form:
 
     def present(self, cells: Array, rows: Array, places: Array, stds: bool = False) -> Array:
         """Cells of the fit, with a category's values for its codes, and an ID's own cells."""
-        special = [p for p in np.unique(places) if self.cols[p] < 0 or p in self.levels]
+        if self.wide and not stds:
+            return restored(cells, self.wide, rows.astype(np.int64) * self.shape[1] + places)[()]
+        wide = set() if stds else self._wide_places
+        special = [
+            p for p in np.unique(places) if self.cols[p] < 0 or p in self.levels or p in wide
+        ]
         if not special:
             return cells[()]
-        from linbreg.estimate.tables.forms.columns import decoded, gaps_of, values_of
+        from linbreg.estimate.tables.forms.columns import decoded, gaps_of, objects_of, values_of
 
         rows, places = np.broadcast_arrays(rows, places)
         for place in special:
             here = places == place
             if self.cols[place] < 0 and stds:
                 found = np.where(gaps_of(self.frame, place)[rows[here]], np.nan, 0)
+            elif place in wide:
+                gaps = gaps_of(self.frame, place)[rows[here]]
+                estimates = cells[here] if self.cols[place] >= 0 else np.nan
+                found = np.where(gaps, estimates, objects_of(self.frame, place)[rows[here]])
             elif self.cols[place] < 0:
                 found = values_of(self.frame, place)[rows[here]]
             else:
@@ -139,14 +168,17 @@ def is_frame(table: Any) -> bool:
 
 def form_of(table: Any, discrete: bool, ordered: bool | None) -> tuple[Any, Form, Array | None]:
     """The matrix that the fit sees, the rest of the table, and its rows' times if it has any."""
+    table = collected(table)
     if is_frame(table):
         return _split_frame(table, discrete, ordered)
-    matrix = table if scipy.sparse.issparse(table) else numeric(table, "table")
+    matrix = table if scipy.sparse.issparse(table) else numeric(for_numpy(table), "table")
+    wide = wide_cells(table, matrix)
     if not (is_xarray(table) and table.ndim == 2):
-        return matrix, Form(matrix.shape, np.ma.isMaskedArray(table), discrete=discrete), None
+        masked = np.ma.isMaskedArray(table)
+        return matrix, Form(matrix.shape, masked, discrete=discrete, wide=wide), None
     from linbreg.estimate.tables.forms.order import find_times
 
-    form = Form(matrix.shape, frame=table.copy(data=matrix.copy()), discrete=discrete)
+    form = Form(matrix.shape, frame=table.copy(data=matrix.copy()), discrete=discrete, wide=wide)
     return matrix, form, find_times(table, [], ordered)[0]
 
 

@@ -9,8 +9,9 @@ from pandas.api.types import infer_dtype
 
 from linbreg.checks import numeric
 from linbreg.inputs.identifiers import is_id, may_name_id, names_id
+from linbreg.inputs.wide import is_wide
 from linbreg.linalg.arrays import Array
-from linbreg.storage.labelled import is_polars
+from linbreg.storage.labelled import has_128_bits, is_polars, without_views
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float")
 _DATES = ("date", "datetime", "datetime64", "period")
@@ -93,11 +94,11 @@ def holds_dates(column: pd.Series | pd.Index) -> bool:
 
 
 def series_of(frame: Any, place: int) -> pd.Series:
-    """A column in pandas' terms, without pyarrow."""
+    """A column in pandas' terms, with no labels and without pyarrow."""
     if not is_polars(frame):
-        return frame.iloc[:, place]
+        return without_views(frame.iloc[:, place].reset_index(drop=True))
     column = frame.to_series(place)
-    if column.dtype.is_nested():
+    if column.dtype.is_nested() or has_128_bits(column.dtype):
         return pd.Series(column.to_list(), dtype=object)
     return pd.Series(column.to_numpy())
 
@@ -115,6 +116,20 @@ def values_of(frame: Any, place: int) -> Array:
     if holds_numbers(frame)[place]:
         return numbers_of(frame, place)
     return series_of(frame, place).to_numpy(object)
+
+
+def holds_wide_integers(frame: Any, place: int) -> bool:
+    """For a column of numbers: whether doubles may not hold them."""
+    column = frame.to_series(place) if is_polars(frame) else frame.iloc[:, place]
+    floats = column.dtype.is_float() if is_polars(frame) else column.dtype.kind == "f"
+    return not floats and is_wide(numbers_of(frame, place))
+
+
+def objects_of(frame: Any, place: int) -> Array:
+    """A copy that has not been through doubles, as integers beside a gap otherwise are."""
+    if is_polars(frame):
+        return np.fromiter(frame.to_series(place).to_list(), object)
+    return np.fromiter(series_of(frame, place), object)
 
 
 def gaps_of(frame: Any, place: int) -> Array:

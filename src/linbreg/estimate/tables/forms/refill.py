@@ -5,24 +5,34 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from linbreg.estimate.tables.forms.columns import decoded, gaps_of
+from linbreg.estimate.tables.forms.columns import decoded, gaps_of, holds_wide_integers, objects_of
+from linbreg.inputs.wide import nearest_integers
 from linbreg.linalg.arrays import Array
-from linbreg.storage.labelled import is_polars
+from linbreg.storage.frames.arrow import arrow_array
+from linbreg.storage.labelled import has_views, is_polars
 
 
 def refill(frame: Any, estimates: dict[int, Array], levels: dict[int, Array], whole: bool) -> Any:
-    """A copy, from the estimates of each place. If `whole`, integers stay so where they can."""
+    """A copy, from the estimates of each place. If `whole`, integers stay so where they can.
+
+    Integers that a double cannot hold always do.
+    """
     changed = {}
     for place, column in estimates.items():
         gaps = gaps_of(frame, place) & ~np.isnan(column)
         if not gaps.any():
             continue
         if is_polars(frame):
-            old, fill_levels, fill_numbers = frame.to_series(place), _polars_levels, _polars_numbers
+            old, fill_cells, fill_numbers = frame.to_series(place), _polars_cells, _polars_numbers
         else:
-            old, fill_levels, fill_numbers = frame.iloc[:, place], _pandas_levels, _pandas_numbers
-        if place in levels:
-            changed[place] = fill_levels(old, gaps, decoded(column[gaps], levels[place]))
+            old, fill_cells, fill_numbers = frame.iloc[:, place], _pandas_cells, _pandas_numbers
+        if place in levels or holds_wide_integers(frame, place):
+            cells = objects_of(frame, place)
+            if place in levels:
+                cells[gaps] = decoded(column[gaps], levels[place])
+            else:
+                cells[gaps] = _wide_estimates(column[gaps], old.dtype)
+            changed[place] = fill_cells(old, gaps, cells)
         else:
             integers = whole and not (column[gaps] % 1).any()
             changed[place] = fill_numbers(old, gaps, column, integers)
@@ -32,6 +42,12 @@ def refill(frame: Any, estimates: dict[int, Array], levels: dict[int, Array], wh
     for place, column in changed.items():
         frame.isetitem(place, column)
     return frame
+
+
+def _wide_estimates(values: Array, kind: object) -> list[Any]:
+    if "int" not in str(kind).lower():  # A column of objects holds anything.
+        return values.tolist()
+    return list(map(int, nearest_integers(values, getattr(kind, "subtype", kind))))
 
 
 def _pandas_numbers(old: Any, gaps: Array, column: Array, integers: bool) -> Any:
@@ -47,13 +63,14 @@ def _pandas_numbers(old: Any, gaps: Array, column: Array, integers: bool) -> Any
     return old.mask(gaps, column.astype(stored if isinstance(stored, np.dtype) else float))
 
 
-def _pandas_levels(old: Any, gaps: Array, values: Array) -> Any:
-    cells, kind = old.to_numpy(object, copy=True), old.dtype
-    cells[gaps] = values
+def _pandas_cells(old: Any, gaps: Array, cells: Array) -> Any:
+    kind = old.dtype
+    if has_views(kind):
+        return pd.Series(arrow_array(cells.tolist(), str(kind.pyarrow_dtype)), old.index)
     # New rows need not have the type of those that were fitted: gaps alone make floats.
     if isinstance(kind, pd.CategoricalDtype):
         kind = old.cat.add_categories(
-            [v for v in pd.unique(values) if v not in kind.categories]
+            [v for v in pd.unique(cells[gaps]) if v not in kind.categories]
         ).dtype
     elif kind.kind == "f":
         kind = None
@@ -73,11 +90,9 @@ def _polars_numbers(old: Any, gaps: Array, column: Array, integers: bool) -> Any
     return old.zip_with(pl.Series(~gaps), new.cast(old.dtype))
 
 
-def _polars_levels(old: Any, gaps: Array, values: Array) -> Any:
+def _polars_cells(old: Any, gaps: Array, cells: Array) -> Any:
     import polars as pl
 
-    cells = np.array(old.to_list(), object)
-    cells[gaps] = values
     return pl.Series(old.name, cells.tolist(), None if gaps.all() else old.dtype)
 
 
