@@ -1,9 +1,10 @@
 """Estimators for scikit-learn: `BasisPursuit` and `LowRankImputer`."""
 
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from typing import Any, Self
+from typing import Any, Self, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -19,18 +20,32 @@ except ImportError as error:
     ) from error
 
 from linbreg.checks import numeric
-from linbreg.engine.result import Result
+from linbreg.engine.result import Result, Status
 from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.forms import is_frame
 from linbreg.estimate.tables.forms.columns import encode, gaps_of, holds_numbers
 from linbreg.estimate.tables.impute import impute
+from linbreg.estimate.tables.result import Imputation
 from linbreg.inputs.entries import read_entries
+from linbreg.interrupts import watching
 from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.floating import usual_errstate
 from linbreg.storage.labelled import is_polars
 
 __all__ = ["BasisPursuit", "LowRankImputer"]
 
+Outcome = TypeVar("Outcome", Result, Imputation)
+
 _FORMATS = ["csr", "csc", "coo"]
+
+
+def _uninterrupted(solve: Callable[..., Outcome], *args: Any, **options: Any) -> Outcome:
+    """Ctrl-C raises. A search over estimators would take a half-made fit for a finished one."""
+    with watching() as interrupt:
+        outcome = solve(*args, **options)
+    if interrupt.seen or outcome.status == Status.STOPPED:
+        raise KeyboardInterrupt
+    return outcome
 
 
 class BasisPursuit(RegressorMixin, BaseEstimator):
@@ -93,6 +108,7 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
         self.tol = tol
         self.max_iter = max_iter
 
+    @usual_errstate
     def fit(self, X: Any, y: Any, sample_weight: Any = None) -> Self:
         """Find the coefficients.
 
@@ -149,8 +165,11 @@ class BasisPursuit(RegressorMixin, BaseEstimator):
     def _solve(self, A: Matrix, b: Array, weights: Array) -> Result:
         bounds = (np.where(weights > 0, 0, -np.inf), None) if self.positive else None
         limits: dict[str, Any] = {"tol": self.tol, "max_iter": self.max_iter}
-        return basis_pursuit(A, b, sigma=self.sigma, weights=weights, bounds=bounds, **limits)
+        return _uninterrupted(
+            basis_pursuit, A, b, sigma=self.sigma, weights=weights, bounds=bounds, **limits
+        )
 
+    @usual_errstate
     def predict(self, X: Any) -> Array:
         """Predict the targets of new samples.
 
@@ -262,6 +281,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
                 return self._read(X, reset=True)
         return validate_data(self, X, skip_check_array=True)
 
+    @usual_errstate
     def fit(self, X: Any, y: Any = None) -> Self:
         """Learn how the columns are related.
 
@@ -293,7 +313,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         seed = self.random_state
         seed = seed if isinstance(seed, int) else check_random_state(seed).randint(2**31 - 1)
         X = self._read_first(X)
-        fit = impute(X, ordered=False, discrete=self.discrete, seed=seed, tol=self.tol)
+        fit = _uninterrupted(
+            impute, X, ordered=False, discrete=self.discrete, seed=seed, tol=self.tol
+        )
         self.rank_ = fit.rank
         self.holdout_rmse_, self.baseline_rmse_ = fit.holdout_rmse, fit.baseline_rmse
         # Only what it knows of the columns: the training rows are not kept.
@@ -301,6 +323,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self._form = replace(fit._form, frame=None)
         return self
 
+    @usual_errstate
     def transform(self, X: Any) -> Any:
         """Fill the gaps of these rows.
 

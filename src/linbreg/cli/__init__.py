@@ -7,13 +7,15 @@ of its folder in its own body, so that ``--help`` is quick.
 import os
 import sys
 from collections.abc import Sequence
+from functools import partial
 from typing import Annotated
 
 import typer
 
 from linbreg.cli import complete, demo, lp, paper, recover, solve
 from linbreg.cli.shared import process
-from linbreg.cli.shared.report import BAD_INPUT, INTERRUPTED, note
+from linbreg.cli.shared.report import BAD_INPUT, INTERRUPTED, NOT_OPTIMAL, OPTIMAL, note
+from linbreg.interrupts import watching
 
 __all__ = ["main"]
 
@@ -88,9 +90,12 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     process.print_in_any_encoding()
     try:
-        if not {"-h", "--help", "--version"}.intersection(arguments):
-            process.reserve_blas()
-        return _app(arguments, prog_name="linbreg", standalone_mode=False) or 0
+        with watching() as interrupt:
+            status = _run(arguments)
+        if interrupt.seen and status == OPTIMAL:
+            note("linbreg: interrupted, so some of the work may have been left out")
+            return NOT_OPTIMAL
+        return status
     except KeyboardInterrupt:
         return INTERRUPTED
     except Exception as error:
@@ -100,6 +105,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None and process.lacks_memory(error):
             os._exit(BAD_INPUT)  # A library that is half loaded may crash in an orderly exit.
     return BAD_INPUT
+
+
+def _run(arguments: list[str]) -> int:
+    command = partial(_app, arguments, prog_name="linbreg", standalone_mode=False)
+    if {"-h", "--help", "--version"}.intersection(arguments):
+        return command() or OPTIMAL
+    process.reserve_blas()
+    from linbreg.linalg.floating import usual_errstate
+
+    return usual_errstate(command)() or OPTIMAL
 
 
 def _cause(error: Exception) -> str | None:

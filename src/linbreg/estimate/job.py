@@ -1,15 +1,14 @@
 """The options of one call, shared by its many solves: one clock, one way to stop, one bar."""
 
-import signal
-import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from linbreg.engine.options import Settings
 from linbreg.engine.result import Iterate, Result, Status
+from linbreg.interrupts import watching
 
 
 @dataclass
@@ -22,23 +21,9 @@ class Job:
     def stop(self) -> None:
         self.stopped = True
 
-    @contextmanager
-    def stopping_on_interrupt(self) -> Iterator[None]:
+    def stopping_on_interrupt(self) -> AbstractContextManager[object]:
         """The first Ctrl-C only stops the job, wherever it falls. A second raises as usual."""
-
-        def first(*_: object) -> None:
-            self.stop()
-            signal.signal(signal.SIGINT, signal.default_int_handler)
-
-        ours = threading.current_thread() is threading.main_thread()
-        if not ours or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-            yield
-            return
-        signal.signal(signal.SIGINT, first)
-        try:
-            yield
-        finally:
-            signal.signal(signal.SIGINT, signal.default_int_handler)
+        return watching(self.stop)
 
     def go_on(self) -> bool:
         limit = self.given.time_limit

@@ -3,6 +3,7 @@
 The compiled readers of MATLAB files and images trust the sizes and type codes that they find.
 """
 
+import ctypes
 import faulthandler
 import multiprocessing
 import os
@@ -10,11 +11,17 @@ import signal
 import sys
 from collections.abc import Callable
 from multiprocessing.connection import Connection
+from multiprocessing.process import BaseProcess
 from pathlib import Path
+from threading import Lock
 
 from linbreg.files.refusals import damaged
 from linbreg.files.stored import Stored
+from linbreg.interrupts import cleaning_up
 from linbreg.storage.memory import memory_limit
+
+_PR_SET_PDEATHSIG = 1
+_starting = Lock()
 
 
 def isolated(read: Callable[..., Stored], *arguments: object) -> Stored:
@@ -24,25 +31,39 @@ def isolated(read: Callable[..., Stored], *arguments: object) -> Stored:
     context = multiprocessing.get_context("fork") if linux else multiprocessing.get_context("spawn")
     receiver, sender = context.Pipe(duplex=False)
     child = context.Process(target=_serve, args=(sender, memory_limit(), read, arguments))
-    child.start()
+    _start(child)
     sender.close()
-    try:
-        answer = receiver.recv()
-    except (EOFError, OSError):
-        answer = "the file is damaged (its reader crashed)"
-    finally:
+
+    def end_child() -> None:
         child.kill()
         child.join()
-        receiver.close()
+
+    with receiver, cleaning_up(end_child):
+        try:
+            answer = receiver.recv()
+        except (EOFError, OSError):
+            answer = "the file is damaged (its reader crashed)"
     if isinstance(answer, str):
         raise ValueError(answer)
     return answer
+
+
+def _start(child: BaseProcess) -> None:
+    """A daemon, such as a pool's worker, is denied children lest they outlive it. Ours do not."""
+    parent = multiprocessing.current_process()
+    with _starting:
+        daemon, parent.daemon = parent.daemon, False
+        try:
+            child.start()
+        finally:
+            parent.daemon = daemon
 
 
 def _serve(sender: Connection, limit: int, read: Callable[..., Stored], arguments: tuple) -> None:
     signal.signal(signal.SIGINT, signal.SIG_IGN)  # The parent answers Ctrl-C.
     faulthandler.disable()
     os.dup2(os.open(os.devnull, os.O_WRONLY), 2)  # C libraries complain there.
+    _end_with_parent()
     _confine(limit)
     try:
         sender.send(read(*arguments))
@@ -52,6 +73,15 @@ def _serve(sender: Connection, limit: int, read: Callable[..., Stored], argument
         sender.send(str(error))
     except Exception as error:
         sender.send(str(damaged(error)))
+
+
+def _end_with_parent() -> None:
+    """Linux sees to it even if the parent is killed outright."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, ctypes.c_ulong(signal.SIGKILL))
+        parent = multiprocessing.parent_process()
+        if parent and parent.pid != os.getppid():  # It has gone already.
+            os._exit(1)
 
 
 def _confine(limit: int) -> None:

@@ -84,28 +84,41 @@ class _OneBlasThread:
     """Idle BLAS threads spin, and take the cores from ours. This parks them for a while.
 
     Callers on several threads share one limit, so that the last to leave restores the setting.
+    From version 3.8, threadpoolctl lets the thread that sets a limit control OpenBLAS, and ignores
+    all others. So control is given up after each change, and taken back to restore the setting.
     """
 
     def __init__(self) -> None:
         self._lock, self._users = Lock(), 0
-        self._controller: Any = None
-        self._limit: Any = None
+        self._blas: Any = None
+        self._lowered: dict[Any, int] = {}  # the threads that each library had
 
     def __enter__(self) -> None:
         with self._lock:
-            if self._controller is None:
+            if self._blas is None:
                 from threadpoolctl import ThreadpoolController
 
-                self._controller = ThreadpoolController()
+                self._blas = ThreadpoolController().select(user_api="blas")
             if not self._users:
-                self._limit = self._controller.limit(limits=1, user_api="blas")
+                before = {library: library.num_threads for library in self._blas.lib_controllers}
+                self._set(dict.fromkeys(before, 1))
+                self._lowered = {each: n for each, n in before.items() if each.num_threads != n}
             self._users += 1
 
     def __exit__(self, *_: object) -> None:
         with self._lock:
             self._users -= 1
             if not self._users:
-                self._limit.restore_original_limits()
+                for library in self._lowered:
+                    if hasattr(library, "clear_controlling_thread"):
+                        library.clear_controlling_thread(force=True)
+                self._set(self._lowered)
+
+    def _set(self, threads: dict[Any, int]) -> None:
+        for library, count in threads.items():
+            library.set_num_threads(count)
+        with self._blas.limit():  # Its end gives up control, unless the caller has a limit open.
+            pass
 
 
 one_blas_thread = _OneBlasThread()

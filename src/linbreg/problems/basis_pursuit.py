@@ -7,10 +7,12 @@ from linbreg.engine.options import Options, read_options
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.labels import keeps_labels
+from linbreg.linalg.floating import usual_errstate
 from linbreg.problems.solve import solve_equations
 from linbreg.regularizers import L1, Group
 
 
+@usual_errstate
 @keeps_labels
 def basis_pursuit(
     A: OperatorLike,

@@ -12,11 +12,13 @@ from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
 from linbreg.inputs.vectors import read_sigma
+from linbreg.linalg.floating import usual_errstate
 from linbreg.problems.noisy_matrix import FactorsFirst
 from linbreg.problems.sampled_matrix import Completion
 from linbreg.storage.labelled import axes_of
 
 
+@usual_errstate
 def complete(M: Data, *, sigma: float = 0.0, **options: Unpack[Options]) -> Result:
     """Fill the missing entries of a matrix of low rank.
 

@@ -16,6 +16,7 @@ from linbreg.inputs.signals import read_known
 from linbreg.inputs.vectors import as_kind, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import beyond, length
+from linbreg.linalg.floating import usual_errstate
 from linbreg.operators.bases import Basis, basis_named
 from linbreg.operators.measurement import Coefficients, Measurement
 from linbreg.problems.dispatch import run
@@ -26,6 +27,7 @@ from linbreg.regularizers.group import LayeredNorm
 from linbreg.regularizers.l1 import PlainL1
 
 
+@usual_errstate
 @keeps_labels
 def recover(
     data: Data,

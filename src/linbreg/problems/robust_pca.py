@@ -13,6 +13,7 @@ from linbreg.engine.result import Result
 from linbreg.inputs.entries import read_entries, warn_of_empty
 from linbreg.inputs.vectors import as_kind, read_sigma
 from linbreg.linalg.arrays import Array, single
+from linbreg.linalg.floating import usual_errstate
 from linbreg.problems.complete import without_repeats
 from linbreg.problems.sampled_matrix import Completion
 from linbreg.regularizers.factored_nuclear import FactoredNuclear
@@ -21,6 +22,7 @@ from linbreg.robust.solve import solve_robust
 from linbreg.storage.labelled import axes_of
 
 
+@usual_errstate
 def robust_pca(
     M: Any, *, weight: float | None = None, sigma: float = 0.0, **options: Unpack[Options]
 ) -> Result:

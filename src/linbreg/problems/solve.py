@@ -13,11 +13,13 @@ from linbreg.engine.result import Result
 from linbreg.inputs.equations import assemble
 from linbreg.inputs.labels import keeps_labels
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 from linbreg.operators.blocked import compute, is_dask
 from linbreg.problems.dask_columns import has_chunks_of_columns, solve_chunks
 from linbreg.problems.dispatch import run
 
 
+@usual_errstate
 @keeps_labels
 def solve(
     J: Prior,

@@ -17,6 +17,7 @@ from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_ou
 from linbreg.files.tables.writing import write_rows
 from linbreg.files.words import counted
 from linbreg.inputs.entries import Entries, read_entries
+from linbreg.interrupts import watching
 from linbreg.notices import silenced
 
 _NAMED = 10  # cells on standard error
@@ -66,9 +67,11 @@ def _screen(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.
     limit, started, matrix = request.job.time_limit, time.perf_counter(), given.matrix
 
     def time_left(share: float = 0.5) -> float | None:
+        interrupt.check()  # Half a screening is no answer, so Ctrl-C ends it before its next fit.
         return None if limit is None else max(share * limit - time.perf_counter() + started, 0.0)
 
-    with silenced(Warning):  # The fit that follows gives those that concern the user.
+    # The fit that follows gives the warnings that concern the user.
+    with silenced(Warning), watching() as interrupt:
         flags = gross_errors(known, time_left)
     if flags.any() and known.sparse:
         matrix = matrix_of(known.take(~flags))

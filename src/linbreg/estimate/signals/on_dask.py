@@ -94,7 +94,7 @@ def _in_one_task(in_memory: InMemory, data: Data, mask: Data, job: Job) -> Recon
     task = delayed(Task(partial(_whole, in_memory), job.given))(data, mask)
     (kept,), ((found, dtype),) = run_all([task], job, "solving")
     x = da.from_delayed(delayed(attrgetter("kept"))(kept), data.shape, dtype)
-    return replace(found, x=x, _solves=job.ended(found._solves))
+    return replace(found, x=x, _solves=job.ended(found._solves), _held=[kept])
 
 
 def _whole(in_memory: InMemory, data: Array, mask: Data, job: Job) -> tuple[Array, Any]:
@@ -137,7 +137,7 @@ def _in_tiles(
     for index, tile in zip(np.ndindex(grid.shape), tiles, strict=True):
         shape = (len(signal), *(sides[i] for sides, i in zip(tiling.sides, index, strict=True)))
         grid[index] = da.from_delayed(tile, shape, meta=signal._meta)
-    return model.result(da.block(grid.tolist()), figures, job)
+    return replace(model.result(da.block(grid.tolist()), figures, job), _held=patches)
 
 
 def _tally(cell: tuple[int, ...], tile: Array) -> Tally:

@@ -17,9 +17,11 @@ from linbreg.estimate.signals.samples import from_samples
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels
 from linbreg.inputs.vectors import read_sigma
+from linbreg.linalg.floating import usual_errstate
 from linbreg.operators.blocked import is_dask
 
 
+@usual_errstate
 @keeps_labels
 def reconstruct(
     data: Data,

@@ -1,6 +1,7 @@
 """What `reconstruct` returns."""
 
 import os
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -56,6 +57,7 @@ class Reconstruction:
     model: str
     _solves: Result  # their figures as one, with no x or y
     _by_channel: Array | None = None  # holdout_rmse and baseline_rmse, in a row for each
+    _held: Sequence[Any] = ()  # what Dask keeps for a lazy x: futures, if there is a cluster
 
     @property
     def status(self) -> Status:
@@ -84,6 +86,8 @@ class Reconstruction:
         ------
         OSError
             If the file cannot be written.
+        ValueError
+            If x is a Dask array, and the client that held it has closed.
 
         Examples
         --------
@@ -92,6 +96,11 @@ class Reconstruction:
         """
         content = {name: getattr(self, name) for name in _SAVED}
         if hasattr(self.x, "compute"):
+            if any(getattr(each, "status", None) == "cancelled" for each in self._held):
+                raise ValueError(
+                    f"cannot save {path}: the estimates were on the workers of a Dask client that "
+                    "has closed or restarted. Call save, or x.compute(), while the client is open"
+                )
             content["x"] = self.x.compute()
         write_archive(Path(path), "reconstruction", content | {"solves": pack_result(self._solves)})
 

@@ -17,11 +17,13 @@ from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.steps import Steps, find_steps
 from linbreg.estimate.tables.suspects import warn_of_suspects
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
+from linbreg.linalg.floating import usual_errstate
 from linbreg.notices import warn
 
 _MEANS = "the fitted means stand in"
 
 
+@usual_errstate
 def impute(
     table: Any,
     *,
