@@ -199,3 +199,18 @@ def test_the_callers_errstate_changes_nothing(call, table):
         found = call(table)
         assert set(np.geterr().values()) == {"raise"}
     np.testing.assert_allclose(found, expected, atol=1e-6)
+
+
+@on_linux
+def test_a_volume_that_would_outgrow_the_address_space_is_refused(tmp_path):
+    rng = np.random.default_rng(0)
+    shape = (52, 52, 52)
+    np.save(tmp_path / "in.npy", np.where(rng.random(shape) < 0.3, np.nan, rng.normal(size=shape)))
+    program = """
+import resource
+resource.setrlimit(resource.RLIMIT_AS, (800_000 << 10,) * 2)
+from linbreg.cli import main
+exit(main(["recover", "in.npy", "-o", "out.npy"]))
+"""
+    done = python(program, tmp_path)
+    assert done.returncode == 2 and "choosing a model would take" in done.stderr

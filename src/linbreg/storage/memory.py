@@ -1,6 +1,10 @@
 """Refuse input that would not fit in memory, before allocating for it."""
 
+import mmap
 import os
+import sys
+from collections.abc import Sequence
+from importlib import import_module
 from pathlib import Path
 
 # A solve needs room beside its input, so one input may take this share of the memory.
@@ -42,6 +46,40 @@ def require_room(size: float, what: str) -> None:
             f"{what} would take {_readable(size)} of memory, and the limit is {_readable(limit)} "
             "(half of the memory here, or LINBREG_MEMORY_LIMIT)"
         )
+
+
+def require_address_space(size: int, what: str, libraries: Sequence[str]) -> None:
+    """Under ``ulimit -v``, raise ValueError unless `size` bytes are left once these are loaded.
+
+    Libraries take hundreds of MiB of address space, so a share of the limit is no guide.
+    """
+    if not (limit := address_limit()):
+        return
+    for name in libraries:
+        import_module(name)
+    if not has_room(size):
+        raise ValueError(
+            f"{what} would take {size >> 20} MiB of memory, more than the libraries leave of the "
+            f"limit of {limit >> 20} MiB (see ulimit)"
+        )
+
+
+def address_limit() -> int:
+    """In bytes, or 0 for none."""
+    if sys.platform == "win32":
+        return 0
+    import resource
+
+    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
+    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=0)
+
+
+def has_room(size: int) -> bool:
+    try:
+        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()
+    except OSError:
+        return False
+    return True
 
 
 def _readable(size: float) -> str:

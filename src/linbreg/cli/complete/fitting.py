@@ -12,13 +12,12 @@ import linbreg
 from linbreg import Imputation
 from linbreg.cli.complete.fitted import Fitted
 from linbreg.cli.complete.request import Labels, Request
-from linbreg.cli.shared.process import require_address_space
 from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.words import counted
 from linbreg.inputs.entries import read_entries
 from linbreg.notices import redirected, silenced
-from linbreg.storage.memory import require_room
+from linbreg.storage.memory import require_address_space, require_room
 
 _BYTES_A_CELL = 150  # for the fit, at most; of a sparse matrix, only the known cells count
 _MANY_CELLS, _KERNELS = 50_000, 100 << 20  # Such a fit also takes this for its compiled code.

@@ -3,12 +3,11 @@
 import codecs
 import errno
 import io
-import mmap
 import os
 import sys
 import unicodedata
-from collections.abc import Sequence
-from importlib import import_module
+
+from linbreg.storage.memory import address_limit, has_room
 
 _PLAIN = {"‖": "||", "×": "x", "−": "-", "≤": "<=", "≥": ">=", "σ": "sigma", "μ": "mu", "·": "*"}
 _MIB = 1 << 20
@@ -40,7 +39,7 @@ def reserve_blas() -> None:
     When OpenBLAS cannot allocate, it hangs or ends the process with status 1, which would promise
     a written answer. It keeps its buffers, so after this it is NumPy that runs out, and says so.
     """
-    if not (limit := _address_limit()):
+    if not (limit := address_limit()):
         return
     import ctypes
 
@@ -66,54 +65,20 @@ def reserve_blas() -> None:
     dgemm(1.0, square, square)
 
 
-def require_address_space(size: int, what: str, libraries: Sequence[str]) -> None:
-    """Under such a limit, raise ValueError unless `size` bytes are left once these are loaded.
-
-    Libraries take hundreds of MiB of address space, so a share of the limit is no guide.
-    """
-    if not (limit := _address_limit()):
-        return
-    for name in libraries:
-        import_module(name)
-    if not _has_room(size):
-        raise ValueError(
-            f"{what} would take {size // _MIB} MiB of memory, more than the libraries leave of the "
-            f"limit of {limit // _MIB} MiB (see ulimit)"
-        )
-
-
 def lacks_memory(error: BaseException) -> bool:
     """Whether this is how a library, a thread or the system says that memory ran out."""
     if isinstance(error, MemoryError) or getattr(error, "errno", None) == errno.ENOMEM:
         return True
     # Compiled code that fails to allocate often forgets to say why, which is a SystemError.
     told = isinstance(error, SystemError) or any(each in str(error).lower() for each in _NO_MEMORY)
-    if told and _address_limit():
+    if told and address_limit():
         return True
     cause = error.__cause__ or error.__context__
     return cause is not None and lacks_memory(cause)
 
 
-def _address_limit() -> int:
-    """In bytes, or 0 for none."""
-    if sys.platform == "win32":
-        return 0
-    import resource
-
-    limits = (resource.getrlimit(kind)[0] for kind in (resource.RLIMIT_AS, resource.RLIMIT_DATA))
-    return min((limit for limit in limits if limit != resource.RLIM_INFINITY), default=0)
-
-
 def _require(size: int, limit: int) -> None:
-    if not _has_room(size):
+    if not has_room(size):
         raise MemoryError(
             f"The limit of {limit // _MIB} MiB (see ulimit) leaves no room for the BLAS libraries"
         )
-
-
-def _has_room(size: int) -> bool:
-    try:
-        mmap.mmap(-1, size, access=mmap.ACCESS_COPY).close()
-    except OSError:
-        return False
-    return True

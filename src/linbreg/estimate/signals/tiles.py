@@ -18,10 +18,15 @@ from linbreg.estimate.signals.survey import Survey
 from linbreg.estimate.signals.words import describe
 from linbreg.linalg.arrays import Array, Unknown
 from linbreg.notices import warn
+from linbreg.storage.memory import require_address_space
 
 _MOST_UNTESTED = 0.1
 _LEAST_MARGIN = 16  # samples
 _WINDOWS, _DEPTHS = 0.75, 3  # A margin also spans so many windows, and depths of the deepest gap.
+# The memory that choosing a model takes, as measured. Each sampled tile keeps its fits, and the
+# one at work needs twice as much again. Windows overlap along every axis.
+_BYTES_A_SAMPLE, _AT_WORK = {1: 150, 2: 150, 3: 750}, 2  # by the number of axes
+_MANY_SAMPLES, _KERNELS = 8192, 48 << 20  # Such a signal also takes this for compiled code.
 
 
 class Model:
@@ -41,12 +46,17 @@ class Model:
         self.chooser = (
             Chooser(trials, components(trials), standard.unit, job.go_on) if trials else None
         )
+        self.sizes = [values.size for values, _ in tiles]
         self.plan = _interpolation(len(standard.unit))
         self.by_channel: Array | None = None
 
     def choose(self, sigma: float, job: Job) -> None:
         """Set the plan."""
         chooser, self.chooser = self.chooser, None  # Its fits are large.
+        if chooser and sum(self.sizes) >= _MANY_SAMPLES:
+            samples = sum(self.sizes) + _AT_WORK * max(self.sizes)
+            size = _KERNELS + _BYTES_A_SAMPLE[len(chooser.shape) - 1] * samples
+            require_address_space(size, "choosing a model", libraries=["numba"])
         try:
             self.plan = chooser.plan(given_noise=sigma > 0) if chooser else self.plan
         except KeyboardInterrupt:
