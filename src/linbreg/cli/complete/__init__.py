@@ -7,6 +7,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.missing import Missing
 from linbreg.cli.shared.panels import MAIN, Panelled
 
 
@@ -33,13 +34,7 @@ def complete(
         ),
     ] = None,
     columns: options.Columns = None,
-    missing: Annotated[
-        list[str] | None,
-        Option(
-            metavar="VALUE",
-            help="Treat this value, such as -999, as a gap too. You may repeat the option.",
-        ),
-    ] = None,
+    missing: Missing = None,
     discrete: Annotated[
         bool,
         Option(

@@ -1,10 +1,8 @@
 """Hand a matrix to the library, and put its warnings in the command's terms."""
 
-import re
 from collections.abc import Callable
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -12,17 +10,17 @@ import linbreg
 from linbreg import Imputation
 from linbreg.cli.complete.fitted import Fitted
 from linbreg.cli.complete.request import Labels, Request
+from linbreg.cli.shared.missing import advising_missing
 from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.words import counted
 from linbreg.inputs.entries import read_entries
-from linbreg.notices import redirected, silenced
+from linbreg.notices import silenced
 from linbreg.storage.memory import require_address_space, require_room
 
 _BYTES_A_CELL = 150  # for the fit, at most; of a sparse matrix, only the known cells count
 _MANY_CELLS, _KERNELS = 50_000, 100 << 20  # Such a fit also takes this for its compiled code.
 _BLOCKS = 150 << 20  # and that of a sparse matrix for the dense pieces that it works on
-_SENTINEL = r"(\S+)( looks like a code for a missing value)( in .*)?(, but it was .*?)\. If"
 
 
 @dataclass(frozen=True)
@@ -57,8 +55,8 @@ def fit(request: Request, given: Given) -> Fitted:
         return Fitted(earlier, given.labels)
     table = given.as_frame(np.asarray(matrix)) if given.as_frame else matrix
     quiet = silenced(UserWarning, given.unsaid) if given.unsaid else nullcontext()
-    advice = partial(_advise_missing, named=given.as_frame is not None)
-    with request.job.solving() as settings, quiet, redirected(advice, UserWarning, _SENTINEL):
+    advice = advising_missing(note, named=given.as_frame is not None)
+    with request.job.solving() as settings, quiet, advice:
         if request.exact:
             solve = linbreg.robust_pca if request.robust else linbreg.complete
             return Fitted(solve(table, **settings), given.labels)
@@ -85,13 +83,3 @@ def _has_answered(earlier: Imputation, request: Request, given: Given) -> bool:
 def _is_read_otherwise(earlier: Imputation, shape: tuple[int, ...]) -> bool:
     """Other flags give a table other columns, and --predict may give it a spare row."""
     return earlier._form.shape != shape and abs(earlier._form.shape[0] - shape[0]) <= 1
-
-
-def _advise_missing(warning: Warning, named: bool) -> None:
-    """Columns that are not `named` are known to the library only by their positions."""
-    found = re.match(_SENTINEL, str(warning))
-    assert found
-    value, what, where, fate = found.groups("")
-    note(
-        f"linbreg: warning: {value}{what}{where * named}{fate}. If it is one, add --missing {value}"
-    )

@@ -1,24 +1,14 @@
 """Warn of a table that can be fitted, but probably does not say what its owner thinks."""
 
-import numpy as np
-
 from linbreg.estimate.tables.forms import Form
-from linbreg.estimate.tables.steps import extremes
+from linbreg.estimate.tables.sentinels import columns_in_words, warn_of_sentinels
 from linbreg.inputs.entries import Entries
 from linbreg.notices import warn
-
-_NINES = [10.0**digits - 1 for digits in range(2, 9)] + [99.9, 999.9, 9999.9, 99.99, 999.99]
-_CODES = np.array([*_NINES, *np.negative(_NINES), -1, -9, -999.25, -32768, 32767, 65535])
-_CODES = np.union1d(_CODES, _CODES.astype(np.float32))
-# How far a code lies outside the range of the other values, in lengths of that range.
-_APART, _SMALL_APART = 0.5, 2.0  # Those from −99 to 99 are also common as values.
-_LEAST_OTHERS = 4
-_NAMED = 12
 
 
 def warn_of_suspects(known: Entries, form: Form, ratings: bool) -> None:
     _warn_of_ids(form)
-    _warn_of_sentinels(known, form, ratings)
+    warn_of_sentinels(known.values, known.cols, form.labels[1], ratings and not form.levels)
     if (form.cols < 0).all():
         warn("The only numbers are IDs, so nothing was filled. discrete=True fills categories.")
     values = known.values
@@ -40,36 +30,6 @@ def _warn_of_ids(form: Form) -> None:
     ids = [place for place, role in enumerate(form.roles) if role == "ID" and numbers[place]]
     if left := [form.frame.columns[place] for place in ids if gaps_of(form.frame, place).any()]:
         warn(
-            f"IDs are neither used nor filled, so gaps remain in {_columns(left)}. "
+            f"IDs are neither used nor filled, so gaps remain in {columns_in_words(left)}. "
             "Rename a column if it is a measurement."
         )
-
-
-def _warn_of_sentinels(known: Entries, form: Form, ratings: bool) -> None:
-    """A usual code for a gap, far from the rest of its column, or of all the ratings."""
-    coded = np.isin(known.values, _CODES)
-    if not coded.any():
-        return
-    groups = np.zeros_like(known.cols) if ratings and not form.levels else known.cols
-    others, width = groups[~coded], known.shape[1]
-    low, high = (end[groups[coded]] for end in extremes(others, known.values[~coded], width))
-    enough = np.bincount(others, minlength=width)[groups[coded]] >= _LEAST_OTHERS
-    values, cols = known.values[coded], known.cols[coded]
-    distance, span = np.maximum(low - values, values - high), high - low
-    odd = distance > np.where(np.abs(values) > 100, _APART, _SMALL_APART) * span
-    odd &= (span > 0) | (np.abs(values) > 1)  # −1 and 1 are two answers.
-    odd |= (values <= -99) & (values < 10 * low)
-    labels = form.labels[1]
-    for value in np.unique(values[odd & enough]):
-        where = np.unique(cols[odd & enough & (values == value)])
-        names = list(where if labels is None else labels[where])
-        shown = f"{value:.6g}" if value % 1 else f"{value:.0f}"
-        warn(
-            f"{shown} looks like a code for a missing value in {_columns(names)}, but it was "
-            "fitted as a number. If it is one, make it a gap."
-        )
-
-
-def _columns(names: list[object]) -> str:
-    more = f" and {len(names) - _NAMED} more" * (len(names) > _NAMED)
-    return f"column{'s' * (len(names) > 1)} {', '.join(map(str, names[:_NAMED]))}{more}"
