@@ -36,9 +36,9 @@ _app.command()(paper.paper)
 
 def _print_version(wanted: bool) -> None:
     if wanted:
-        from importlib.metadata import version
+        from linbreg import __version__
 
-        print(f"linbreg {version('linbreg')}")
+        print(f"linbreg {__version__}")
         raise typer.Exit
 
 

@@ -135,7 +135,8 @@ def _without_blank_lines(stored: Stored) -> Stored:
 
 def _require_finite(spec: str, stored: Stored) -> None:
     """The library would, but with no file's name and counting from 0."""
-    in_memory = type(stored.values) is np.ndarray  # A mapped file is checked as it is solved.
-    if in_memory and (bad := ~np.isfinite(stored.values)).any():
-        what = "a gap or NaN" if np.isnan(stored.values[bad][0]) else "infinite"
+    values = stored.with_voids() if stored.picture else stored.values
+    in_memory = type(values) is np.ndarray  # A mapped file is checked as it is solved.
+    if in_memory and (bad := ~np.isfinite(values)).any():
+        what = "a gap or NaN" if np.isnan(values[bad][0]) else "infinite"
         raise ValueError(f"{spec}: {stored.first_place(bad)} is {what}; it must be a number")
