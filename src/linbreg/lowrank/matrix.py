@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -46,6 +47,7 @@ class LowRank:
         """The numbers of rows and of columns."""
         return len(self.u), self.vt.shape[1]
 
+    @usual_errstate
     def toarray(self) -> Array:
         """Build the whole matrix, as ``np.asarray`` also does.
 
@@ -63,6 +65,7 @@ class LowRank:
         """
         return (self.u * self.s) @ self.vt
 
+    @usual_errstate
     def predict(self, rows: Any, cols: Any) -> Array:
         """Compute some entries without building the matrix.
 

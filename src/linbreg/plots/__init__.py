@@ -15,6 +15,7 @@ from linbreg.estimate.noise.path import Path
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
+from linbreg.linalg.floating import usual_errstate
 from linbreg.lowrank.matrix import LowRank
 from linbreg.plots.tables import draw_errors, draw_table
 
@@ -27,6 +28,7 @@ _MOST_PIXELS = 600  # along each side of a matrix held as factors, which may be 
 _MOST_BLOCKS = 200  # along each side of the outliers: few enough for each to get a pixel
 
 
+@usual_errstate
 def convergence(result: Result | Imputation | Path | Reconstruction) -> Figure:
     """Draw how a solve approached its answer, or how well a fit predicts.
 
@@ -59,6 +61,7 @@ def convergence(result: Result | Imputation | Path | Reconstruction) -> Figure:
     return figure
 
 
+@usual_errstate
 def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
     """Draw the answer, beside the picture that `convergence` draws.
 

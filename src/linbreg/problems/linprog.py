@@ -13,12 +13,14 @@ from linbreg.engine.result import Result
 from linbreg.inputs.bounds import as_sides, read_bounds
 from linbreg.inputs.vectors import as_kind, read_warm
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.linear import LinearCost
 
 
+@usual_errstate
 def linprog(
     c: Data,
     A_ub: OperatorLike = None,

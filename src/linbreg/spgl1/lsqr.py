@@ -5,8 +5,10 @@ from collections.abc import Callable
 import scipy.sparse.linalg
 
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 
 
+@usual_errstate
 def lsqr(
     m: int, n: int, Aprod: Callable[[Array, int], Array], b: Array, damp: float,
     atol: float, btol: float, conlim: float, itnlim: int, show: bool,

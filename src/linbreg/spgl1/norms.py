@@ -7,10 +7,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.linalg.arrays import Array, double
+from linbreg.linalg.floating import usual_errstate
 
 _MARGIN = 8  # roundings by which a projection stays inside, so that its computed norm does too
 
 
+@usual_errstate
 def oneprojector(b: ArrayLike, d: ArrayLike, tau: float) -> Array:
     """Find the point nearest to b whose weighted absolute values sum to at most τ.
 
@@ -95,6 +97,7 @@ def _norm_l1_project(x: Array, weights: ArrayLike, tau: float) -> Array:
     return oneprojector(x, weights, tau)
 
 
+@usual_errstate
 def norm_l12nn_primal(g: int, x: Array, weights: ArrayLike) -> float:
     """Measure x by the lengths of its rows, for problems in which it may not be negative.
 
@@ -126,6 +129,7 @@ def norm_l12nn_primal(g: int, x: Array, weights: ArrayLike) -> float:
     return _norm_l12_primal(g, x, weights) if np.array_equal(_positive(x), x) else np.inf
 
 
+@usual_errstate
 def norm_l12nn_dual(g: int, x: Array, weights: ArrayLike) -> float:
     """Compute the dual norm of `norm_l12nn_primal`, which spgl1 uses to bound the objective.
 
@@ -157,6 +161,7 @@ def norm_l12nn_dual(g: int, x: Array, weights: ArrayLike) -> float:
     return _norm_l12_dual(g, _positive(x), weights)
 
 
+@usual_errstate
 def norm_l12nn_project(g: int, x: Array, weights: ArrayLike, tau: float) -> Array:
     """Find the nearest point whose `norm_l12nn_primal` is at most τ.
 
@@ -190,6 +195,7 @@ def norm_l12nn_project(g: int, x: Array, weights: ArrayLike, tau: float) -> Arra
     return _norm_l12_project(g, _positive(x), weights, tau)
 
 
+@usual_errstate
 def norm_l1nn_primal(x: Array, weights: ArrayLike) -> float:
     """Measure x by its weighted sum, for problems in which it may not be negative.
 
@@ -219,6 +225,7 @@ def norm_l1nn_primal(x: Array, weights: ArrayLike) -> float:
     return norm_l12nn_primal(1, x, weights)
 
 
+@usual_errstate
 def norm_l1nn_dual(x: Array, weights: ArrayLike) -> float:
     """Compute the dual norm of `norm_l1nn_primal`, which spgl1 uses to bound the objective.
 
@@ -248,6 +255,7 @@ def norm_l1nn_dual(x: Array, weights: ArrayLike) -> float:
     return norm_l12nn_dual(1, x, weights)
 
 
+@usual_errstate
 def norm_l1nn_project(x: Array, weights: ArrayLike, tau: float) -> Array:
     """Find the nearest point that has no negative entry and a weighted sum of at most τ.
 

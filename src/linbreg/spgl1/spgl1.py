@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from linbreg.checks import OperatorLike, numeric, require_finite
 from linbreg.engine.options import require_number
 from linbreg.engine.result import Status
+from linbreg.linalg.floating import usual_errstate
 from linbreg.spgl1 import exits
 from linbreg.spgl1.exits import *  # noqa: F403
 from linbreg.spgl1.gauge import Gauge, Measure, Projection
@@ -176,6 +177,7 @@ def spg_mmv(A: OperatorLike, B: ArrayLike, sigma: float = 0, **kwargs: Any) -> A
     return spgl1(A, B, 0, sigma, _by_rows=True, **kwargs)
 
 
+@usual_errstate
 def spgl1(
     A: OperatorLike, b: ArrayLike, tau: float | None = 0, sigma: float | None = 0,
     x0: ArrayLike | None = None, fid: TextIO | None = None, verbosity: int = 0,

@@ -12,6 +12,7 @@ from linbreg.estimate.noise.clean import exact_fit
 from linbreg.estimate.noise.sweep import Stop, Sweep, best_of
 from linbreg.inputs.equations import assemble
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 from linbreg.problems.dispatch import run
 from linbreg.regularizers import L1, Group
 
@@ -55,6 +56,7 @@ class Path:
         )
 
 
+@usual_errstate
 def path(
     A: OperatorLike,
     b: Data,

@@ -16,6 +16,7 @@ from linbreg.estimate.tables.saved import pack_imputation
 from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
+from linbreg.linalg.floating import usual_errstate
 from linbreg.storage.archive import write_archive
 
 _BLOCK = 1 << 18  # cells
@@ -86,11 +87,13 @@ class Imputation:
         return self._form.wrap_figures(self._errors[1])
 
     @cached_property
+    @usual_errstate
     def filled(self) -> Any:
         """The table with its gaps filled, in its own type. For a sparse one, a dense array."""
         return self._form.wrap(self._whole(self._estimates, self._known.values))
 
     @cached_property
+    @usual_errstate
     def stds(self) -> Any:
         """The standard deviation of each cell of `filled`, as a table of the same shape and labels.
 
@@ -99,6 +102,7 @@ class Imputation:
         """
         return self._form.wrap_stds(self._whole(self._deviations, 0.0))
 
+    @usual_errstate
     def predict(self, rows: Any, cols: Any) -> Array:
         """Look up some cells of `filled`, without building the whole table.
 
@@ -132,6 +136,7 @@ class Imputation:
         cells = self._cells(rows, np.maximum(self._form.cols[places], 0))
         return self._form.present(cells, rows, places)
 
+    @usual_errstate
     def std(self, rows: Any, cols: Any) -> Array:
         """Look up the standard deviations of some cells, without building `stds`.
 

@@ -14,6 +14,7 @@ import scipy.sparse
 from linbreg.files.encodings import read_lines
 from linbreg.files.mps.respelling import Plain, make_plain
 from linbreg.files.refusals import reading
+from linbreg.interrupts import cleaning_up
 from linbreg.storage.extras import require
 
 if TYPE_CHECKING:
@@ -76,7 +77,9 @@ def _parse(highs: Highs, plain: Plain) -> HighsLp:
     highs.setOptionValue("log_to_console", False)
     highs.setOptionValue("small_matrix_value", 1e-12)  # the least that it allows
     highs.setOptionValue("large_matrix_value", np.inf)
-    with tempfile.TemporaryDirectory() as folder:
+    temporary = tempfile.TemporaryDirectory()
+    with cleaning_up(temporary.cleanup):
+        folder = temporary.name
         copy, log_file = Path(folder, "model.mps"), Path(folder, "log")
         copy.write_text("\n".join(plain.lines()) + "\n", "ascii")
         highs.setOptionValue("log_file", str(log_file))
