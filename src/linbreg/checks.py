@@ -22,6 +22,7 @@ def numeric(value: Data, name: str) -> Array:
     """An array of single or double precision, real or complex. It may share the input's memory."""
     if np.ma.isMaskedArray(value) and np.ma.is_masked(value):
         value = np.ma.filled(value.astype(np.result_type(value.dtype, np.float32)), np.nan)
+    value = from_polars(value)
     from_pandas = hasattr(value, "isna") and hasattr(value, "to_numpy")
     try:
         array = np.asarray(_from_pandas(value) if from_pandas else value)
@@ -36,6 +37,16 @@ def numeric(value: Data, name: str) -> Array:
     return array.astype(working_type(array.dtype), copy=False)
 
 
+def from_polars(value: Data) -> Any:
+    """A polars object is collected, and gets doubles for 128-bit integers, which NumPy lacks."""
+    if not type(value).__module__.startswith("polars."):
+        return value
+    value = value.collect() if type(value).__name__ == "LazyFrame" else value
+    if hasattr(value, "get_columns"):
+        return value.with_columns(list(map(from_polars, value.get_columns())))
+    return value.cast(float) if str(getattr(value, "dtype", "")).endswith("Int128") else value
+
+
 def _from_pandas(value: Data) -> Any:
     """NaN in place of pandas' own marks for a missing value."""
     is_frame = np.ndim(value) == 2
@@ -43,6 +54,8 @@ def _from_pandas(value: Data) -> Any:
     if is_frame and not all(isinstance(dtype, np.dtype) for dtype in dtypes):
         # pandas would join sparse columns under the fill value of the first.
         return np.column_stack([np.asarray(_from_pandas(column)) for _, column in value.items()])
+    if any("_view" in str(getattr(dtype, "pyarrow_dtype", "")) for dtype in dtypes):
+        return np.fromiter(value, object)  # pandas cannot convert Arrow's views.
     gaps = np.asarray(value.isna(), bool)
     if not gaps.any():
         return value

@@ -19,7 +19,7 @@ except ImportError as error:
         "linbreg.sklearn needs the extra linbreg[sklearn]: pip install 'scikit-learn>=1.6'"
     ) from error
 
-from linbreg.checks import numeric
+from linbreg.checks import from_polars, numeric
 from linbreg.engine.result import Result, Status
 from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.forms import is_frame
@@ -30,7 +30,7 @@ from linbreg.inputs.entries import read_entries
 from linbreg.interrupts import watching
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.floating import usual_errstate
-from linbreg.storage.labelled import is_polars
+from linbreg.storage.labelled import collected, is_polars
 
 __all__ = ["BasisPursuit", "LowRankImputer"]
 
@@ -269,7 +269,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.discrete = discrete
 
     def _read(self, X: Any, reset: bool) -> Array:
-        kinds = [np.float64, np.float32]
+        X, kinds = from_polars(X), [np.float64, np.float32]
         return validate_data(self, X, dtype=kinds, ensure_all_finite="allow-nan", reset=reset)
 
     def _read_first(self, X: Any) -> Any:
@@ -277,7 +277,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         if not is_frame(X) or all(holds_numbers(X)):
             return self._read(X, reset=True)
         if not self.discrete:
-            with suppress(TypeError, ValueError):
+            with suppress(TypeError, ValueError, NotImplementedError):
                 return self._read(X, reset=True)
         return validate_data(self, X, skip_check_array=True)
 
@@ -312,7 +312,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         """
         seed = self.random_state
         seed = seed if isinstance(seed, int) else check_random_state(seed).randint(2**31 - 1)
-        X = self._read_first(X)
+        X = self._read_first(collected(X))
         fit = _uninterrupted(
             impute, X, ordered=False, discrete=self.discrete, seed=seed, tol=self.tol
         )
@@ -354,7 +354,7 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         array([[10., 20., 30.]])
         """
         check_is_fitted(self)
-        form = self._form
+        X, form = collected(X), self._form
         if not form.roles:
             return self._filled(self._read(X, reset=False))
         if not is_frame(X):

@@ -10,6 +10,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 
 import linbreg
+from linbreg.sklearn import LowRankImputer
 
 GAP = 5
 T = np.arange(24)
@@ -80,8 +81,9 @@ ARRAYS = {
 
 
 @pytest.mark.parametrize("name", ARRAYS)
-def test_impute_keeps_long_integers_in_an_array(name):
-    fit = linbreg.impute(ARRAYS[name])
+def test_impute_keeps_long_integers_in_an_array(name, tmp_path):
+    linbreg.impute(ARRAYS[name]).save(tmp_path / "fit.npz")
+    fit = linbreg.load(tmp_path / "fit.npz")
     assert fit.filled.dtype == np.int64
     assert_kept(fit.filled[:, 0])
     assert_kept(fit.predict(T, 0))
@@ -156,3 +158,14 @@ def test_a_lazy_frame_of_small_128_bit_integers_is_filled():
     counts = pl.Series([None if t == GAP else 2 * t for t in T.tolist()], dtype=pl.Int128)
     filled = linbreg.impute(pl.LazyFrame({"count": counts, **OTHERS})).filled
     assert_allclose(filled["count"], 2 * T, atol=0.1)
+
+
+def test_other_entry_points_read_these_types_or_name_them():
+    counts = pl.Series((2 * T).tolist(), dtype=pl.Int128)
+    lazy = pl.LazyFrame({"a": counts, "b": counts})
+    for X in (linbreg.complete(lazy).x.toarray(), LowRankImputer().fit(lazy).transform(lazy)):
+        assert_allclose(X[:, 0], 2 * T, atol=0.1)
+    words = pd.DataFrame({"kind": pd.arrays.ArrowExtensionArray(VIEWS["text"]), **OTHERS})
+    assert LowRankImputer().fit_transform(words)["kind"].dtype == words["kind"].dtype
+    with pytest.raises(TypeError, match="must hold numbers"):
+        linbreg.complete(words)

@@ -9,12 +9,10 @@ from functools import wraps
 from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
-import numpy as np
-
-from linbreg.checks import Data, OperatorLike
+from linbreg.checks import Data, OperatorLike, numeric
 from linbreg.engine.result import Result
 from linbreg.inputs.wide import like_exactly
-from linbreg.storage.labelled import collected, for_numpy, is_polars, is_xarray
+from linbreg.storage.labelled import collected, is_polars, is_xarray
 
 Arguments = ParamSpec("Arguments")
 Outcome = TypeVar("Outcome")  # a dataclass with an x
@@ -30,10 +28,12 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
     @wraps(solve)
     def labelled(*args: Arguments.args, **keywords: Arguments.kwargs) -> Outcome:
         given: dict[str, Any] = dict(zip(names, args, strict=False)) | keywords
-        given = {name: collected(value) for name, value in given.items()}
+        if "data" in given:  # once, since both the solve and its labels need it
+            given["data"] = collected(given["data"])
         A, b, data, mask, earlier = (given.get(name, _ABSENT) for name in _READ)
         plain = {name: value.data for name, value in given.items() if is_xarray(value)}
-        plain |= {name: for_numpy(value) for name, value in given.items() if is_polars(value)}
+        if is_polars(data):
+            plain["data"] = data
         if is_xarray(A) and is_xarray(b) and A.ndim == 2:
             b = b.transpose(A.dims[0], ...) if A.dims[0] in b.dims else b
             _require_same_labels(A, b, A.dims[:1], "A and b")
@@ -41,7 +41,7 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
         if is_xarray(data) and is_xarray(mask):
             plain["mask"] = _spread_by_name(mask, data)
         if isinstance(earlier, Result) and (is_xarray(earlier.x) or is_polars(earlier.x)):
-            plain["warm_start"] = replace(earlier, x=np.asarray(for_numpy(earlier.x)))
+            plain["warm_start"] = replace(earlier, x=numeric(earlier.x, "warm_start"))
 
         call: Callable[..., Any] = solve
         places = dict(enumerate(names))

@@ -33,15 +33,6 @@ def collected(value: Any) -> Any:
     return value.collect() if _is(value, "polars", "LazyFrame") else value
 
 
-def for_numpy(value: Any) -> Any:
-    """A polars object with doubles for its 128-bit integers, which NumPy lacks."""
-    if _is(value, "polars", "Series"):
-        return value.cast(float) if has_128_bits(value.dtype) else value
-    if is_polars(value) and any(map(has_128_bits, value.dtypes)):
-        return value.with_columns(list(map(for_numpy, value.get_columns())))
-    return value
-
-
 def has_128_bits(dtype: object) -> bool:
     return str(dtype) in ("Int128", "UInt128")
 

@@ -18,7 +18,7 @@ from linbreg.cli.complete.predictions import (
     write_errors,
 )
 from linbreg.cli.complete.request import Request, is_table
-from linbreg.cli.shared.report import note
+from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.tables.long import Long, read_long, write_long
 from linbreg.files.tables.spelling import rounded
 from linbreg.files.words import counted
@@ -56,7 +56,8 @@ def fill_long(request: Request) -> Fitted:
     rows, cols = asked = [codes[gaps] for codes in long.codes]
     estimates = estimate(fitted, asked, long.labels, asked)
     written = estimates.tolist() if request.exact else rounded(estimates, values, request.discrete)
-    write_long(request.output, long, written, request.discrete)
+    with plain_warnings():
+        write_long(request.output, long, written, request.discrete)
     found = ~np.isnan(estimates)
     advice = "; to estimate pairs that have no line, use --predict PAIRS" * (not long.gaps)
     note(f"Filled {counted(int(found.sum()), 'gap')}{advice}")

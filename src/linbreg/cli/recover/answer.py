@@ -9,6 +9,7 @@ from linbreg import files
 from linbreg.cli.recover.given import Given
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
+from linbreg.cli.shared.report import plain_warnings
 from linbreg.files import bart
 from linbreg.files.stored import Header, Picture, as_vector, beyond_doubles, with_every_digit
 from linbreg.files.tables.rewriting import fillable, write_filled
@@ -83,4 +84,5 @@ def _write_like_table(path: Path, table: Table, answer: np.ndarray) -> None:
     """The table that was read, with its header and text, and each number that has changed."""
     table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
     gaps = fillable(table, spacing=False)  # An empty row is a lost sample of every signal.
-    write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)
+    with plain_warnings():
+        write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)

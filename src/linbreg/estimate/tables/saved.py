@@ -11,6 +11,7 @@ from linbreg.estimate.tables.fit.model import pack_model, unpack_model
 from linbreg.estimate.tables.forms import Form, is_frame
 from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries
+from linbreg.inputs.wide import WideCells
 
 _KNOWN = ("rows", "cols", "values", "shape", "sparse", "single")
 
@@ -57,12 +58,13 @@ def _pack_form(form: Form) -> dict[str, Any]:
         from linbreg.storage.frames import pack_frame
 
         frame = pack_frame(form.frame)
-    return {"masked": form.masked, "roles": form.roles, "frame": frame}
+    return {"masked": form.masked, "roles": form.roles, "frame": frame, "wide": form.wide}
 
 
 def _unpack_form(packed: dict[str, Any], shape: tuple[int, int], discrete: bool) -> Form:
+    wide = WideCells(*packed["wide"]) if packed.get("wide") else None
     if packed["frame"] is None:
-        return Form(shape, packed["masked"], discrete=discrete)
+        return Form(shape, packed["masked"], discrete=discrete, wide=wide)
     from linbreg.estimate.tables.forms.columns import levels_of
     from linbreg.storage.frames import unpack_frame
 
@@ -72,4 +74,4 @@ def _unpack_form(packed: dict[str, Any], shape: tuple[int, int], discrete: bool)
         numbers = set(packed["numbers"])
         roles = ["number" if place in numbers else "other" for place in range(frame.shape[1])]
     levels = {p: levels_of(frame, p) for p, role in enumerate(roles) if role == "category"}
-    return Form(frame.shape, False, frame, tuple(roles), levels, discrete)
+    return Form(frame.shape, False, frame, tuple(roles), levels, discrete, wide)

@@ -18,7 +18,6 @@ from linbreg.lowrank.matrix import positions
 from linbreg.storage.labelled import (
     axes_of,
     collected,
-    for_numpy,
     is_pandas,
     is_polars,
     is_xarray,
@@ -171,7 +170,7 @@ def form_of(table: Any, discrete: bool, ordered: bool | None) -> tuple[Any, Form
     table = collected(table)
     if is_frame(table):
         return _split_frame(table, discrete, ordered)
-    matrix = table if scipy.sparse.issparse(table) else numeric(for_numpy(table), "table")
+    matrix = table if scipy.sparse.issparse(table) else numeric(table, "table")
     wide = wide_cells(table, matrix)
     if not (is_xarray(table) and table.ndim == 2):
         masked = np.ma.isMaskedArray(table)
