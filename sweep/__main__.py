@@ -4,6 +4,7 @@ import argparse
 import sys
 
 from sweep import holds, numbers, report, run
+from sweep.drawing import FIRST
 from sweep.families import FAMILIES
 from sweep.report import details
 
@@ -17,7 +18,7 @@ def positive(text: str) -> int:
 def main() -> int:
     parser = argparse.ArgumentParser(prog="python -m sweep", description=__doc__)
     parser.add_argument("--count", type=positive, default=10_000, help="1 prints the details")
-    parser.add_argument("--first", type=int, default=0, help="the number to start from")
+    parser.add_argument("--first", type=int, default=FIRST, help="the number to start from")
     parser.add_argument("--family", choices=FAMILIES, help="skip the numbers of other families")
     parser.add_argument("--jobs", type=positive, default=1, help="processes to use")
     given = parser.parse_args()

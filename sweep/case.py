@@ -27,6 +27,7 @@ class Case:
     shift: np.ndarray | float = 0.0
     low: np.ndarray | float = -np.inf
     high: np.ndarray | float = np.inf
+    mixing: np.ndarray | None = None  # Unless it is None, the x of the models is mixing @ that.
     # `draw` fills these in.
     verdicts: list[Verdict] = field(default_factory=list)
     referee_failures: int = 0
@@ -36,4 +37,5 @@ class Case:
 
     def restore(self, x: np.ndarray) -> np.ndarray:
         """The x of each model, as a row."""
-        return (x / self.unit - self.shift).reshape(-1, len(self.models)).T
+        x = x / self.unit - self.shift
+        return (x if self.mixing is None else self.mixing @ x).reshape(-1, len(self.models)).T

@@ -18,6 +18,7 @@ class Outcome(StrEnum):
     FALSE_INFEASIBLE = "false infeasible"
     FALSE_UNBOUNDED = "false unbounded"
     LIMIT = "limit"
+    NAMED_LIMIT = "named, no claim"
     EXCEPTION = "exception"
 
 
@@ -30,7 +31,8 @@ def judge(case: Case) -> tuple[Outcome, str]:
         return Outcome.EXCEPTION, traceback.format_exc()
     status = str(result.status)
     if status not in ("optimal", "infeasible", "unbounded"):
-        return Outcome.LIMIT, f"{status}: {result.message}"
+        outcome = Outcome.NAMED_LIMIT if "method" in case.kwargs else Outcome.LIMIT
+        return outcome, f"{status}: {result.message}"
     if status != case.status:
         return Outcome(f"false {status}"), f"the referee says {case.status}"
     if status == "optimal" and (faults := _faults(case, result.x)):

@@ -14,10 +14,11 @@ PROBLEMS_PER_LIMIT = 1000
 
 
 def holds(records: list[Record]) -> bool:
-    """No false status, no exception, and at most 1 in 1000 at a limit."""
+    """No false status, no exception, and at most 1 in 1000 default solves without a claim."""
     counts = Counter(record.outcome for record in records)
-    wrong = len(records) - counts[Outcome.RIGHT] - counts[Outcome.LIMIT]
-    return not wrong and counts[Outcome.LIMIT] * PROBLEMS_PER_LIMIT <= len(records)
+    judged = len(records) - counts[Outcome.NAMED_LIMIT]
+    wrong = judged - counts[Outcome.RIGHT] - counts[Outcome.LIMIT]
+    return not wrong and counts[Outcome.LIMIT] * PROBLEMS_PER_LIMIT <= judged
 
 
 def report(records: list[Record]) -> str:
@@ -31,7 +32,7 @@ def report(records: list[Record]) -> str:
     lines = ["  ".join([name.ljust(first), *map(str.rjust, rest, widths)]) for name, *rest in rows]
     for outcome in Outcome:
         failed = " ".join(str(record.number) for record in records if record.outcome == outcome)
-        if failed and outcome != Outcome.RIGHT:
+        if failed and outcome not in (Outcome.RIGHT, Outcome.NAMED_LIMIT):
             lines += ["", textwrap.fill(f"{outcome}: {failed}", 100, subsequent_indent="  ")]
     return "\n".join([*lines, "", "passed" if holds(records) else "FAILED"])
 

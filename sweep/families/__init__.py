@@ -1,6 +1,6 @@
 """A family is a function from a random generator to a `Case`. List it here to add it.
 
-Problem n belongs to family n modulo their count, so adding one renumbers the problems.
+`drawing.py` says which numbers belong to it.
 """
 
 from collections.abc import Callable
@@ -8,7 +8,7 @@ from collections.abc import Callable
 from numpy.random import Generator
 
 from sweep.case import Case
-from sweep.families import low_rank, priors, programs, pursuit, signals
+from sweep.families import hard, low_rank, priors, programs, pursuit, signals
 
 FAMILIES: dict[str, Callable[[Generator], Case]] = {
     family.__name__: family
@@ -30,5 +30,7 @@ FAMILIES: dict[str, Callable[[Generator], Case]] = {
         signals.recover_tv,
         priors.solve_analysis,
         priors.solve_total_variation,
+        hard.hard_programs,
+        hard.hard_pursuit,
     )
 }
