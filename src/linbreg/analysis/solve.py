@@ -18,7 +18,7 @@ from linbreg.engine.driver import Aids, drive
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result
-from linbreg.engine.units import anchored_at
+from linbreg.engine.units import anchored_at, orthogonalised
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import dot, ratio
 from linbreg.operators.metric import LARGEST_FACTOR
@@ -33,9 +33,18 @@ _CHEAP_STEPS = 300  # before a factorisation is bought
 
 def solve_analysis(problem: Problem, settings: Settings) -> Result:
     with np.errstate(all="ignore"):
-        problem = problem if settings.mu is not None else _anchored(problem)
+        problem = problem if settings.mu is not None else _anchored(_orthogonalised(problem))
         judge = AnalysisJudge.of(problem, settings)
     return drive(problem, settings, Aids(judge, partial(AnalysisSearch, judge)))
+
+
+def _orthogonalised(problem: Problem) -> Problem:
+    """An unknown is unpenalised if no row of L with a price sees it."""
+    J = problem.J
+    if not (isinstance(J, Composite) and isinstance(J.inner, Priced)):
+        return problem
+    seen = J.L.adjoint(J.L.probe() * J.inner.prices(J.L.shape[0]))
+    return orthogonalised(problem, seen[0] == 0)
 
 
 def _anchored(problem: Problem) -> Problem:

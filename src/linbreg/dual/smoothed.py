@@ -15,7 +15,7 @@ from typing import TypeVar, cast
 import numpy as np
 
 from linbreg.linalg.arrays import Array, Unknown
-from linbreg.linalg.batch import choose, distance, norm, ratio
+from linbreg.linalg.batch import choose, distance, dot, norm, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.metric import Metric
 from linbreg.regularizers.base import Regularizer
@@ -35,7 +35,7 @@ class Point:
     noise: Array  # e; `NONE` where σ = 0
     gradient: Array
     recentred: Array | bool = False  # where the centre has moved since the method last saw it
-    provisional: bool = False  # a better point will follow, so the driver does not stop here
+    proposed: bool = False  # by a direct solver, so that it is no step of a converging sequence
     scores: Array | None = None  # the search's own estimate, where the judge's would be dear
 
     @classmethod
@@ -103,6 +103,11 @@ class Dual:
         x = self.primal(v) if x is None else x
         misfit, noise = self.quick.forward(x) - self.b, self.noise(y)
         return Point(y, v, x, misfit, noise, misfit + noise if self.noisy else misfit)
+
+    def value(self, point: Point) -> Array:
+        """G(y), for the paper's problem."""
+        primal = self.J.value(point.x) + distance(point.x, self.centre) ** 2 / (2 * self.mu)
+        return dot(point.y, point.gradient) - primal
 
     def safe_step(self, y: Array, g: Array) -> Array:
         """τ·g, where τ is 1/L in the metric unless the user chose it."""

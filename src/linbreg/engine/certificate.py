@@ -109,6 +109,10 @@ class Judge:
     def repair(self, A: Operator, x: Unknown, y: Array) -> Array:
         return self.J.repair(A, x, y)
 
+    def refined(self, A: Operator, x: Unknown, y: Array, hopeful: Array) -> tuple[Unknown, Array]:
+        """The pair to verify. Only one that is `hopeful` of a proof is worth much work."""
+        return x, self.repair(A, x, y)
+
     def no_multipliers(self) -> Array:
         """y = 0. A subclass may put further multipliers after those of the equations."""
         return np.zeros_like(self.b)

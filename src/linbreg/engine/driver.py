@@ -102,7 +102,7 @@ class _Run:
             scores = judge.glance(point)
             # The paper's methods return their last iterate, as the paper does.
             record.offer(rows, point, scores, always=self.fixed and settings.as_printed)
-            claimed = rows[:0] if point.provisional else record.claims(rows, scores)
+            claimed = record.claims(rows, scores)
             misled = len(claimed) > 0 and not record.check(claimed)
             watch(rows, point, scores, len(self.history) + 1)
             stop = self._publish(rows, point)
@@ -115,7 +115,7 @@ class _Run:
                 self.false_alarms += settings.tol < (1e-5 if self.problem.single else 1e-9)
             going = record.open[rows]
             # Dropping solved rows resets momentum, so it waits for a third of them.
-            if 3 * going.sum() <= 2 * len(going) and not (self.fixed or point.provisional):
+            if 3 * going.sum() <= 2 * len(going) and not self.fixed:
                 search.keep(going)
                 rows, judge = rows[going], judge.select(going)
         raise AssertionError("a search never ends")
@@ -150,6 +150,6 @@ class _Run:
             return Status.ITERATION_LIMIT
         if self.false_alarms >= _FALSE_ALARMS:
             return Status.ITERATION_LIMIT
-        if settings.time_limit is not None and settings.elapsed() >= settings.time_limit:
+        if settings.seconds_left() <= 0:
             return Status.TIME_LIMIT
         return None

@@ -85,6 +85,9 @@ class Settings:
     def elapsed(self) -> float:
         return time.perf_counter() - self.started
 
+    def seconds_left(self) -> float:
+        return math.inf if self.time_limit is None else self.time_limit - self.elapsed()
+
 
 def read_options(options: Mapping[str, Any], **defaults: Any) -> Settings:
     known = list(Options.__annotations__)

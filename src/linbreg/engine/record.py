@@ -30,7 +30,7 @@ class Record:
         self.open = np.ones(count, bool)
         self.verified = np.zeros(count, bool)
         self.status = [Status.OPTIMAL] * count
-        self.sigma_needed = np.zeros(count)  # by those found infeasible
+        self.sigma_needed = np.zeros(count)  # the misfit of the closest x, where that does not fit
         self.sigma_is_least = True
 
     def offer(self, rows: Array, point: Point, scores: Array, always: bool) -> None:
@@ -83,12 +83,15 @@ class Record:
         """Score the kept points afresh: in double precision, and as the caller will get them."""
         A, judge = self.problem.A, self.judge.select(rows)
         x, y = (self.x, self.y) if len(rows) == len(self.open) else (self.x[rows], self.y[rows])
-        x, y = rounded(x) if self.problem.single else x, double(y)
-        x = double(x) if isinstance(x, np.ndarray) else x
+        x, y = double(x) if isinstance(x, np.ndarray) else x, double(y)
         is_ray = np.array([[self.status[row] == Status.INFEASIBLE] for row in rows])
         if not (judge.fixed or is_ray.all()):
-            y = choose(is_ray, y, judge.repair(A, x, y))
+            error = self.scores[rows, ERROR]  # A warm start has no score yet.
+            hopeful = ((error <= judge.tol) | (self._points == 0)) & ~is_ray[:, 0]
+            x, repaired = judge.refined(A, x, y, hopeful)
+            y = choose(is_ray, y, repaired)
             self.store(rows, x, y)
+        x = rounded(x) if self.problem.single else x
         misfit = A.forward(x) - judge.b
         scores = judge.score(x, y, A.adjoint(judge.of_equations(y)), misfit, proof=True)
         if judge.thorough and not judge.fixed and (scores[:, ERROR] <= judge.tol).any():
@@ -103,6 +106,8 @@ class Record:
 
     def close(self, rows: Array, status: Status) -> None:
         self.open[rows] = False
+        if status == Status.OPTIMAL:
+            self.sigma_needed[rows] = 0.0
         for row in rows:
             self.status[row] = status
 

@@ -20,6 +20,10 @@ WORST_FIRST = (
     Status.ITERATION_LIMIT,
     Status.OPTIMAL,
 )
+_NO_PROOF = (
+    "these prove nothing, since no exact solution or multipliers were found near them, as happens "
+    "when rows or columns are nearly parallel"
+)
 
 
 def report(record: Record, settings: Settings, history: list[tuple], rounding: bool) -> Result:
@@ -28,7 +32,8 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     figures = f"residual {residual:.1e}" + ("" if math.isnan(gap) else f", gap {gap:.1e}")
     error = record.scores[:, ERROR].max()
     if settings.mu is None and np.fmax(residual, gap) <= settings.tol < error:
-        figures += f", but x, the multipliers or the smallest equations are off by {error:.1e}"
+        off = f"x, the multipliers or the smallest equations are off by {error:.1e}"
+        figures += f", but {off if error < np.inf else _NO_PROOF}"
     message = _message(status, figures, record, settings, rounding)
     failed = [row for row, ending in enumerate(record.status) if ending != Status.OPTIMAL]
     if failed and len(record.status) > 1:
@@ -85,9 +90,19 @@ def _message(
         case Status.DIVERGED if settings.method != "auto":
             return f"Diverged: method={settings.method!r} lost its way on this A. Leave method out."
         case Status.DIVERGED:
-            return "Diverged: the iterates grew without bound. Check that A is linear and finite."
+            return (
+                "Diverged: the iterates grew without bound. Check that A is linear and finite, and "
+                "centre any column that is nearly parallel to another, such as a timestamp."
+            )
         case Status.STOPPED:
             return f"Stopped on request ({figures}). Go on with warm_start (--save and --resume)."
+        case _ if record.problem.takes_sigma and least > 0:
+            limit = "time" if status == Status.TIME_LIMIT else "iteration"
+            return (
+                f"Reached the {limit} limit ({figures}). No x was found that fits the data: the "
+                f"closest leaves {least:.6g}. Raise sigma above that if the data are noisy, or "
+                f"else the limit, {resume}"
+            )
         case Status.TIME_LIMIT:
             return f"Reached the time limit ({figures}). Raise time_limit or tol, {resume}"
     if rounding:

@@ -8,6 +8,7 @@ from linbreg.engine.box_fit import least_squares_in_box
 from linbreg.engine.problem import Anchor, Problem
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import ROUNDING, beyond, random_like
+from linbreg.operators.collinear import mixed, orthogonaliser
 from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import row_metric
 from linbreg.operators.scaled import column_scale, scaled
@@ -21,10 +22,29 @@ def in_even_units(problem: Problem) -> Problem:
     """The same problem in the unknowns x/scale, for which A's columns are about equally long."""
     if not isinstance(problem.J, Priced):
         return problem
-    scale = column_scale(
-        problem.A, problem.J.prices(problem.A.shape[1]), weigh_rows=not problem.sigma.any()
-    )
+    prices = problem.J.prices(problem.A.shape[1])
+    problem = orthogonalised(problem, prices == 0)
+    scale = column_scale(problem.A, prices, weigh_rows=not problem.sigma.any())
     return problem if scale is None else rescaled(problem, scale)
+
+
+def orthogonalised(problem: Problem, unpenalised: Array) -> Problem:
+    """Unknowns with no price and no bound may be mixed at will: part their parallel columns."""
+    A, n = problem.A, len(unpenalised)
+    box = problem.J.box or Box.open(n)
+    free = unpenalised & np.isinf(box.low) & np.isinf(box.high)
+    if free.sum() < 2 or problem.single:  # Rounding x to float32 would undo the mixing.
+        return problem
+    weights = np.ones(1) if problem.sigma.any() else row_metric(A).weights
+    if (T := orthogonaliser(A, np.flatnonzero(free), weights)) is None:
+        return problem
+
+    from scipy.sparse.linalg import spsolve
+
+    warm = problem.warm and (spsolve(T, problem.warm[0].T).T.reshape(-1, n), problem.warm[1])
+    return replace(
+        problem, A=mixed(A, T), present=lambda x, y: problem.present(x @ T.T, y), warm=warm
+    )
 
 
 def rescaled(problem: Problem, scale: Array, by_row: Array | float = 1.0) -> Problem:

@@ -108,7 +108,7 @@ class Walk:
                 dual.A, dual.quick, dual.metric = stored, stored, row_metric(stored)
         return stored is not None
 
-    def whiten(self) -> None:
+    def whiten(self) -> Whitening:
         """Go on in the metric in which A's rows are orthonormal."""
         dual = self.dual
         dual.metric = metric = Whitening(dual.A, self.settings.tol)
@@ -117,6 +117,7 @@ class Walk:
         # The same Aᴴy from the smallest y: a part that Aᴴ cannot see would only inflate the bound.
         self.point = dual.at(metric.weigh_adjoint(metric.weigh(dual.A.forward(self.point.v))))
         self.age, self.polisher = 0, Polisher()
+        return metric
 
     def reset_mu(self) -> None:
         """The last method's μ was balanced for its own needs."""
@@ -139,13 +140,14 @@ class Walk:
     def _warm(self, cold_y: Array, x: Unknown, y: Array) -> Array:
         """Start from an earlier answer where it explains a good part of b. Elsewhere it slows."""
         dual = self.dual
+        if dual.fixed:  # The state is y alone, which climbs for long before x explains anything.
+            return choose(dual.value(dual.at(y)) <= dual.value(dual.at(cold_y)), y, cold_y)
         misfit = dual.A.forward(x) - dual.b
         useful = norm(misfit) - dual.sigma <= 0.8 * (norm(dual.rest) - dual.sigma)
-        if not dual.fixed:
-            dual.centre = choose(useful, x, dual.centre)
-            if dual.noisy:
-                noise = -misfit * np.minimum(1.0, ratio(dual.sigma, norm(misfit)))
-                dual.noise_centre = choose(useful, noise, dual.noise_centre)
+        dual.centre = choose(useful, x, dual.centre)
+        if dual.noisy:
+            noise = -misfit * np.minimum(1.0, ratio(dual.sigma, norm(misfit)))
+            dual.noise_centre = choose(useful, noise, dual.noise_centre)
         return choose(useful, y, cold_y)
 
 

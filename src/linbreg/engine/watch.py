@@ -10,6 +10,10 @@ from linbreg.engine.result import Status
 from linbreg.linalg.arrays import Array
 
 _BLOWN_UP = 1e12
+# The share of the residual that is left from one review to the next when a run gets a closer look.
+# A long run may creep towards a floor, and can afford the look.
+_STALLED, _SLOW, _LONG_RUN = 0.8, 0.25, 200
+_FIRST_REVIEW = 8  # iterations; later reviews come at twice the count of the last
 
 
 class Watch:
@@ -23,13 +27,13 @@ class Watch:
         self.lowest = np.full(count, np.inf)
         self.lowest_before = np.full(count, np.inf)
         self.ceiling = np.full(count, np.nan)
-        self.review_at = 8
+        self.review_at = _FIRST_REVIEW
 
     def __call__(self, rows: Array, point: Point, scores: Array, iteration: int) -> None:
         record = self.record
-        self.glance(rows, point)
-        if point.provisional:
-            self.review_at = 2 * iteration
+        if point.proposed:
+            self.examine_proposal(rows, point)
+            self.review_at = _FIRST_REVIEW + iteration
             return
         if np.isnan(self.ceiling[rows[0]]):
             self.ceiling[rows] = _BLOWN_UP * np.fmax(1.0, scores[:, RESIDUAL])
@@ -43,13 +47,15 @@ class Watch:
             return
         strict = record.judge.select(rows).residuals(point.misfit)[1][:, 0]
         self.lowest[rows] = np.fmin(self.lowest[rows], strict)
+        record.sigma_needed[record.open & (self.lowest <= self.tol)] = 0.0
         if iteration >= self.review_at:
-            stalled = (self.lowest > 0.8 * self.lowest_before) & (self.lowest > self.tol)
+            share = _STALLED if iteration < _LONG_RUN else _SLOW
+            stalled = (self.lowest > share * self.lowest_before) & (self.lowest > self.tol)
             self.review(rows, point, stalled, iteration)
             self.lowest_before, self.review_at = self.lowest.copy(), 2 * iteration
 
-    def glance(self, rows: Array, point: Point) -> None:
-        """A look at every point, for a subclass that can learn something from one."""
+    def examine_proposal(self, rows: Array, point: Point) -> None:
+        """For a subclass whose direct solver may propose a certificate."""
 
     def review(self, rows: Array, point: Point, stalled: Array, effort: int) -> None:
         """A closer look at the problems whose residual has stopped falling."""
@@ -59,15 +65,17 @@ class Watch:
         for count, row in enumerate(rows[:, None]):
             anchor = self.problem.anchor and self.problem.anchor.select(row)
             verdict = refute(self.problem.A, self.judge.select(row), anchor, iteration)
-            if isinstance(verdict, Refutation):
+            if isinstance(verdict, Refutation) and verdict.y is not None:
                 self.close_infeasible(row, verdict)
                 continue
-            self.maybe_infeasible[row] = not verdict
+            self.maybe_infeasible[row] = verdict is not True
+            self.record.sigma_needed[row] = 0.0 if isinstance(verdict, bool) else verdict.sigma
             if count >= iteration // 16:  # A large batch is sampled, so that looking stays cheap.
                 break
 
     def close_infeasible(self, row: Array, proof: Refutation) -> None:
         record = self.record
+        assert proof.y is not None
         x, y = np.zeros_like(record.x[:1]), np.zeros_like(record.y[:1])
         x[:, : proof.x.size], y[:, : proof.y.size] = proof.x, proof.y
         record.store(row, x, y)

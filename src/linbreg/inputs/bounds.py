@@ -38,6 +38,8 @@ def as_sides(bounds: Bounds, n: int) -> Any:
         return _opened(bounds.lb, bounds.ub)
     if hasattr(bounds, "__array__"):  # A frame is read by its rows.
         bounds = numeric(bounds, "bounds")
+        if bounds.shape == (n, 2):
+            return _opened(*bounds.T)
     if bounds is None:
         return 0, None
     if isinstance(bounds, str) or not (isinstance(bounds, Sized) and np.iterable(bounds)):

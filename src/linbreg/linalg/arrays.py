@@ -34,3 +34,15 @@ def rounded(x: Unknown) -> Unknown:
 def as_real(a: Array) -> Array:
     """View complex numbers as pairs of reals along the last axis."""
     return np.ascontiguousarray(a).view(a.real.dtype) if a.dtype.kind == "c" else a
+
+
+def entries_of(matrix: Matrix) -> tuple[Array, Array, Array]:
+    """The rows, columns and values of what is stored, at less cost than SciPy's conversion."""
+    if isinstance(matrix, np.ndarray):
+        rows, columns = np.nonzero(matrix)
+        return rows, columns, matrix[rows, columns]
+    matrix = matrix if matrix.format in ("csr", "csc") else matrix.tocsc()
+    lines = np.repeat(np.arange(len(matrix.indptr) - 1), np.diff(matrix.indptr))
+    across = matrix.indices[: len(lines)].astype(np.intp)
+    rows, columns = (lines, across) if matrix.format == "csr" else (across, lines)
+    return rows, columns, matrix.data[: len(lines)]

@@ -1,4 +1,4 @@
-"""The rule for `optimal` under a linear cost: each row and each unknown answers for itself."""
+"""The rule for `optimal` under a linear cost: what the errors of a proof are measured against."""
 
 from dataclasses import dataclass, fields, replace
 
@@ -7,12 +7,19 @@ import numpy as np
 from linbreg.engine.certificate import Judge
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
+from linbreg.engine.refinement import Systems, systems
 from linbreg.linalg.arrays import Array, Matrix
-from linbreg.linalg.batch import ROUNDING, TINY, beyond, dot, norm, ratio
+from linbreg.linalg.batch import ROUNDING, TINY, beyond, dot, norm, ordinary_size, ratio
+from linbreg.lp.proof import feasible_multipliers, feasible_point, optimality_error
+from linbreg.operators.base import Operator
 from linbreg.regularizers.linear import LinearCost
 
+# An optimum of 0 has no relative gap. It is measured against this share of the smallest term.
+_ZERO_OPTIMUM = 1e-3
+_NOISE_STAKE = 10.0  # with noise, at most this many times σ is taken to be at stake
 
-@dataclass(frozen=True)
+
+@dataclass(frozen=True, kw_only=True)
 class LinearJudge(Judge):
     """What is at stake in an unknown is its room: its distance to the nearest bound, or to 0.
 
@@ -20,12 +27,13 @@ class LinearJudge(Judge):
     """
 
     J: LinearCost
-    sizes: Matrix = None  # |A|, where A is a matrix
-    sizes_t: Matrix = None
-    unit: float = 1.0  # the smallest right-hand side or bound
-    price: float = 1.0  # the smallest cost
-    by_row: Array | float = 1.0  # what the user's rows were multiplied by
-    slacks: int = 0  # how many of the first rows are inequalities, with slacks as the last unknowns
+    A: Systems
+    sizes: Matrix  # |A|, or None where A is no matrix
+    sizes_t: Matrix
+    unit: float  # the smallest right-hand side or bound
+    price: float  # the smallest cost
+    by_row: Array  # what the user's rows were multiplied by
+    slacks: int  # how many of the first rows are inequalities, with slacks as the last unknowns
 
     @classmethod
     def for_program(
@@ -34,13 +42,8 @@ class LinearJudge(Judge):
         base, J, matrix = Judge.of(problem, settings), problem.J, problem.A.matrix
         assert isinstance(J, LinearCost)
         sizes = None if matrix is None else abs(matrix)
-        data = [
-            (problem.b * base.row_weights).ravel(),
-            J.box.low,
-            J.box.high,
-            J.box.high - J.box.low,
-        ]
-        data.append(problem.sigma[:, 0] * base.row_weights.min())
+        sides = [problem.b * base.row_weights, problem.sigma * base.row_weights.min()]
+        data = [*map(np.ravel, sides), J.box.low, J.box.high, J.box.high - J.box.low]
         if problem.sigma.any():  # Nothing marks an offset here, but the noise has none.
             finest = min(1.0, base.rounding / (base.tol or TINY))
             share = np.clip(_NOISE_STAKE * problem.sigma / base.size, finest, 1.0)
@@ -48,9 +51,10 @@ class LinearJudge(Judge):
             base = replace(
                 base, stake=share * base.stake, weighted_stake=share * base.weighted_stake
             )
-        base = replace(base, thorough=False)  # Each row is measured against what could mend it.
+        base = replace(base, thorough=False)  # The proof takes the place of those estimates.
         return cls(
             **{field.name: getattr(base, field.name) for field in fields(base)},
+            A=systems(problem.A),
             sizes=sizes,
             sizes_t=None if sizes is None else sizes.T,
             unit=_smallest(np.concatenate(data)),
@@ -60,44 +64,66 @@ class LinearJudge(Judge):
         )
 
     def score(self, x: Array, y: Array, v: Array, misfit: Array, proof: bool = False) -> Array:
-        cost, box = self.J.cost, self.J.box
-        room = np.minimum(np.abs(x), np.minimum(x - box.low, box.high - x))
+        """The running error is an estimate. Where it passes, a proof must bear it out."""
         terms = np.abs(self.b) + self._row_terms(x)
         broken = beyond(misfit, self.rounding * terms)
-        residual, primal = self._residuals(x, misfit, broken, room)
-
-        worth = np.abs(cost) + self._column_terms(y) + self.price
-        reduced = beyond(v - cost, ROUNDING * worth) * (cost.any() or 0.0)
-        taken = box.held(reduced)
-        stray = np.abs(reduced - taken)
-        # c·x less the dual bound, summed so that nothing large cancels.
-        slack = dot(
-            taken, beyond(np.where(taken != 0, box.facing(taken), x) - x, self.rounding * np.abs(x))
-        )
-        if self.sigma.any():
-            owed = beyond(
-                dot(y, misfit) + self.sigma * norm(y), self.rounding * dot(np.abs(y), terms)
-            )
-            at_risk = np.maximum(np.abs(owed), norm(y) * np.maximum(norm(broken) - self.sigma, 0))
-        else:
-            owed, at_risk = dot(y, broken), dot(np.abs(y), np.abs(broken))
-        objective = self.J.value(x)
-        floor = _ZERO_OPTIMUM * self.unit * self.price
-        size = np.maximum(np.abs(objective), floor)
-        gap = np.abs(slack + owed) / np.maximum(size, np.abs(objective - slack - owed))
-        stake = np.minimum(size, dot(room, np.abs(cost)) + floor)
-        if self.sigma.any():
-            priced = _NOISE_STAKE * self.sigma * norm(y)
-            stake = np.where(priced > 0, np.minimum(stake, priced + floor), stake)
-        dual = np.maximum(_worst(stray / worth), (slack + at_risk + dot(stray, room)) / stake)
-        if not cost.any():
-            gap, dual = 0 * gap, 0 * dual
-        error = self.smoothed_error(y, misfit) if self.fixed else np.maximum(primal, dual)
+        residual, error = self._residuals(x, misfit, broken)
+        objective, (size, stake) = self.J.value(x), self._stakes(x, y)
+        gap = np.zeros_like(objective)
+        if self.J.cost.any():
+            owed = dot(y, broken) + self.sigma * norm(y)
+            owed = beyond(owed, (self.sigma > 0) * self.rounding * dot(np.abs(y), terms))
+            slack, stray, worst = self._reduced_costs(x, y, v)
+            gap = np.abs(slack + owed) / np.maximum(size, np.abs(objective - slack - owed))
+            error = np.maximum.reduce([error, worst, (slack + np.abs(owed) + stray) / stake])
+        if self.fixed:
+            error = self.smoothed_error(y, misfit)
+        elif proof:
+            for i in np.flatnonzero(error <= self.tol).tolist():
+                error[i] = max(error[i, 0], self._proved_error(i, x[i], y[i], stake[i, 0]))
         return np.concatenate([objective, residual, gap, error], axis=1)
 
-    def _residuals(
-        self, x: Array, misfit: Array, broken: Array, room: Array
-    ) -> tuple[Array, Array]:
+    def refined(self, A: Operator, x: Array, y: Array, hopeful: Array) -> tuple[Array, Array]:
+        x, y = x.copy(), y * self.J.cost.any()
+        allowed = self._finest * self._stakes(x, y)[1][:, 0]
+        for i in np.flatnonzero(hopeful):
+            dual = feasible_multipliers(self.A, self.J, x[i], y[i], allowed[i])
+            y[i] = dual.z if dual.holds else y[i]
+            if dual.holds and not self.sigma[i]:
+                primal = feasible_point(self.A, self.J, self.b[i], x[i], y[i], allowed[i])
+                x[i] = primal.z if primal.holds else x[i]
+        return x, y
+
+    @property
+    def _finest(self) -> float:
+        return max(self.tol, ROUNDING)
+
+    def _proved_error(self, i: int, x: Array, y: Array, stake: float) -> float:
+        b, sigma, allowed = self.b[i], self.sigma[i, 0], self._finest * stake
+        apart, unsure = optimality_error(self.A, self.J, b, sigma, x, y, allowed)
+        # Rounding is a share of whole terms, offsets and all, so it counts against those.
+        terms = max(float(np.abs(self.J.cost) @ np.abs(x)), ordinary_size(b) * self.price, stake)
+        return float(max(apart / stake, unsure / terms))
+
+    def _stakes(self, x: Array, y: Array) -> tuple[Array, Array]:
+        """The size of the objective, and how much of it the unknowns have room to change."""
+        floor = _ZERO_OPTIMUM * self.unit * self.price
+        size = np.maximum(np.abs(self.J.value(x)), floor)
+        stake = np.minimum(size, dot(self.J.box.room(x), np.abs(self.J.cost)) + floor)
+        priced = _NOISE_STAKE * self.sigma * norm(y)
+        return size, np.where(priced > 0, np.minimum(stake, priced + floor), stake)
+
+    def _reduced_costs(self, x: Array, y: Array, v: Array) -> tuple[Array, Array, Array]:
+        """What those that point at a bound add to the gap; the rest, priced; and their worst."""
+        cost, box = self.J.cost, self.J.box
+        worth = np.abs(cost) + self._column_terms(y) + self.price
+        reduced = beyond(v - cost, ROUNDING * worth)
+        taken = box.held(reduced)
+        stray = np.abs(reduced - taken)
+        apart = beyond(np.where(taken != 0, box.facing(taken), x) - x, self.rounding * np.abs(x))
+        return dot(taken, apart), dot(stray, box.room(x)), _worst(stray / worth)
+
+    def _residuals(self, x: Array, misfit: Array, broken: Array) -> tuple[Array, Array]:
         """The residual as the user would compute it, and the error that decides."""
         if self.sizes is None or self.sigma.any():
             return self.residuals(misfit)
@@ -109,7 +135,8 @@ class LinearJudge(Judge):
             misses[:, :count] = np.maximum(misses[:, :count] - x[:, x.shape[1] - count :], 0.0)
             return norm(misses / self.by_row) / size
 
-        own = ratio(np.abs(broken), self._row_terms(room) + self.unit / self.row_weights)
+        room = self._row_terms(self.J.box.room(x))
+        own = ratio(np.abs(broken), room + self.unit / self.row_weights)
         return as_stated(misfit), np.maximum(_worst(own), as_stated(broken))
 
     def _row_terms(self, x: Array) -> Array:
@@ -121,11 +148,6 @@ class LinearJudge(Judge):
         if self.sizes is None:
             return norm(y / self.row_weights) / np.sqrt(len(self.J.cost))
         return (self.sizes_t @ np.abs(y).T).T
-
-
-# An optimum of 0 has no relative gap. It is measured against this share of the smallest term.
-_ZERO_OPTIMUM = 1e-3
-_NOISE_STAKE = 10.0  # with noise, at most this many times σ is taken to be at stake
 
 
 def _smallest(data: Array) -> float:

@@ -4,28 +4,27 @@ from dataclasses import replace
 from functools import partial
 
 import numpy as np
-import scipy.sparse
 
 from linbreg.engine.driver import Aids, drive
 from linbreg.engine.options import Settings
 from linbreg.engine.problem import Problem
 from linbreg.engine.result import Result, Status
-from linbreg.engine.units import anchored, in_even_units, rescaled
-from linbreg.lp.interior import LinearLadder
+from linbreg.engine.units import in_even_units, rescaled
 from linbreg.lp.judge import LinearJudge
 from linbreg.lp.rays import RayWatch
 from linbreg.lp.scaling import equilibrate
+from linbreg.lp.search import LinearLadder
 from linbreg.operators.convert import explicit
 from linbreg.regularizers.linear import LinearCost
 
 
 def solve_linear(problem: Problem, settings: Settings, slacks: int = 0) -> Result:
     """The first `slacks` rows are inequalities, whose slacks are the last unknowns."""
-    J, by_row, noisy = problem.J, np.ones(1), problem.sigma.any()
+    J, by_row, scale, noisy = problem.J, np.ones(1), np.ones(1), problem.sigma.any()
     assert isinstance(J, LinearCost)
     stored = None if settings.as_given else explicit(problem.A)
     if stored is not None:
-        by_row, scale = equilibrate(scipy.sparse.coo_array(stored.matrix), J.cost)
+        by_row, scale = equilibrate(stored.matrix, J.cost)
         by_row = np.ones(1) if noisy else by_row  # Scaling the rows would bend the σ-ball.
         problem = rescaled(problem, scale, by_row)
     elif not settings.as_given:
@@ -33,8 +32,8 @@ def solve_linear(problem: Problem, settings: Settings, slacks: int = 0) -> Resul
 
     def run(problem: Problem, settings: Settings) -> Result:
         judge = LinearJudge.for_program(problem, settings, by_row=by_row, slacks=slacks)
-        problem = problem if settings.as_given else anchored(problem)  # only as a place to start
-        return drive(problem, settings, Aids(judge, partial(LinearLadder, judge), RayWatch))
+        search = partial(LinearLadder, (by_row, scale), slacks)
+        return drive(problem, settings, Aids(judge, search, RayWatch))
 
     result = run(problem, settings)
     if result.status != Status.UNBOUNDED:

@@ -66,8 +66,10 @@ class Operator:
         return dot(w, x)
 
     def columns(self, index: Array | slice) -> Matrix:
-        """Some columns of `matrix`."""
-        assert self.matrix is not None
+        """Some columns. Where A is not stored, each costs a product."""
+        if self.matrix is None:
+            n = self.shape[1]
+            return np.vstack([self.forward(np.eye(1, n, j)) for j in np.arange(n)[index]]).T
         return double(self.matrix[:, index])
 
     def probe(self, seed: int = 0) -> Array:

@@ -10,10 +10,12 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.linalg.arrays import Array, Matrix
+from linbreg.linalg.batch import norm, ratio
 from linbreg.operators.base import Operator
 
 LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
 _EVEN = 4.0  # squared row lengths within this factor are treated as equal
+_CLEAR = 1e-6  # a singular value, beside the largest, that whitened steps still follow easily
 
 
 class Metric:
@@ -81,8 +83,13 @@ class Whitening(Metric):
             values = s**2
         seen = values > faintest(tol) ** 2 * values.max()
         self._matrix = rows.weigh((vectors[:, seen] / np.sqrt(values[seen])).conj().T)
-        self.rank = int(seen.sum())
-        self._norm_squared = 1.02
+        self.rank, self._norm_squared = int(seen.sum()), 1.02
+        self._rows, self._clear = rows, values[seen] * (values[seen] > _CLEAR**2 * values.max())
+
+    def faint_share(self, r: Array) -> Array:
+        """The share of each r in directions that A sees faintly or not at all."""
+        clear = np.abs(self.weigh(r)) ** 2 @ self._clear[:, None]
+        return np.sqrt(np.abs(1 - ratio(clear, norm(self._rows.weigh(r)) ** 2, 1.0)))
 
     def weigh(self, r: Array) -> Array:
         return r @ self._matrix.T

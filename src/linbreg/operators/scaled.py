@@ -1,5 +1,7 @@
 """A with its columns brought to about the same length."""
 
+import copy
+
 import numpy as np
 import scipy.sparse
 
@@ -43,7 +45,7 @@ def scaled(A: Operator, scale: Array, by_row: Array | float = 1.0) -> Operator:
     assert stored.matrix is not None
     matrix, rows = stored.matrix, np.broadcast_to(by_row, A.shape[0])
     if scipy.sparse.issparse(matrix):
-        matrix = scipy.sparse.csc_array(matrix, copy=True)
+        matrix = copy.copy(matrix.tocsc())  # The pattern is shared.
         matrix.data = matrix.data * np.repeat(scale, np.diff(matrix.indptr)) * rows[matrix.indices]
         result = Sparse(matrix)
         result.tally = A.tally

@@ -1,5 +1,7 @@
 """A SciPy sparse matrix."""
 
+from functools import cached_property
+
 import numpy as np
 import scipy.sparse
 
@@ -19,7 +21,8 @@ class Sparse(Operator):
     def __init__(self, matrix: Matrix, name: str = "A") -> None:
         self.dtype = working_type(matrix.dtype)
         wide = matrix.astype(np.result_type(self.dtype, float), copy=False)
-        self.matrix = scipy.sparse.csc_array(wide)  # It may share the user's arrays.
+        is_ready = isinstance(wide, scipy.sparse.csc_array)
+        self.matrix = wide if is_ready else scipy.sparse.csc_array(wide)  # It may be the user's.
         if not self.matrix.has_canonical_format:
             self.matrix = self.matrix.copy()
             self.matrix.sum_duplicates()
@@ -30,10 +33,15 @@ class Sparse(Operator):
             raise not_finite(name, (rows[entry], column), values[entry])
         sizes = np.abs(values)
         require_in_range(sizes.max(initial=0.0), name)
-        squares = scipy.sparse.csc_array((np.square(sizes, out=sizes), rows, starts), self.shape)
-        self.row_squares = squares @ np.ones(self.shape[1])
-        self.column_squares = np.ones(self.shape[0]) @ squares
-        self._strips = _strips(self.matrix.T, min(cores(), len(values) // _A_THREADS_SHARE))
+        self.row_squares = np.bincount(rows, np.square(sizes, out=sizes), self.shape[0]) + 0.0
+
+    @cached_property
+    def column_squares(self) -> Array:
+        return np.asarray(abs(self.matrix).power(2).sum(axis=0))
+
+    @cached_property
+    def _strips(self) -> list[Matrix]:
+        return _strips(self.matrix.T, min(cores(), self.matrix.nnz // _A_THREADS_SHARE))
 
     def times(self, x: Array) -> Array:
         if self.matrix.nnz > 100_000 and len(x) == 1:

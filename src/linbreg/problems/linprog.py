@@ -1,18 +1,26 @@
 """Linear programs, with SciPy's arguments."""
 
-from typing import Any, Unpack
+from typing import Unpack
 
 import numpy as np
 import scipy.sparse
 
-from linbreg.checks import Bounds, Data, OperatorLike, numeric, read_vector
+from linbreg.checks import (
+    Bounds,
+    Data,
+    OperatorLike,
+    not_finite,
+    numeric,
+    read_vector,
+    require_in_range,
+)
 from linbreg.engine.options import Options, read_options
 from linbreg.engine.problem import Answer, Problem
 from linbreg.engine.report import announce
 from linbreg.engine.result import Result
 from linbreg.inputs.bounds import as_sides, read_bounds
 from linbreg.inputs.vectors import as_kind, read_warm
-from linbreg.linalg.arrays import Array
+from linbreg.linalg.arrays import Array, entries_of
 from linbreg.linalg.floating import usual_errstate
 from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
@@ -93,13 +101,15 @@ def linprog(
     box = read_bounds(as_sides(bounds, n), (n,)) or Box.open(n)
     (upper, b_upper), (equal, b_equal) = _rows(A_ub, b_ub, n, "ub"), _rows(A_eq, b_eq, n, "eq")
     slacks, m = len(b_upper), len(b_upper) + len(b_equal)
-    filler = scipy.sparse.csr_array((int(m == 0), n))  # The driver needs a row: 0 = 0.
-    matrix = scipy.sparse.vstack([upper, equal, filler], "csr")
-    b = np.concatenate([b_upper, b_equal, np.zeros(filler.shape[0])])
-
-    A = Sparse(scipy.sparse.hstack([matrix, scipy.sparse.eye_array(len(b), slacks)]))
+    b = np.concatenate([b_upper, b_equal, np.zeros(int(m == 0))])  # The driver needs a row: 0 = 0.
+    identity = np.arange(slacks), n + np.arange(slacks), np.ones(slacks)
+    below = equal[0] + slacks, *equal[1:]
+    rows, columns, values = map(np.concatenate, zip(upper, below, identity, strict=True))
+    A = Sparse(scipy.sparse.csc_array((values, (rows, columns)), (len(b), n + slacks)))
     zero = np.zeros(slacks)
-    J = LinearCost(np.r_[cost, zero], Box(np.r_[box.low, zero], np.r_[box.high, zero + np.inf]))
+    J = LinearCost(
+        np.append(cost, zero), Box(np.append(box.low, zero), np.append(box.high, zero + np.inf))
+    )
 
     def present(x: Array, y: Array) -> Answer:
         return Answer(x[0, :n].copy(), y[0, :m].copy())
@@ -108,7 +118,8 @@ def linprog(
     if earlier := settings.warm_start:
         read_warm(earlier, (n,), (m,))
         x, y = as_kind(earlier.x, False), np.pad(as_kind(earlier.y, False), (0, len(b) - m))
-        problem.warm = J.inside(np.r_[x, b_upper - upper @ x][None]), y[None]
+        left = (b - A.matrix @ np.r_[x, zero])[:slacks]
+        problem.warm = J.inside(np.r_[x, left][None]), y[None]
     return announce(solve_linear(problem, settings, slacks))
 
 
@@ -120,7 +131,8 @@ def _flat(values: Data, name: str) -> Array:
     return read_vector(array, len(array), name)
 
 
-def _rows(A: OperatorLike, b: Data, n: int, kind: str) -> tuple[Any, Array]:
+def _rows(A: OperatorLike, b: Data, n: int, kind: str) -> tuple[tuple[Array, ...], Array]:
+    """The rows, columns and values of A's entries, and b."""
     if (A is None) != (b is None):
         raise ValueError(f"A_{kind} and b_{kind} must be given together")
     b = np.zeros(0) if b is None else _flat(b, f"b_{kind}")
@@ -133,4 +145,9 @@ def _rows(A: OperatorLike, b: Data, n: int, kind: str) -> tuple[Any, Array]:
         )
     if A.dtype.kind == "c":
         raise ValueError(f"A_{kind} must be real")
-    return Sparse(scipy.sparse.csr_array(A), f"A_{kind}").matrix, b
+    rows, columns, values = entries_of(A)
+    for bad in np.flatnonzero(~np.isfinite(values)):
+        raise not_finite(f"A_{kind}", (rows[bad], columns[bad]), values[bad])
+    values = values.astype(float)
+    require_in_range(np.abs(values).max(initial=0.0), f"A_{kind}")
+    return (rows, columns, values), b

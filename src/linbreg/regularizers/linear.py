@@ -9,7 +9,6 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_vector
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import dot
-from linbreg.operators.base import Operator
 from linbreg.regularizers.base import Curved, Objective, Priced, Regularizer, blurred
 from linbreg.regularizers.box import Box
 
@@ -46,8 +45,6 @@ class LinearCost(Curved, Priced):
 
     def __init__(self, cost: Array, box: Box) -> None:
         self.cost, self.box = cost, box
-        sizes = np.abs(cost[cost != 0])
-        self._typical = float(np.quantile(sizes, 0.5, method="lower")) if len(sizes) else 1.0
 
     def value(self, x: Array) -> Array:
         return dot(x, self.cost)
@@ -61,13 +58,12 @@ class LinearCost(Curved, Priced):
     def prices(self, size: int) -> Array:
         return np.ones(size)  # A cost of 0 does not make an unknown free of the others.
 
-    def repair(self, A: Operator, x: Array, y: Array) -> Array:
-        return y if self.cost.any() else np.zeros_like(y)
-
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         size = np.abs(v).mean(axis=1, keepdims=True)
         size = np.where(size > 0, size, self.box.extent)
-        return size / self._typical, np.abs(v).max(axis=1, keepdims=True) / self._typical
+        sizes = np.abs(self.cost[self.cost != 0])
+        typical = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 1.0
+        return size / typical, np.abs(v).max(axis=1, keepdims=True) / typical
 
     def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
         distance = self.box.outside_by(z - mu * self.cost) / mu

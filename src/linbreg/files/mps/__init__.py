@@ -51,11 +51,14 @@ class Model:
         """The arguments of `linprog`, or of SciPy's. A range becomes two inequalities."""
         equal = self.row_low == self.row_high
         above, below = ~equal & (self.row_high < np.inf), ~equal & (self.row_low > -np.inf)
+        rows = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
+        upper = self.A[rows]
+        upper.data[upper.indptr[np.count_nonzero(above)] :] *= -1
         return {
             "c": -self.cost if self.maximise else self.cost,
-            "A_ub": scipy.sparse.vstack([self.A[above], -self.A[below]], "csr"),
+            "A_ub": upper,
             "b_ub": np.concatenate([self.row_high[above], -self.row_low[below]]),
-            "A_eq": self.A[equal],
+            "A_eq": self.A[np.flatnonzero(equal)],
             "b_eq": self.row_low[equal],
             "bounds": np.column_stack([self.low, self.high]),
         }
