@@ -105,13 +105,14 @@ for pattern in ("*.nbi", "*.nbc"):
 
 
 def blas_threads():
-    return {each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"}
+    return [each["num_threads"] for each in threadpool_info() if each["user_api"] == "blas"]
 
 
 @pytest.mark.parametrize("first_has_own_limit", [False, True])
 def test_overlapping_calls_restore_the_threads_of_blas(first_has_own_limit):
     with ThreadPoolExecutor(1) as first, ThreadPoolExecutor(1) as second:
         limit = first.submit(threadpool_limits, 2, "blas").result()
+        before = blas_threads()  # Some builds that peers load have only one.
         if first_has_own_limit:
             first.submit(limit.__enter__).result()
         try:
@@ -120,7 +121,7 @@ def test_overlapping_calls_restore_the_threads_of_blas(first_has_own_limit):
             first.submit(one_blas_thread.__exit__).result()
             during = blas_threads()
             second.submit(one_blas_thread.__exit__).result()
-            assert 1 in during and blas_threads() == {2}
+            assert during != before and blas_threads() == before
         finally:
             first.submit(limit.__exit__, None, None, None).result()
 
