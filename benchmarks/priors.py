@@ -77,7 +77,7 @@ def deblur(photo: np.ndarray, table: Table) -> None:
         parts = [pyproximal.L2(b=b, sigma=1 / penalty), pyproximal.L21(2, sigma=8**0.5)]
         g = pyproximal.VStack(parts, nn=[photo.size, 2 * photo.size])
         # The blur and the gradient are strong at opposite frequencies, so ‖K‖ is about 1.
-        pyproximal.optimization.primaldual.PrimalDual(
+        pyproximal.optimization.primaldual.PDHG(
             pyproximal.Box(), g, K, b.copy(), tau, 0.98 / tau, niter=10**5, callback=watch
         )
 

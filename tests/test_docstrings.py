@@ -79,7 +79,7 @@ def test_a_class_explains_its_fields(name):
 
 
 def test_the_shared_options_are_explained_under_basis_pursuit():
-    from linbreg.engine.options import Options
+    from linbreg.core.options import Options
 
     found = sections("linbreg.basis_pursuit")
     assert explained(found["Other Parameters"]) == set(Options.__annotations__)

@@ -50,7 +50,8 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from linbreg import regularizers
-    from linbreg.engine.result import ConvergenceWarning, Result, Status
+    from linbreg.core.low_rank import LowRank
+    from linbreg.core.result import ConvergenceWarning, Result, Status
     from linbreg.estimate.noise.auto import basis_pursuit, solve
     from linbreg.estimate.noise.path import Path, path
     from linbreg.estimate.signals.reconstruct import reconstruct
@@ -58,7 +59,6 @@ if TYPE_CHECKING:
     from linbreg.estimate.tables.impute import impute
     from linbreg.estimate.tables.result import Imputation
     from linbreg.loading import load
-    from linbreg.lowrank.matrix import LowRank
     from linbreg.problems.complete import complete
     from linbreg.problems.linprog import linprog
     from linbreg.problems.recover import recover
@@ -88,13 +88,13 @@ __all__ = [
 
 # Names load on first use, so that `linbreg --help` does not wait for NumPy and SciPy.
 _HOMES = {
-    "ConvergenceWarning": "engine.result",
+    "ConvergenceWarning": "core.result",
     "Imputation": "estimate.tables.result",
-    "LowRank": "lowrank.matrix",
+    "LowRank": "core.low_rank",
     "complete": "problems.complete",
     "impute": "estimate.tables.impute",
-    "Result": "engine.result",
-    "Status": "engine.result",
+    "Result": "core.result",
+    "Status": "core.result",
     "basis_pursuit": "estimate.noise.auto",
     "Path": "estimate.noise.path",
     "path": "estimate.noise.path",

@@ -3,8 +3,7 @@
 import os
 from pathlib import Path
 
-from linbreg.engine.result import Result, Status
-from linbreg.engine.saved import unpack_result
+from linbreg.core.result import Result, Status, unpack_result
 from linbreg.estimate.signals.result import Reconstruction, unpack_reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.saved import unpack_imputation

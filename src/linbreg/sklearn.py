@@ -20,16 +20,16 @@ except ImportError as error:
     ) from error
 
 from linbreg.checks import from_polars, numeric
-from linbreg.engine.result import Result, Status
+from linbreg.core.result import Result, Status
 from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.forms import is_frame
 from linbreg.estimate.tables.forms.columns import encode, gaps_of, holds_numbers
 from linbreg.estimate.tables.impute import impute
 from linbreg.estimate.tables.result import Imputation
 from linbreg.inputs.entries import read_entries
-from linbreg.interrupts import watching
 from linbreg.linalg.arrays import Array, Matrix
-from linbreg.linalg.floating import usual_errstate
+from linbreg.runtime.floating import usual_errstate
+from linbreg.runtime.interrupts import watching
 from linbreg.storage.labelled import collected, is_polars
 
 __all__ = ["BasisPursuit", "LowRankImputer"]

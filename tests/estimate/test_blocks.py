@@ -9,7 +9,7 @@ import xarray
 from distributed import Client, LocalCluster
 
 import linbreg
-from linbreg.engine.options import Settings
+from linbreg.core.options import Settings
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals import blocks, survey
 from linbreg.estimate.signals.blocks import Tiling

@@ -12,7 +12,7 @@ from instances import hide
 from sklearn.datasets import load_diabetes
 
 from linbreg import impute
-from linbreg.lowrank import moments
+from linbreg.estimate.tables.fit import moments
 
 
 def rmse(errors):

@@ -8,7 +8,7 @@ from scipy.sparse.linalg import aslinearoperator
 
 import linbreg
 import linbreg.cli
-from linbreg.engine.options import Settings
+from linbreg.core.options import Settings
 from linbreg.regularizers import L1, TotalVariation
 
 norm = np.linalg.norm

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 
 import linbreg
 from linbreg import spgl1
-from linbreg.linalg.threads import Turns
+from linbreg.runtime.threads import Turns
 
 
 def test_a_quiet_solve_on_one_thread_does_not_silence_another():

@@ -15,7 +15,7 @@ import typer
 from linbreg.cli import complete, demo, lp, paper, recover, solve
 from linbreg.cli.shared import process
 from linbreg.cli.shared.report import BAD_INPUT, INTERRUPTED, NOT_OPTIMAL, OPTIMAL, note
-from linbreg.interrupts import watching
+from linbreg.runtime.interrupts import watching
 
 __all__ = ["main"]
 
@@ -112,7 +112,7 @@ def _run(arguments: list[str]) -> int:
     if {"-h", "--help", "--version"}.intersection(arguments):
         return command() or OPTIMAL
     process.reserve_blas()
-    from linbreg.linalg.floating import usual_errstate
+    from linbreg.runtime.floating import usual_errstate
 
     return usual_errstate(command)() or OPTIMAL
 

@@ -12,7 +12,7 @@ from scipy.interpolate import griddata
 
 import linbreg
 from linbreg.estimate.signals.result import figures_of
-from linbreg.notices import silenced
+from linbreg.runtime.notices import silenced
 
 KEPT = 0.3
 HOLE, HOLE_EVERY = 14, 32  # pixels

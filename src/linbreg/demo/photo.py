@@ -9,8 +9,8 @@ from matplotlib.figure import Figure
 from scipy import fft
 
 import linbreg
-from linbreg.engine.options import MethodName
-from linbreg.notices import silenced
+from linbreg.core.options import MethodName
+from linbreg.runtime.notices import silenced
 
 FRACTION = 0.25
 BASIS = "haar"

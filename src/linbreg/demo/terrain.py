@@ -7,7 +7,7 @@ from matplotlib.cbook import get_sample_data
 from matplotlib.figure import Figure
 
 import linbreg
-from linbreg.notices import silenced
+from linbreg.runtime.notices import silenced
 
 FRACTION = 0.3
 TOL = 1e-3

@@ -6,9 +6,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linbreg.engine.options import Settings
-from linbreg.engine.result import Iterate, Result, Status
-from linbreg.interrupts import watching
+from linbreg.core.options import Settings
+from linbreg.core.result import Iterate, Result, Status
+from linbreg.runtime.interrupts import watching
 
 
 @dataclass

@@ -7,11 +7,11 @@ from itertools import count
 from operator import attrgetter
 from typing import Any
 
-from linbreg.engine.options import Settings
+from linbreg.core.options import Settings
 from linbreg.estimate.job import Job
 from linbreg.linalg.arrays import Array
-from linbreg.notices import redirected, warn
 from linbreg.operators.blocked import cluster, compute
+from linbreg.runtime.notices import redirected, warn
 
 
 class Done:

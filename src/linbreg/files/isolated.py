@@ -17,7 +17,7 @@ from threading import Lock
 
 from linbreg.files.refusals import damaged
 from linbreg.files.stored import Stored
-from linbreg.interrupts import cleaning_up
+from linbreg.runtime.interrupts import cleaning_up
 from linbreg.storage.memory import memory_limit
 
 _PR_SET_PDEATHSIG = 1

@@ -7,8 +7,8 @@ import numpy as np
 
 from linbreg.checks import Bounds, Data, numeric
 from linbreg.linalg.arrays import Array, double, rounded
-from linbreg.notices import warn
 from linbreg.regularizers.box import Box
+from linbreg.runtime.notices import warn
 
 
 def read_bounds(bounds: Bounds, shape: tuple[int, ...], single: bool = False) -> Box | None:

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from linbreg.checks import Data, not_finite, numeric, require_in_range
 from linbreg.linalg.arrays import Array, double, is_single
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 
 @dataclass(frozen=True)

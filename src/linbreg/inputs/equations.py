@@ -3,8 +3,8 @@
 import numpy as np
 
 from linbreg.checks import Bounds, Data, OperatorLike, Prior, read_weights
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Answer, Problem
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer, Problem
 from linbreg.inputs.bounds import read_bounds
 from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single

@@ -10,7 +10,7 @@ from inspect import signature
 from typing import Any, ParamSpec, TypeVar
 
 from linbreg.checks import Data, OperatorLike, numeric
-from linbreg.engine.result import Result
+from linbreg.core.result import Result
 from linbreg.inputs.wide import like_exactly
 from linbreg.storage.labelled import collected, is_polars, is_xarray
 

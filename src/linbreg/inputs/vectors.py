@@ -4,7 +4,7 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.checks import Data, numeric, require_finite, require_in_range
-from linbreg.engine.result import Result
+from linbreg.core.result import Result
 from linbreg.linalg.arrays import Array, double
 
 

@@ -13,7 +13,7 @@ import scipy.sparse
 
 from linbreg.checks import Data
 from linbreg.linalg.arrays import Array
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 from linbreg.storage.labelled import is_polars, is_xarray, like
 
 _LARGEST_EXACT = 2.0**53

@@ -27,7 +27,7 @@ class Operator:
     shape: tuple[int, int]
     dtype: np.dtype
     matrix: Matrix | None = None  # the dense or sparse array, where there is one
-    rough: "Operator | None" = None  # the same map with its products in single precision
+    float32: "Operator | None" = None  # the same map with its products in single precision
 
     def times(self, x: Array) -> Array:
         raise NotImplementedError
@@ -150,8 +150,8 @@ class Operator:
         return total / (draws * (2 if like.dtype.kind == "c" else 1))
 
 
-class InSingle(Operator):
-    """The `rough` twin of a map whose products follow the precision of their vectors."""
+class InFloat32(Operator):
+    """The `float32` twin of a map whose products follow the precision of their vectors."""
 
     def __init__(self, A: Operator) -> None:
         self.A, self.shape, self.dtype, self.tally = A, A.shape, A.dtype, A.tally

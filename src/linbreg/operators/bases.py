@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import cores
+from linbreg.runtime.threads import cores
 
 _THREADS_FROM = 1 << 17
 

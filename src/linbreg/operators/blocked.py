@@ -9,9 +9,9 @@ import numpy as np
 
 from linbreg.checks import Data, not_finite, require_in_range, working_type
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import cores
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Dense
+from linbreg.runtime.threads import cores
 
 _FAN_IN = 8  # partial products beyond this many are summed on the workers
 _DASK_SETTINGS = ("scheduler", "pool", "num_workers")

@@ -7,7 +7,7 @@ import scipy.fft
 
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 from linbreg.operators.bases import Basis, fft_options
 from linbreg.operators.haar import Haar
 
@@ -37,7 +37,7 @@ class Spectra(Operator):
         self.axes = tuple(axis for axis in range(1, known.ndim) if varies[axis]) or (1,)
         self.padding, self.index = padding, np.flatnonzero(scipy.fft.ifftshift(known, self.axes))
         self.shape = len(self.index), padding.size
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
 
     def measured(self, kspace: Array) -> Array:
         """b, from centred k-space that is zero where it is not known."""
@@ -69,7 +69,7 @@ class CoilFrame(Operator):
         self.maps = maps.reshape(sets, coils, -1)
         self.rough_maps = self.maps.astype(np.complex64)
         self.shape = self.haar.shape[0] + coils * prod(grid), coils * prod(grid)
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
 
     def _maps_like(self, a: Array) -> Array:
         return self.rough_maps if a.dtype == np.complex64 else self.maps

@@ -10,8 +10,8 @@ import numpy as np
 
 from linbreg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.arrays import Array, double, is_single, single
-from linbreg.linalg.threads import cores, on_each
 from linbreg.operators.base import LARGEST_WRITTEN_OUT, Operator, Tally
+from linbreg.runtime.threads import cores, on_each
 
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
 _THREADS_FROM, _TRANSPOSE_FROM = 1 << 19, 1 << 22
@@ -39,7 +39,7 @@ class Dense(Operator):
         require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), name)
         may_copy |= is_single(self.matrix.dtype) and suits_blas(self.matrix)  # It needs no copy.
         if may_copy and self.matrix.size >= _ROUGH_FROM and fits_single(self.row_squares):
-            self.rough = RoughDense(self.matrix, self.tally)
+            self.float32 = Float32Dense(self.matrix, self.tally)
         return self
 
     @cached_property
@@ -79,7 +79,7 @@ class Mapped(Dense):
         return self.matrix.size <= LARGEST_WRITTEN_OUT
 
 
-class RoughDense(Operator):
+class Float32Dense(Operator):
     """A float32 copy, made on first use."""
 
     def __init__(self, source: Array, tally: Tally) -> None:

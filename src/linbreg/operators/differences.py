@@ -7,7 +7,7 @@ import numpy as np
 import scipy.fft
 
 from linbreg.linalg.arrays import Array
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 from linbreg.operators.bases import fft_options
 
 
@@ -19,7 +19,7 @@ class Differences(Operator):
 
     def __init__(self, grid: tuple[int, ...]) -> None:
         self.grid, self.shape = grid, (len(grid) * prod(grid), prod(grid))
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
         self.norm_squared = max(1.0, sum(2 + 2 * np.cos(np.pi / n) for n in grid))
 
     def times(self, x: Array) -> Array:

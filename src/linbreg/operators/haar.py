@@ -6,7 +6,7 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array, as_real
 from linbreg.linalg.compiler import kernel
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 
 
 class Haar(Operator):
@@ -20,7 +20,7 @@ class Haar(Operator):
         self.details = 2 ** len(grid) - 1  # bands of each level
         self.layout = (levels * self.details + 1, images, *grid)
         self.shape = prod(self.layout), self.size
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
 
     def times(self, x: Array, out: Array | None = None) -> Array:
         out = np.empty(self.shape[0], x.dtype) if out is None else out

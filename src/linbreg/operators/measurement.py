@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from linbreg.linalg.arrays import Array
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 from linbreg.operators.bases import Basis, Fourier, fft_options
 
 
@@ -16,7 +16,7 @@ class Measurement(Operator):
         self.index = np.flatnonzero(mask)
         self.shape = (len(self.index), basis.size)
         self.dtype = np.dtype(float if real and not fourier else complex)
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
         if fourier:
             # Both shifts of a centred FFT, folded into where each sample sits and its phase.
             position = np.unravel_index(self.index, self.grid)

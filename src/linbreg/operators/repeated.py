@@ -17,7 +17,7 @@ class Repeated(Operator):
     def __init__(self, A: Operator, count: int) -> None:
         self.A, self.count, self.dtype, self.tally = A, count, A.dtype, A.tally
         self.shape = (count * A.shape[0], count * A.shape[1])
-        self.rough = A.rough and Repeated(A.rough, count)
+        self.float32 = A.float32 and Repeated(A.float32, count)
         if A.matrix is not None and count * A.matrix.size <= self._EXPLICIT_UP_TO:
             self.matrix = scipy.sparse.kron(scipy.sparse.eye_array(count), A.matrix, "csc")
 

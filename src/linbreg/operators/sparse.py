@@ -7,8 +7,8 @@ import scipy.sparse
 
 from linbreg.checks import not_finite, require_in_range, working_type
 from linbreg.linalg.arrays import Array, Matrix
-from linbreg.linalg.threads import cores, even_parts, on_each
 from linbreg.operators.base import Operator
+from linbreg.runtime.threads import cores, even_parts, on_each
 
 _A_THREADS_SHARE = 250_000  # entries; with fewer, waking a thread costs more than it saves
 

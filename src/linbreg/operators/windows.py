@@ -8,7 +8,7 @@ import numpy as np
 import scipy.fft
 
 from linbreg.linalg.arrays import Array, as_real
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 
 _LONGEST_PRODUCT = 64  # Up to this length, a matrix product is faster than an FFT.
 
@@ -46,7 +46,7 @@ class Windows(Operator):
             self.layout += [length // hop, size // 2 + 1 if real and axis == self.axes[0] else size]
         self.shape = prod(self.layout), len(mixing) * prod(grid)
         self.row_squares = np.array([self.shape[1] / self.shape[0]])
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
 
     def complex_domain(self, complex_b: bool) -> bool:
         return not self.real

@@ -6,8 +6,8 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from linbreg.engine.result import ConvergenceWarning, Iterate, Result
-from linbreg.notices import silenced
+from linbreg.core.result import ConvergenceWarning, Iterate, Result
+from linbreg.runtime.notices import silenced
 
 _X = TypeVar("_X")  # a vector, or a matrix of low rank
 METHODS = ("lb", "alb", "auto")

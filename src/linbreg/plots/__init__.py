@@ -10,14 +10,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from linbreg.engine.result import Result
+from linbreg.core.low_rank import LowRank
+from linbreg.core.result import Result
 from linbreg.estimate.noise.path import Path
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
-from linbreg.linalg.floating import usual_errstate
-from linbreg.lowrank.matrix import LowRank
 from linbreg.plots.tables import draw_errors, draw_table
+from linbreg.runtime.floating import usual_errstate
 
 __all__ = ["convergence", "solution"]
 

@@ -3,13 +3,13 @@
 from typing import Unpack
 
 from linbreg.checks import Bounds, Data, OperatorLike
-from linbreg.engine.options import Options, read_options
-from linbreg.engine.report import announce
-from linbreg.engine.result import Result
+from linbreg.core.options import Options, read_options
+from linbreg.core.report import announce
+from linbreg.core.result import Result
 from linbreg.inputs.labels import keeps_labels
-from linbreg.linalg.floating import usual_errstate
 from linbreg.problems.solve import solve_equations
 from linbreg.regularizers import L1, Group
+from linbreg.runtime.floating import usual_errstate
 
 
 @usual_errstate

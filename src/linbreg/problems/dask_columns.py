@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.checks import Bounds, Data, OperatorLike, Prior
-from linbreg.engine.merge import merged, part_of
-from linbreg.engine.options import Settings
-from linbreg.engine.result import Result
+from linbreg.core.options import Settings
+from linbreg.core.report import merged, part_of
+from linbreg.core.result import Result
 from linbreg.inputs.equations import assemble
 from linbreg.inputs.vectors import read_b, read_sigma, read_warm
 from linbreg.operators.blocked import cluster, compute, is_dask
-from linbreg.problems.dispatch import run
+from linbreg.solvers.table import run
 
 _FRUITLESS_ROUNDS = 4  # in a row, after which a cluster is taken to be broken
 

@@ -14,18 +14,18 @@ from linbreg.checks import (
     read_vector,
     require_in_range,
 )
-from linbreg.engine.options import Options, read_options
-from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.report import announce
-from linbreg.engine.result import Result
+from linbreg.core.options import Options, read_options
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.report import announce
+from linbreg.core.result import Result
 from linbreg.inputs.bounds import as_sides, read_bounds
 from linbreg.inputs.vectors import as_kind, read_warm
 from linbreg.linalg.arrays import Array, entries_of
-from linbreg.linalg.floating import usual_errstate
-from linbreg.lp.solve import solve_linear
 from linbreg.operators.sparse import Sparse
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.linear import LinearCost
+from linbreg.runtime.floating import usual_errstate
+from linbreg.solvers.table import run
 
 
 @usual_errstate
@@ -107,9 +107,8 @@ def linprog(
     rows, columns, values = map(np.concatenate, zip(upper, below, identity, strict=True))
     A = Sparse(scipy.sparse.csc_array((values, (rows, columns)), (len(b), n + slacks)))
     zero = np.zeros(slacks)
-    J = LinearCost(
-        np.append(cost, zero), Box(np.append(box.low, zero), np.append(box.high, zero + np.inf))
-    )
+    box = Box(np.append(box.low, zero), np.append(box.high, zero + np.inf))
+    J = LinearCost(np.append(cost, zero), box, slacks)
 
     def present(x: Array, y: Array) -> Answer:
         return Answer(x[0, :n].copy(), y[0, :m].copy())
@@ -120,7 +119,7 @@ def linprog(
         x, y = as_kind(earlier.x, False), np.pad(as_kind(earlier.y, False), (0, len(b) - m))
         left = (b - A.matrix @ np.r_[x, zero])[:slacks]
         problem.warm = J.inside(np.r_[x, left][None]), y[None]
-    return announce(solve_linear(problem, settings, slacks))
+    return announce(run(problem, settings))
 
 
 def _flat(values: Data, name: str) -> Array:

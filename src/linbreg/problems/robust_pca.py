@@ -6,19 +6,18 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from linbreg.engine.options import Options, read_options, require_number
-from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.report import announce
-from linbreg.engine.result import Result
+from linbreg.core.options import Options, read_options, require_number
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.report import announce
+from linbreg.core.result import Result
 from linbreg.inputs.entries import read_entries, warn_of_empty
 from linbreg.inputs.vectors import as_kind, read_sigma
 from linbreg.linalg.arrays import Array, single
-from linbreg.linalg.floating import usual_errstate
-from linbreg.problems.complete import without_repeats
-from linbreg.problems.sampled_matrix import Completion
-from linbreg.regularizers.factored_nuclear import FactoredNuclear
-from linbreg.robust.parts import NuclearPlusL1, Parts, SampledSum
-from linbreg.robust.solve import solve_robust
+from linbreg.problems.complete import Completion, without_repeats
+from linbreg.runtime.floating import usual_errstate
+from linbreg.solvers.completion.nuclear_norm import FactoredNuclear
+from linbreg.solvers.robust.parts import NuclearPlusL1, Parts, SampledSum
+from linbreg.solvers.table import run
 from linbreg.storage.labelled import axes_of
 
 
@@ -104,7 +103,7 @@ def robust_pca(
     if settings.warm_start is not None:
         problem.warm = _inward(layout, settings.warm_start, A)
     with nullcontext() if layout.may_be_dense else layout.threads():
-        return announce(solve_robust(problem, settings, layout.may_be_dense))
+        return announce(run(problem, settings))
 
 
 def _present(layout: Completion, x: Parts, y: Array) -> Answer:

@@ -6,17 +6,17 @@ from typing import Unpack
 from numpy.typing import ArrayLike
 
 from linbreg.checks import Bounds, Data, OperatorLike, Prior
-from linbreg.engine.options import Options, Settings, read_options
-from linbreg.engine.problem import Problem
-from linbreg.engine.report import announce
-from linbreg.engine.result import Result
+from linbreg.core.options import Options, Settings, read_options
+from linbreg.core.problem import Problem
+from linbreg.core.report import announce
+from linbreg.core.result import Result
 from linbreg.inputs.equations import assemble
 from linbreg.inputs.labels import keeps_labels
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.floating import usual_errstate
 from linbreg.operators.blocked import compute, is_dask
 from linbreg.problems.dask_columns import has_chunks_of_columns, solve_chunks
-from linbreg.problems.dispatch import run
+from linbreg.runtime.floating import usual_errstate
+from linbreg.solvers.table import run
 
 
 @usual_errstate

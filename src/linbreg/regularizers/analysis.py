@@ -60,7 +60,7 @@ class Analysis(Objective):
         L = RealDomain(L) if complex_z and not is_complex else L
         inner = solver_form(J, L.shape[0], None, complex_z)
         if isinstance(J, L1):
-            inner = LayeredNorm(1, inner.prices(L.shape[0]))  # type: ignore[attr-defined]
+            inner = LayeredNorm(1, inner.penalties(L.shape[0]))  # type: ignore[attr-defined]
         return Composite(L, inner, box)
 
 
@@ -103,7 +103,7 @@ class Composite(Regularizer):
     def value(self, x: Array) -> Array:
         return self.inner.value(self.L.forward(x))
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         """For a user who calls `prox`: accelerated steps on the dual, with x = z − μLᴴq."""
         L, z = self.L, centre + mu * v
         if not mu.any():
@@ -125,4 +125,4 @@ def ascend(J: Regularizer, q: Array, z: Array, step: Array, relax: float) -> Arr
     """q + relax·(q⁺ − q), where q⁺ is the prox of J's conjugate at q + step·z. It may reuse q."""
     if isinstance(J, Ascending):
         return J.ascend(q, z, step, relax)
-    return q + relax * step * (z - J.respond(z, q, 1 / step))  # Moreau's identity
+    return q + relax * step * (z - J.prox(z, q, 1 / step))  # Moreau's identity

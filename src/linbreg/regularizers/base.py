@@ -16,14 +16,13 @@ class Regularizer:
     """J on batches. The defaults suit a norm, which need only give the first three methods."""
 
     box: Box | None = None
-    finish: "Finish | None" = None
     cheap_prox = True  # whether the prox costs little beside a product
     mostly_free = False  # whether many unknowns cost nothing, so that each moves by all of μ·v
 
     def value(self, x: Unknown) -> Array:
         raise NotImplementedError
 
-    def respond(self, centre: Unknown, v: Array, mu: Array) -> Unknown:
+    def prox(self, centre: Unknown, v: Array, mu: Array) -> Unknown:
         """The prox of μJ at centre + μv."""
         raise NotImplementedError
 
@@ -51,10 +50,10 @@ class Regularizer:
         return x if self.box is None else self.box.clip(x)
 
 
-class Curved(Regularizer):
+class HasProxJacobian(Regularizer):
     """A J that allows Newton steps."""
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+    def prox_jacobian(self, z: Array, mu: float, blur: float) -> Matrix:
         """A sparse K such that K·Kᵀ is the `blurred` derivative of the prox of μJ at a vector z.
 
         K acts on pairs of reals where z is complex.
@@ -62,10 +61,10 @@ class Curved(Regularizer):
         raise NotImplementedError
 
 
-class Priced(Regularizer):
+class Weighted(Regularizer):
     """A J with a price for each unknown, so that each can be given a unit of its own."""
 
-    def prices(self, size: int) -> Array:
+    def penalties(self, size: int) -> Array:
         """About what a unit of each unknown costs. One that is free has the price 0."""
         raise NotImplementedError
 
@@ -86,7 +85,7 @@ class Guess(NamedTuple):
     """One problem of a batch and its current point, for a finish to improve. Arrays are 1 × n."""
 
     A: Operator
-    quick: Operator  # A, or its rough twin
+    A32: Operator  # A, or its float32 twin
     metric: Metric
     b: Array
     x: Unknown
@@ -148,7 +147,7 @@ class Objective:
         array([ 2.,  0., -1.])
         """
         J, row = self._at(v)
-        return J.respond(row, np.zeros_like(row), np.full((1, 1), float(step))).reshape(np.shape(v))
+        return J.prox(row, np.zeros_like(row), np.full((1, 1), float(step))).reshape(np.shape(v))
 
 
 def blurred(distance: Array | float, blur: float) -> Array:

@@ -24,7 +24,7 @@ class Elastic(Ascending):
     def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
         return gain - _sums(as_real(v)[0], self.weights, self.curve)[1], 0.0
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         z, step = centre + mu * v, mu * self.weights
         return z * (1 - step / np.maximum(np.abs(z), step)) / (1 + self.curve * step * self.weights)
 

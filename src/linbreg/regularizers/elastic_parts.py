@@ -20,8 +20,8 @@ class ElasticParts(Elastic):
     def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, float]:
         return gain - _sums(as_real(v)[0], self.weights, self.curve)[1], 0.0
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
-        return super().respond(as_real(centre), as_real(v), mu).view(complex)
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
+        return super().prox(as_real(centre), as_real(v), mu).view(complex)
 
     def ascend(self, q: Array, z: Array, step: Array, relax: float) -> Array:
         numbers = np.array([step.item(), relax, self.curve], q.real.dtype)

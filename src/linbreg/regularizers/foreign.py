@@ -53,7 +53,7 @@ class Foreign(Regularizer):
             ahead = push + (k - 1) / (k + 2) * (push - last)
         return x
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         pairs = zip(centre + mu * v, mu[:, 0], strict=True)
         return np.array([self._joint_prox(z, float(step)) for z, step in pairs])
 
@@ -63,7 +63,7 @@ class Foreign(Regularizer):
         size = norm(probe)
         step, earlier = size / np.sqrt(v.shape[1]), np.full_like(size, np.nan)
         for _ in range(12):
-            moved = norm(probe - self.respond(probe, 0 * probe, step))
+            moved = norm(probe - self.prox(probe, 0 * probe, step))
             # A set moves a point as far at any step, and then there is nothing to find.
             stuck = (moved < 0.9 * size) & (np.abs(moved - earlier) <= 1e-3 * moved)
             step = np.where(stuck, step, step * np.clip(ratio(0.4 * size, moved, 1.0), 0.1, 100))
@@ -76,7 +76,7 @@ class Foreign(Regularizer):
         if self._step is None:
             return nothing, np.ones_like(gain)
         step = np.full_like(gain, self._step)
-        move = norm(self.respond(x, v, step) - x)
+        move = norm(self.prox(x, v, step) - x)
         # Small beside x, and beside the pull of v: y is then nearly a proof for x.
         pull = step * np.maximum(norm(v), 1e-3 * self._slope)
         reach = np.maximum(norm(x), 1e-3 * step * self._slope)

@@ -12,7 +12,7 @@ from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, TINY, ratio
 from linbreg.regularizers.base import Ascending, Objective, Regularizer, blurred
 from linbreg.regularizers.box import Box
-from linbreg.regularizers.weighted import Weighted
+from linbreg.regularizers.weighted import WeightedNorm
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,7 +53,7 @@ class Group(Objective):
         return GroupNorm(labels, read_weights(self.weights, size), box)
 
 
-class GroupNorm(Weighted):
+class GroupNorm(WeightedNorm):
     """`labels` numbers the groups from 0, with none left out."""
 
     def __init__(self, labels: Array, weights: Array, box: Box | None) -> None:
@@ -84,7 +84,7 @@ class GroupNorm(Weighted):
     def dual_norm(self, v: Array) -> Array:
         return self._norms(v * self._inverse).max(axis=1, keepdims=True)
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         z = centre + mu * v
         if self.closed_form:
             z = self.inside(z)
@@ -126,7 +126,7 @@ class GroupNorm(Weighted):
             )
         return s
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+    def prox_jacobian(self, z: Array, mu: float, blur: float) -> Matrix:
         """A diagonal, plus for each group one direction along which the prox does not shorten."""
         w, labels = self.weights, self.labels
         s = self._sizes(z, mu)

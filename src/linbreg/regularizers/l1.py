@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_weights
 from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, largest_size, ratio, sum_of_sizes
-from linbreg.regularizers.base import Curved, Objective, Priced, Regularizer, blurred
+from linbreg.regularizers.base import HasProxJacobian, Objective, Regularizer, Weighted, blurred
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import GroupNorm
-from linbreg.regularizers.support_solve import SupportFinish
-from linbreg.regularizers.weighted import Weighted
+from linbreg.regularizers.weighted import WeightedNorm
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,16 +42,14 @@ class L1(Objective):
         return GroupNorm(np.arange(size), weights, box) if is_complex else WeightedL1(weights, box)
 
 
-class PlainL1(Curved, Priced):
-    finish = SupportFinish(1.0, None)
-
+class PlainL1(HasProxJacobian, Weighted):
     def value(self, x: Array) -> Array:
         return sum_of_sizes(x)
 
     def dual_norm(self, v: Array) -> Array:
         return largest_size(v)
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         is_complex = v.dtype.kind == "c"
         if v.size >= COMPILE_FROM:
             from linbreg.linalg import kernels
@@ -64,7 +61,7 @@ class PlainL1(Curved, Priced):
             return z * (1 - mu / np.maximum(np.abs(z), mu))
         return z - np.minimum(np.maximum(z, -mu), mu)
 
-    def prices(self, size: int) -> Array:
+    def penalties(self, size: int) -> Array:
         return np.ones(size)
 
     def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
@@ -72,7 +69,7 @@ class PlainL1(Curved, Priced):
             return GroupNorm(np.arange(len(scale)), scale, None)
         return WeightedL1(scale, None)
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+    def prox_jacobian(self, z: Array, mu: float, blur: float) -> Matrix:
         size = np.abs(z)
         along = blurred(1 - size / mu, blur)
         if z.dtype.kind != "c":
@@ -86,12 +83,11 @@ class PlainL1(Curved, Priced):
         return scipy.sparse.bsr_array((blocks, steps[:-1], steps)).tocsr()
 
 
-class WeightedL1(Weighted):
+class WeightedL1(WeightedNorm):
     """For real x."""
 
     def __init__(self, weights: Array, box: Box | None) -> None:
         self.weights, self.box = weights, box
-        self.finish = SupportFinish(weights, box) if weights.all() else None
         self._inverse = ratio(1.0, weights)
 
     def value(self, x: Array) -> Array:
@@ -106,14 +102,14 @@ class WeightedL1(Weighted):
     def dual_norm(self, v: Array) -> Array:
         return np.max(np.abs(v) * self._inverse, axis=1, keepdims=True)
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         return self.inside(self._shrink(centre + mu * v, mu))
 
     def _shrink(self, z: Array, mu: Array | float) -> Array:
         threshold = mu * self.weights
         return z - np.minimum(np.maximum(z, -threshold), threshold)
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+    def prox_jacobian(self, z: Array, mu: float, blur: float) -> Matrix:
         """x follows z on a positive and a negative stretch. Take the distance to the nearer."""
         box, threshold = self.box or Box.open(len(z)), mu * self.weights
         stretches = (

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_vector
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import dot
-from linbreg.regularizers.base import Curved, Objective, Priced, Regularizer, blurred
+from linbreg.regularizers.base import HasProxJacobian, Objective, Regularizer, Weighted, blurred
 from linbreg.regularizers.box import Box
 
 
@@ -38,24 +38,25 @@ class Linear(Objective):
         return LinearCost(read_vector(self.c, size, "c"), box or Box.open(size))
 
 
-class LinearCost(Curved, Priced):
-    """It gives no `bound` of its own: `lp/judge.py` judges its points."""
+class LinearCost(HasProxJacobian, Weighted):
+    """It gives no `bound` of its own: `solvers/lp/criteria.py` judges its points."""
 
     box: Box
 
-    def __init__(self, cost: Array, box: Box) -> None:
-        self.cost, self.box = cost, box
+    def __init__(self, cost: Array, box: Box, slacks: int = 0) -> None:
+        """The first `slacks` rows are inequalities, whose slacks are the last unknowns."""
+        self.cost, self.box, self.slacks = cost, box, slacks
 
     def value(self, x: Array) -> Array:
         return dot(x, self.cost)
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         return self.box.clip(centre + mu * (v - self.cost))
 
     def rescaled(self, scale: Array, is_complex: bool) -> "LinearCost":
-        return LinearCost(self.cost * scale, self.box.rescaled(scale))
+        return LinearCost(self.cost * scale, self.box.rescaled(scale), self.slacks)
 
-    def prices(self, size: int) -> Array:
+    def penalties(self, size: int) -> Array:
         return np.ones(size)  # A cost of 0 does not make an unknown free of the others.
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
@@ -65,7 +66,7 @@ class LinearCost(Curved, Priced):
         typical = np.quantile(sizes, 0.5, method="lower") if len(sizes) else 1.0
         return size / typical, np.abs(v).max(axis=1, keepdims=True) / typical
 
-    def curvature(self, z: Array, mu: float, blur: float) -> Matrix:
+    def prox_jacobian(self, z: Array, mu: float, blur: float) -> Matrix:
         distance = self.box.outside_by(z - mu * self.cost) / mu
         movable = self.box.low < self.box.high
         return scipy.sparse.diags_array(np.sqrt(movable * blurred(distance, blur)))

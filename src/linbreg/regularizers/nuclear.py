@@ -57,7 +57,7 @@ class DenseNuclear(Regularizer):
     def repair(self, A: Operator, x: Array, y: Array) -> Array:
         return y / np.fmax(1.0, self.dual_norm(A.adjoint(y)))
 
-    def respond(self, centre: Array, v: Array, mu: Array) -> Array:
+    def prox(self, centre: Array, v: Array, mu: Array) -> Array:
         z = centre + mu * v
         if not np.isfinite(z).all():
             return z

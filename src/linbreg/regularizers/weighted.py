@@ -7,10 +7,10 @@ from linbreg.linalg.batch import dot, largest_size, ratio
 from linbreg.operators.base import Operator
 from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import row_metric
-from linbreg.regularizers.base import Curved, Priced
+from linbreg.regularizers.base import HasProxJacobian, Weighted
 
 
-class Weighted(Curved, Priced):
+class WeightedNorm(HasProxJacobian, Weighted):
     """Aᴴy is split into what the box takes up and the rest, which the norm must cover.
 
     Scaling y down makes the rest fit where there is a weight. Where there is none the rest must
@@ -23,7 +23,7 @@ class Weighted(Curved, Priced):
         """The smallest subgradient of the norm at x."""
         raise NotImplementedError
 
-    def prices(self, size: int) -> Array:
+    def penalties(self, size: int) -> Array:
         return self.weights
 
     def _split(self, x: Array, v: Array) -> tuple[Array, Array, Array]:

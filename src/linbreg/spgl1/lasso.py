@@ -6,7 +6,7 @@ solve at σ, that is Newton's step from σ. Its x, scaled into the ball, bounds 
 
 import numpy as np
 
-from linbreg.engine.result import Result, Status
+from linbreg.core.result import Result, Status
 from linbreg.linalg.arrays import Array, double
 from linbreg.spgl1 import exits
 from linbreg.spgl1.gauge import Gauge

@@ -10,14 +10,14 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator
 
 from linbreg.checks import OperatorLike
-from linbreg.engine.options import Options
-from linbreg.engine.result import ConvergenceWarning, Iterate, Result, Status
+from linbreg.core.options import Options
+from linbreg.core.result import ConvergenceWarning, Iterate, Result, Status
 from linbreg.inputs.vectors import read_b
 from linbreg.linalg.arrays import Array, double, is_single, single
-from linbreg.notices import silenced
 from linbreg.operators.convert import as_operator
 from linbreg.problems.basis_pursuit import basis_pursuit
 from linbreg.problems.solve import solve
+from linbreg.runtime.notices import silenced
 from linbreg.spgl1 import exits
 from linbreg.spgl1.gauge import Gauge
 
@@ -144,13 +144,13 @@ class Ledger:
     def solve(self, gauge: Gauge, sigma: float, tol: float, warm: Result | None = None) -> Result:
         """Minimise the gauge subject to ‖Ax − b‖ ≤ σ, within what is left of the limits."""
 
-        def watch(now: Iterate) -> bool:
+        def monitor(now: Iterate) -> bool:
             self.note(self.fit(gauge, now.x.reshape(-1, *self.b.shape[1:])))
             return sum(self.products(now.products)) >= self.max_matvec
 
         left = self.iter_lim and self.iter_lim + 1 - len(self.history)
         options = Options(
-            tol=tol, max_iter=left, warm_start=warm, callback=watch, progress=self.progress
+            tol=tol, max_iter=left, warm_start=warm, callback=monitor, progress=self.progress
         )
         bounds = (0.0, None) if gauge.nonnegative else None
         with silenced(ConvergenceWarning):  # `stat` tells.

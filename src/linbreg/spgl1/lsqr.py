@@ -5,7 +5,7 @@ from collections.abc import Callable
 import scipy.sparse.linalg
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.floating import usual_errstate
+from linbreg.runtime.floating import usual_errstate
 
 
 @usual_errstate

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.linalg.arrays import Array, double
-from linbreg.linalg.floating import usual_errstate
+from linbreg.runtime.floating import usual_errstate
 
 _MARGIN = 8  # roundings by which a projection stays inside, so that its computed norm does too
 

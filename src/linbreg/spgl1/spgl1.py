@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.checks import OperatorLike, numeric, require_finite
-from linbreg.engine.options import require_number
-from linbreg.engine.result import Status
-from linbreg.linalg.floating import usual_errstate
+from linbreg.core.options import require_number
+from linbreg.core.result import Status
+from linbreg.runtime.floating import usual_errstate
 from linbreg.spgl1 import exits
 from linbreg.spgl1.exits import *  # noqa: F403
 from linbreg.spgl1.gauge import Gauge, Measure, Projection

@@ -9,7 +9,7 @@ from functools import partial
 from pathlib import Path
 from typing import BinaryIO
 
-from linbreg.interrupts import cleaning_up
+from linbreg.runtime.interrupts import cleaning_up
 
 
 @contextmanager

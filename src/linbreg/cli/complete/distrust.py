@@ -17,8 +17,8 @@ from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_ou
 from linbreg.files.tables.writing import write_rows
 from linbreg.files.words import counted
 from linbreg.inputs.entries import Entries, read_entries
-from linbreg.interrupts import watching
-from linbreg.notices import silenced
+from linbreg.runtime.interrupts import watching
+from linbreg.runtime.notices import silenced
 
 _NAMED = 10  # cells on standard error
 _HEADER = ["row", "column", "value", "estimate"]

@@ -9,10 +9,10 @@ import numpy as np
 import linbreg
 from linbreg import Imputation, Result
 from linbreg.cli.complete.request import Labels
-from linbreg.engine.saved import pack_result
+from linbreg.core.low_rank import LowRank
+from linbreg.core.result import pack_result
 from linbreg.estimate.tables.forms import Form
 from linbreg.files.tables.spelling import rounded
-from linbreg.lowrank.matrix import LowRank
 from linbreg.storage.archive import read_archive, write_archive
 
 

@@ -15,7 +15,7 @@ from linbreg.cli.shared.report import note
 from linbreg.files.stored import Matrix
 from linbreg.files.words import counted
 from linbreg.inputs.entries import read_entries
-from linbreg.notices import silenced
+from linbreg.runtime.notices import silenced
 from linbreg.storage.memory import require_address_space, require_room
 
 _BYTES_A_CELL = 150  # for the fit, at most; of a sparse matrix, only the known cells count

@@ -11,7 +11,7 @@ from linbreg.cli.recover.given import Given
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.files.stored import Picture
-from linbreg.problems.channels import recover_channels
+from linbreg.problems.recover import recover_channels
 
 
 def run(request: Request, given: Given, notes: Notes) -> int:

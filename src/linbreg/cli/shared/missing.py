@@ -7,7 +7,7 @@ from typing import Annotated
 
 from typer import Option
 
-from linbreg.notices import redirected
+from linbreg.runtime.notices import redirected
 
 Missing = Annotated[
     list[str] | None,

@@ -9,7 +9,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING
 
-from linbreg.notices import redirected, silenced
+from linbreg.runtime.notices import redirected, silenced
 
 if TYPE_CHECKING:
     from linbreg import Imputation, Reconstruction, Result

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 import numpy as np
 import scipy.optimize
 
-from linbreg.engine.result import Result, Status
+from linbreg.core.result import Result, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.kspace.fit import Fit
 from linbreg.estimate.kspace.holdout import Holdout
 from linbreg.estimate.kspace.priors import Prior
 from linbreg.linalg.arrays import Array, as_real
-from linbreg.linalg.threads import in_parallel
+from linbreg.runtime.threads import in_parallel
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 3, 30
 _PROGRESS = 0.97  # A fit goes on while a round cuts its error to this share.

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.certificate import OFFSET_FROM
+from linbreg.core.certificate import OFFSET_FROM
 from linbreg.estimate.job import Job
 from linbreg.estimate.kspace.contest import Estimate
 from linbreg.estimate.kspace.many_coils import many_coils
@@ -12,8 +12,8 @@ from linbreg.estimate.kspace.one_coil import one_coil
 from linbreg.estimate.signals.result import Reconstruction, figures_of
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import length
-from linbreg.linalg.threads import one_blas_thread
 from linbreg.operators.coils import centred_fft
+from linbreg.runtime.threads import one_blas_thread
 
 
 def from_kspace(

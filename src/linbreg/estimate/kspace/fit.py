@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from linbreg.analysis.elastic import solve_elastic, solve_roughly
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.result import Result
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.result import Result
 from linbreg.estimate.kspace.priors import Prior
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.operators.coils import Spectra, centred_fft
 from linbreg.regularizers.analysis import Composite
+from linbreg.solvers.analysis.elastic import solve_elastic, solve_roughly
 
 _STEPS = 12  # of one round
 _FIRST_CURVE = 0.1  # the first round's share of the prior's ε

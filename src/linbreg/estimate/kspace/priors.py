@@ -9,7 +9,7 @@ from typing import ClassVar
 import numpy as np
 
 from linbreg.linalg.arrays import Array, as_real
-from linbreg.operators.base import InSingle, Operator
+from linbreg.operators.base import InFloat32, Operator
 from linbreg.operators.bases import Basis, Cosine, Wavelet
 from linbreg.operators.coils import CoilFrame
 from linbreg.operators.windows import Window, Windows
@@ -102,7 +102,7 @@ class _InBasis(Operator):
 
     def __init__(self, basis: Basis) -> None:
         self.basis, self.shape = basis, (basis.size, basis.size)
-        self.rough = InSingle(self)
+        self.float32 = InFloat32(self)
 
     def times(self, x: Array) -> Array:
         return self.basis.analyse(x.reshape(self.basis.shape))[None]

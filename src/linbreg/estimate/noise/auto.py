@@ -7,17 +7,17 @@ from typing import ParamSpec
 
 import numpy as np
 
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Problem
-from linbreg.engine.report import announce
-from linbreg.engine.result import ConvergenceWarning, Result, Status
+from linbreg.core.options import Settings
+from linbreg.core.problem import Problem
+from linbreg.core.report import announce
+from linbreg.core.result import ConvergenceWarning, Result, Status
 from linbreg.estimate.noise.clean import exact_fit
-from linbreg.estimate.noise.sweep import ROUGH, Stop, Sweep, best_of
+from linbreg.estimate.noise.sweep import LOOSE_TOL, Stop, Sweep, best_of
 from linbreg.linalg.arrays import Array
-from linbreg.notices import silenced
 from linbreg.problems import basis_pursuit as stated_pursuit
 from linbreg.problems import solve as stated_solve
 from linbreg.regularizers.analysis import Composite
+from linbreg.runtime.notices import silenced
 
 Arguments = ParamSpec("Arguments")
 
@@ -38,7 +38,7 @@ class _Search:
         return np.array([stop.sigma for stop in self.best])
 
     def _best_stop(self, column: int) -> Stop:
-        stops = self.sweep.stops(column, 0.1 * ROUGH)
+        stops = self.sweep.stops(column, 0.1 * LOOSE_TOL)
         return exact_fit(self.sweep, column, stops) or stops[best_of(stops)]
 
     def as_result(self, like: Result) -> Result:

@@ -7,14 +7,14 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Answer
-from linbreg.estimate.noise.sweep import EXACT, ROUGH, Stop, Sweep, best_of
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer
+from linbreg.estimate.noise.sweep import EXACT, LOOSE_TOL, Stop, Sweep, best_of
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import length, random_like
 from linbreg.operators.least_squares import least_squares
-from linbreg.problems.dispatch import run
-from linbreg.regularizers.base import Priced
+from linbreg.regularizers.base import Weighted
+from linbreg.solvers.table import run
 
 _CROWDED = 0.5  # unknowns in use for each measurement, from which a fold may lack the rows it needs
 _SPARSE = 0.9  # the same share, under which an exact fit is no accident
@@ -27,7 +27,7 @@ def exact_fit(sweep: Sweep, column: int, stops: list[Stop]) -> Stop | None:
     """The point at σ = 0, if the data are clean and the stops have not shown it."""
     problem, best = sweep.problem.select(np.array([column])), stops[best_of(stops)]
     A, b, (m, n) = problem.A, problem.b[0], problem.A.shape
-    if not best.sigma or sweep.cut_short or not isinstance(problem.J, Priced):
+    if not best.sigma or sweep.cut_short or not isinstance(problem.J, Weighted):
         return None
     doubt = stops[-1].is_spent if m > n else np.count_nonzero(best.x) >= _CROWDED * m
     if not (doubt or best.sigma <= _CLOSE * length(problem.rest)):
@@ -59,7 +59,7 @@ def _ends_dense(sweep: Sweep, b: Array, last: Stop) -> bool:
     columns = sweep.whole.columns
     if columns is None or not columns.has_finish or not last.sigma:
         return False
-    fit, lam = sweep.whole.fitter(b, last.x, ROUGH), last.sigma / length(last.y)
+    fit, lam = sweep.whole.fitter(b, last.x, LOOSE_TOL), last.sigma / length(last.y)
     before, after = [np.abs(fit(b, share * lam)) for share in _PLUNGE][-2:]
     # Unknowns that only the penalty keeps in use fall with it.
     return bool(np.count_nonzero(after > 0.5 * before) >= _SPARSE * len(b))

@@ -6,15 +6,15 @@ from typing import Unpack
 import numpy as np
 
 from linbreg.checks import Bounds, Data, OperatorLike
-from linbreg.engine.options import Options, Settings, read_options
-from linbreg.engine.report import announce
+from linbreg.core.options import Options, Settings, read_options
+from linbreg.core.report import announce
 from linbreg.estimate.noise.clean import exact_fit
 from linbreg.estimate.noise.sweep import Stop, Sweep, best_of
 from linbreg.inputs.equations import assemble
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.floating import usual_errstate
-from linbreg.problems.dispatch import run
 from linbreg.regularizers import L1, Group
+from linbreg.runtime.floating import usual_errstate
+from linbreg.solvers.table import run
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)

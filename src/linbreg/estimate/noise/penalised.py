@@ -5,15 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import scipy.sparse
 
-from linbreg.engine.problem import Problem
-from linbreg.estimate.noise.steps import PrimalDual, Proximal
+from linbreg.core.problem import Problem
+from linbreg.estimate.noise.steps import PDHG, Proximal
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import dot, length
 from linbreg.operators.base import Operator
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.l1 import PlainL1
-from linbreg.working_set.columns import Columns
-from linbreg.working_set.rounds import Rounds
+from linbreg.solvers.sparse.working_set import Columns, Rounds
 
 _FEW_COLUMNS = 0.2  # the share of them under which picking columns beats a whole product
 _RISE, _MOST_RISES = 4.0, 20  # in the search for a penalty so large that x no longer changes
@@ -26,7 +25,7 @@ class _Kept(Operator):
 
     def __init__(self, A: Operator, kept: Array) -> None:
         self.A, self.kept, self.shape, self.dtype, self.tally = A, kept, A.shape, A.dtype, A.tally
-        self.rough = A.rough and _Kept(A.rough, kept)
+        self.float32 = A.float32 and _Kept(A.float32, kept)
 
     def forward(self, x: Array) -> Array:
         return self.A.forward(x) * self.kept
@@ -63,7 +62,7 @@ class Rows:
             return Rounds(self.columns, b, x, tol).at_penalty
         J, size = self.problem.J, self.problem.A.norm_squared
         if isinstance(J, Composite):
-            return PrimalDual(J, self.A, size, x, tol)
+            return PDHG(J, self.A, size, x, tol)
         return Proximal(J, self.A, size, x, tol)
 
     def image(self, x: Array) -> Array:

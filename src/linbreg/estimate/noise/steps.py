@@ -26,7 +26,7 @@ class Proximal:
         A, x, ahead, age = self.A, self.x, self.x, 0
         for _ in range(_MOST_STEPS):
             pull = self.step * A.adjoint(b - A.forward(ahead))
-            new = self.J.respond(ahead + pull, np.zeros_like(x), lam * self.step)
+            new = self.J.prox(ahead + pull, np.zeros_like(x), lam * self.step)
             move = new - ahead
             age = 0 if dot(move, new - x).item() < 0 else age + 1
             x, ahead = new, new + age / (age + 3) * (new - x)
@@ -36,7 +36,7 @@ class Proximal:
         return x[0]
 
 
-class PrimalDual:
+class PDHG:
     """Chambolle and Pock's steps for a J(Lx), which has no cheap prox."""
 
     def __init__(self, J: Composite, A: Operator, size: float, x: Array, tol: float) -> None:
@@ -53,7 +53,7 @@ class PrimalDual:
             r = b - A.forward(ahead)
             self.y = (self.y + step * r) / (1 + step * lam)
             z = reach * self.q + L.forward(ahead)
-            self.q = (z - J.inner.respond(z, np.zeros_like(z), reach)) / reach
+            self.q = (z - J.inner.prox(z, np.zeros_like(z), reach)) / reach
             pull = A.adjoint(self.y) / (2 * weight)
             new = J.inside(x + pull - L.adjoint(self.q) / (2 * weight))
             move = new - x

@@ -5,24 +5,24 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.engine.driver import prepared
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Problem
-from linbreg.engine.result import ConvergenceWarning
+from linbreg.core.driver import prepared
+from linbreg.core.options import Settings
+from linbreg.core.problem import Problem
+from linbreg.core.result import ConvergenceWarning
 from linbreg.estimate.holdout import folds
 from linbreg.estimate.noise.penalised import Rows
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import length
-from linbreg.notices import warn
 from linbreg.operators.convert import explicit
 from linbreg.regularizers.linear import LinearCost
-from linbreg.working_set.columns import Columns, suits
+from linbreg.runtime.notices import warn
+from linbreg.solvers.sparse.working_set import Columns, suits
 
 _STEP, _STRIDE = 0.8, 0.4  # from one penalty to the next: near a choice, and far from one
 _LOWEST = 1e-8  # of the first penalty
 _PAST_THE_BEST = 4  # steps before a rise of the error is believed
 _SPENT = 0.02  # a residual this far under the held-out error leaves nothing to fit
-ROUGH = 1e-2  # the accuracy that a fit needs to be scored
+LOOSE_TOL = 1e-2  # the accuracy that a fit needs to be scored
 EXACT = 1e-6  # an error this far under the data is rounding, and not noise
 
 
@@ -96,7 +96,7 @@ class Sweep:
         if size <= 1e-13 * length(b):
             return [Stop(start[column], 0 * b, 0.0, 0.0)]
         whole = _Trail(self.whole, b, x, tol, unbiased)
-        trails = [_Trail(rows, b, x, ROUGH, unbiased) for rows in self.folds]
+        trails = [_Trail(rows, b, x, LOOSE_TOL, unbiased) for rows in self.folds]
         stops: list[Stop] = []
         lam = top
         while lam > _LOWEST * top:

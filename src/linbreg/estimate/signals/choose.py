@@ -12,8 +12,8 @@ from linbreg.estimate.signals.blend import Hidden, doubt_of, mixed
 from linbreg.estimate.signals.frames import Fit, Recipe
 from linbreg.estimate.signals.hiding import count_gaps, depth_of
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import in_parallel
 from linbreg.operators.windows import Window
+from linbreg.runtime.threads import in_parallel
 
 Windowing = tuple[Window, ...]
 

@@ -4,15 +4,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.driver import drive
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.result import Iterate, Result, Status
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.result import Iterate, Result, Status
 from linbreg.estimate.job import Job
 from linbreg.linalg.arrays import Array, double
 from linbreg.operators.bases import Cosine
 from linbreg.operators.measurement import Measurement
 from linbreg.regularizers.l1 import PlainL1
+from linbreg.solvers.table import run
 
 _LARGEST = 1 << 20
 _MOST_STEPS = 150
@@ -45,7 +45,7 @@ def sparse_fit(A: Measurement, b: Array, job: Job) -> Result | None:
 
     problem = Problem(PlainL1(), A, double(b)[None], np.zeros((1, 1)), Answer, always_feasible=True)
     steps = min(_MOST_STEPS, job.given.max_iter or _MOST_STEPS)
-    result = drive(problem, Settings(tol=1e-5, max_iter=steps, callback=hopeless))
+    result = run(problem, Settings(tol=1e-5, max_iter=steps, callback=hopeless))
     job.stopped |= result.status == Status.STOPPED and not given_up  # Ctrl-C
     job.capped |= result.status == Status.ITERATION_LIMIT and steps < _MOST_STEPS
     sizes = np.abs(result.x)

@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from linbreg.engine.options import Settings
-from linbreg.engine.result import Result
+from linbreg.core.options import Settings
+from linbreg.core.result import Result
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import class_of, mixed
 from linbreg.estimate.signals.choose import Plan, Trial, plain_estimate, steps_for
 from linbreg.estimate.signals.frames import Fit, Recipe
 from linbreg.estimate.signals.hiding import count_gaps, depth_of, hide
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import in_parallel
+from linbreg.runtime.threads import in_parallel
 
 _MOST_FOLDS = 5
 _FEW_GAPS, _MANY_GAPS = 20, 2000  # hidden ones: the fewest to trust, and the most that are wanted

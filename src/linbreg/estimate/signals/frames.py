@@ -9,16 +9,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linbreg.analysis.elastic import solve_elastic, solve_roughly
-from linbreg.engine.options import Settings
-from linbreg.engine.problem import Answer, Problem
-from linbreg.engine.result import Result, Status
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.result import Result, Status
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.operators.bases import Basis
 from linbreg.operators.measurement import Measurement
 from linbreg.operators.windows import Window, Windows
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.elastic import Elastic
+from linbreg.solvers.analysis.elastic import solve_elastic, solve_roughly
 
 Posed = tuple[Problem, float]  # with the threshold of its steps
 

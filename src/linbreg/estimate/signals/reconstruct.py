@@ -7,8 +7,8 @@ from typing import Any, Literal, Unpack
 import numpy as np
 
 from linbreg.checks import Data
-from linbreg.engine.options import Options, read_options
-from linbreg.engine.report import announce
+from linbreg.core.options import Options, read_options
+from linbreg.core.report import announce
 from linbreg.estimate.job import Job, job_for
 from linbreg.estimate.kspace.entry import from_kspace
 from linbreg.estimate.signals.on_dask import from_dask
@@ -17,8 +17,8 @@ from linbreg.estimate.signals.samples import from_samples
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels
 from linbreg.inputs.vectors import read_sigma
-from linbreg.linalg.floating import usual_errstate
 from linbreg.operators.blocked import is_dask
+from linbreg.runtime.floating import usual_errstate
 
 
 @usual_errstate

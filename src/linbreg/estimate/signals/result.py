@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.engine.merge import merged
-from linbreg.engine.result import Result, Status
-from linbreg.engine.saved import HISTORY, pack_result, unpack_result
+from linbreg.core.report import merged
+from linbreg.core.result import HISTORY, Result, Status, pack_result, unpack_result
 from linbreg.linalg.arrays import Array, Unknown
 from linbreg.storage.archive import write_archive
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.result import Result
+from linbreg.core.result import Result
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals.blocks import Tiling
 from linbreg.estimate.signals.exact import sparse_solve
@@ -12,7 +12,7 @@ from linbreg.estimate.signals.result import Reconstruction, figures_of
 from linbreg.estimate.signals.survey import Survey, Tally
 from linbreg.estimate.signals.tiles import Filler, Model
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import in_parallel
+from linbreg.runtime.threads import in_parallel
 
 _LONGEST_COLUMN = 1 << 14
 

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.engine.result import Result, Status
+from linbreg.core.result import Result, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import CLASSES
@@ -17,7 +17,7 @@ from linbreg.estimate.signals.result import Reconstruction, figures_of
 from linbreg.estimate.signals.survey import Survey
 from linbreg.estimate.signals.words import describe
 from linbreg.linalg.arrays import Array, Unknown
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 from linbreg.storage.memory import require_address_space
 
 _MOST_UNTESTED = 0.1

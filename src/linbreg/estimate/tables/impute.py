@@ -5,8 +5,8 @@ from typing import Any, Unpack
 
 import numpy as np
 
-from linbreg.engine.options import Options, read_options
-from linbreg.engine.result import ConvergenceWarning, Status
+from linbreg.core.options import Options, read_options
+from linbreg.core.result import ConvergenceWarning, Status
 from linbreg.estimate.job import job_for
 from linbreg.estimate.tables.fit.baseline import are_ratings
 from linbreg.estimate.tables.fit.cells import Cells
@@ -17,8 +17,8 @@ from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.steps import Steps, find_steps
 from linbreg.estimate.tables.suspects import warn_of_suspects
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
-from linbreg.linalg.floating import usual_errstate
-from linbreg.notices import warn
+from linbreg.runtime.floating import usual_errstate
+from linbreg.runtime.notices import warn
 
 _MEANS = "the fitted means stand in"
 

@@ -9,14 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.engine.result import Status
+from linbreg.core.result import Status
 from linbreg.estimate.tables.fit.model import Model
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.saved import pack_imputation
 from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.floating import usual_errstate
+from linbreg.runtime.floating import usual_errstate
 from linbreg.storage.archive import write_archive
 
 _BLOCK = 1 << 18  # cells

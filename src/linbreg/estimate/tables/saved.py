@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from linbreg.engine.result import Status
+from linbreg.core.result import Status
 from linbreg.estimate.tables.fit.model import pack_model, unpack_model
 from linbreg.estimate.tables.forms import Form, is_frame
 from linbreg.estimate.tables.steps import Steps

@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.estimate.tables.steps import extremes
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 _NINES = [10.0**digits - 1 for digits in range(2, 9)] + [99.9, 999.9, 9999.9, 99.99, 999.99]
 _CODES = np.array([*_NINES, *np.negative(_NINES), -1, -9, -999.25, -32768, 32767, 65535])

@@ -3,7 +3,7 @@
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.sentinels import columns_in_words, warn_of_sentinels
 from linbreg.inputs.entries import Entries
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 
 def warn_of_suspects(known: Entries, form: Form, ratings: bool) -> None:

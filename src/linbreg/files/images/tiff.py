@@ -17,7 +17,7 @@ from linbreg.files.isolated import isolated
 from linbreg.files.output import writing
 from linbreg.files.refusals import damaged, decoding, require_dense, unsupported
 from linbreg.files.stored import Picture, Record, Source, Stored
-from linbreg.linalg.threads import cores
+from linbreg.runtime.threads import cores
 from linbreg.storage.extras import require
 
 _BUILT_IN = ("NONE", "ADOBE_DEFLATE", "DEFLATE", "PACKBITS", "LZMA")

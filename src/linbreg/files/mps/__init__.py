@@ -14,7 +14,7 @@ import scipy.sparse
 from linbreg.files.encodings import read_lines
 from linbreg.files.mps.respelling import Plain, make_plain
 from linbreg.files.refusals import reading
-from linbreg.interrupts import cleaning_up
+from linbreg.runtime.interrupts import cleaning_up
 from linbreg.storage.extras import require
 
 if TYPE_CHECKING:

@@ -15,7 +15,7 @@ from linbreg.files.tables.text import TextGrid
 from linbreg.files.tables.workbook.sheet import SheetGrid, is_workbook
 from linbreg.files.tables.writing import text_suffix, write_rows
 from linbreg.files.words import counted
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 # For a column of words: the row of the body whose cell each row takes, or -1 to stay as it is.
 Copies = dict[int, np.ndarray]

@@ -8,7 +8,7 @@ from contextlib import suppress
 import pandas as pd
 from dateutil import relativedelta, tz
 
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 _DAYS = ("MO", "TU", "WE", "TH", "FR", "SA", "SU")
 

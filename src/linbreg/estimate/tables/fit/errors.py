@@ -7,7 +7,7 @@ import numpy as np
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import ratio
-from linbreg.notices import warn
+from linbreg.runtime.notices import warn
 
 _INSIDE = 1.645  # standard deviations on each side of a 90% interval
 _PRIOR_CELLS = 5.0  # A column with fewer hidden cells than this mostly follows the others.

@@ -13,8 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linbreg.estimate.tables.fit import moments
 from linbreg.linalg.arrays import Array, Matrix
-from linbreg.lowrank import moments
 
 _WORK = 1 << 19  # elements in the moments of one piece of rows
 _TAILS = 10.0  # degrees of freedom of a row's own level of noise

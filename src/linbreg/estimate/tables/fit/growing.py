@@ -9,17 +9,19 @@ from dataclasses import dataclass, replace
 import numpy as np
 import scipy.sparse
 
-from linbreg.engine.certificate import Judge
-from linbreg.engine.driver import Aids, drive
-from linbreg.engine.result import Status
+from linbreg.core.certificate import Criteria
+from linbreg.core.driver import drive
+from linbreg.core.low_rank import entries
+from linbreg.core.options import Settings
+from linbreg.core.problem import Problem
+from linbreg.core.result import Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.tables.fit.factors import Block, Factors
 from linbreg.estimate.tables.fit.learning import Whole
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.lowrank.matrix import entries
-from linbreg.problems.noisy_matrix import FactorsFirst
-from linbreg.problems.sampled_matrix import Completion
+from linbreg.problems.complete import Completion
+from linbreg.solvers.table import solver_for
 
 _LEVEL, _STEPS = 0.85, 3  # of a solve: σ as a share of what is left, and its iterations
 _FIRST_RANK, _MOST_RANK = 12, 96
@@ -95,10 +97,8 @@ class Grower:
         completion, size = Completion(rest), np.linalg.norm(rest.values)
         problem = completion.problem(np.full((1, 1), _LEVEL * size), False, None)
         settings = replace(self.job.settings, max_iter=_STEPS)
-        # Held-out cells judge the fit that grows from it, so its objective need not be proved.
-        judge = replace(Judge.of(problem, settings), thorough=False)
         with completion.threads():
-            solve = drive(problem, settings, Aids(judge, FactorsFirst))
+            solve = drive(problem, settings, solver_for(problem.J)._replace(prepare=_loosely))
         self.job.stopped |= solve.status == Status.STOPPED
         found = solve.x.vt[:count].T
         new = self.rng.standard_normal((rest.shape[1], count)) * 0.3 / np.sqrt(count)
@@ -130,3 +130,8 @@ def _residuals(model: Factors, data: Block) -> Entries:
     values = data.values.data if sparse else data.values[rows, cols]
     rest = values - entries(left, model.loadings[:, 0], rows, cols)
     return Entries(rows, cols, rest / np.sqrt(model.noise[cols, 0]), shape, sparse)
+
+
+def _loosely(problem: Problem, settings: Settings) -> tuple[Problem, Criteria]:
+    """Held-out cells judge the fit that grows from it, so its objective need not be proved."""
+    return problem, replace(Criteria.of(problem, settings), thorough=False)

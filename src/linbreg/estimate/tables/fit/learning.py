@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from linbreg.estimate.tables.fit import moments
 from linbreg.estimate.tables.fit.factors import Block, Factors, Rows
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import cores, in_parallel
-from linbreg.lowrank import moments
+from linbreg.runtime.threads import cores, in_parallel
 
 LEAST_NOISE = 1e-12
 _TEAMS = 3, 6, 12  # their numbers of members

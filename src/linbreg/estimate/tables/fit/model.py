@@ -12,7 +12,7 @@ from linbreg.estimate.tables.fit.factors import Factors
 from linbreg.estimate.tables.fit.version1 import FirstModel
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import in_parallel
+from linbreg.runtime.threads import in_parallel
 
 _WORK = 1 << 19  # elements in the largest array for one piece of rows
 _MOST_ROWS = 2048

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from linbreg.engine.result import Status
+from linbreg.core.result import Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.tables.fit.baseline import are_ratings
 from linbreg.estimate.tables.fit.cells import Cells
@@ -15,7 +15,7 @@ from linbreg.estimate.tables.fit.learning import LEAST_NOISE, Whole, local_teams
 from linbreg.estimate.tables.fit.model import Model
 from linbreg.estimate.tables.fit.validation import Errors, Validation
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.threads import one_blas_thread
+from linbreg.runtime.threads import one_blas_thread
 
 _VAST = 3.0  # the standard deviation of a column's natural logarithm
 _VAGUE = 0.9  # the least noise of a vague feature

@@ -14,7 +14,7 @@ from linbreg.estimate.tables.fit.model import Model, Rival
 from linbreg.estimate.tables.fit.series import interpolated
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.notices import silenced
+from linbreg.runtime.notices import silenced
 
 _MOST_REBUILT = 4  # columns that go to `reconstruct`
 _OUTAGE = 3  # steps from the nearest known value

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from linbreg.core.low_rank import entries
 from linbreg.linalg.arrays import Array
-from linbreg.lowrank.matrix import entries
 
 
 @dataclass(frozen=True)

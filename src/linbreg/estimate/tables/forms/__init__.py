@@ -12,9 +12,9 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.checks import numeric
+from linbreg.core.low_rank import positions
 from linbreg.inputs.wide import WideCells, restored, wide_cells
 from linbreg.linalg.arrays import Array
-from linbreg.lowrank.matrix import positions
 from linbreg.storage.labelled import (
     axes_of,
     collected,

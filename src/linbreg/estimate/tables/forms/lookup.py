@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 from pandas.api.types import infer_dtype
 
+from linbreg.core.low_rank import positions
 from linbreg.linalg.arrays import Array
-from linbreg.lowrank.matrix import positions
 
 
 def find(labels: pd.Index, wanted: Any, name: str, by_place: bool) -> tuple[Array, bool]:

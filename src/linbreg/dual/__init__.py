@@ -1,1 +1,0 @@
-"""Internal: the smoothed dual function G, which every method descends."""

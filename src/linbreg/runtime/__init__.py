@@ -1,0 +1,1 @@
+"""Internal: what a call needs from its process: time, signals, threads, progress and warnings."""
