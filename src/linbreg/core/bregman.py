@@ -1,7 +1,7 @@
 """The paper's dual, descended by the named method or by those that `"auto"` tries in turn.
 
-It starts with the cheapest method. A dearer tool is bought once the cheap steps have cost a good
-part of its price, so no problem pays much more than the best choice would have. Prices are
+It starts with the cheapest method. A costlier one starts once the cheap steps have cost a good
+part of its set-up, so no problem takes much longer than the best choice would have. Costs are
 estimated from sizes, never timed, so that a solve repeats exactly.
 """
 
@@ -24,16 +24,16 @@ from linbreg.regularizers.base import Finish, HasProxJacobian, Weighted
 _CROWDED = 0.8  # nonzeros for each equation, beyond which x does not count as sparse
 _MOST_LBFGS_STEPS = 300  # later steps gain little from its memory, and cost more
 _FIRST_LOOK, _LOOK_EVERY = 8, 4  # steps between counts of the nonzeros, which take a pass over x
-# A dearer tool is bought after so many steps, and once they have cost this share of its price.
+# A factorisation is made after so many steps, and once they have cost this share of it.
 _STEPS_BEFORE_WHITENING, _WHITENING_SHARE = 30, 0.5
 _STEPS_BEFORE_NEWTON, _NEWTON_SHARE = 60, 0.2
-# The model of those prices: multiplications or entries a second, and seconds of Python.
+# The model of those costs: multiplications or entries a second, and seconds of Python.
 _GRAM_RATE, _NEWTON_RATE, _DENSE_RATE, _SPARSE_RATE = 5e10, 3e10, 5e9, 5e8
 _OPERATOR_RATE, _VECTOR_RATE = 5e7, 1e8
 _STEP_OVERHEAD, _NEWTON_OVERHEAD = 1.5e-4, 3e-4
 _EIGEN_WORK = 10  # an eigendecomposition, in products of square matrices
 _NEWTON_STEPS = 40  # that a solve usually takes
-_BATCH_GAIN = 10  # vectors that a dense product takes for the price of one more
+_BATCH_GAIN = 10  # vectors that a dense product takes for the cost of one more
 _FAINT_SHARE = 1e-3  # of b, from which its faint directions are more than rounding or noise
 
 
@@ -63,7 +63,7 @@ class Bregman(Stage):
         if method := self.settings.named_method:
             yield from self.newton(descent) if method.second_order else descent.follow(method)
 
-        # 1. First-order steps, for as long as the dearer tools have not earned their price.
+        # 1. First-order steps, for as long as no factorisation is due.
         yield from first_order(descent, lambda: whitening_is_due(descent) or newton_is_due(descent))
         # 2. The same steps, in a metric in which the rows are orthonormal.
         if whitening_is_due(descent) and descent.write_out():
@@ -135,9 +135,9 @@ def whitening_is_due(descent: ProximalPoint) -> bool:
     if descent.steps < _STEPS_BEFORE_WHITENING or not can_whiten(dual):
         return False
     small, large = sorted(dual.A.shape)
-    price = _flops(dual) * small**2 * (large + _EIGEN_WORK * small) / _GRAM_RATE
+    cost = _flops(dual) * small**2 * (large + _EIGEN_WORK * small) / _GRAM_RATE
     return (
-        descent.steps >= _STEPS_BEFORE_WHITENING + _in_steps(dual, _WHITENING_SHARE * price)
+        descent.steps >= _STEPS_BEFORE_WHITENING + _in_steps(dual, _WHITENING_SHARE * cost)
         and not dual.A.tight
     )
 
@@ -152,9 +152,9 @@ def newton_is_due(descent: ProximalPoint) -> bool:
         or not dual.A.can_be_factorised
     ):
         return False
-    price = _NEWTON_STEPS * len(dual.b) * (_NEWTON_OVERHEAD + small**2 * large / _NEWTON_RATE)
+    cost = _NEWTON_STEPS * len(dual.b) * (_NEWTON_OVERHEAD + small**2 * large / _NEWTON_RATE)
     return descent.steps >= _STEPS_BEFORE_NEWTON + _in_steps(
-        dual, _NEWTON_SHARE * price
+        dual, _NEWTON_SHARE * cost
     ) and isinstance(dual.J, HasProxJacobian)
 
 
@@ -163,7 +163,7 @@ def _flops(dual: Dual) -> int:
 
 
 def _in_steps(dual: Dual, seconds: float) -> float:
-    """A price in first-order steps, with that of writing A out. A batch multiplies faster."""
+    """A cost in first-order steps, with that of writing A out. A batch multiplies faster."""
     (m, n), matrix, count = dual.A.shape, dual.A.matrix, len(dual.b)
     if matrix is None:
         product = count * n / _OPERATOR_RATE

@@ -1,16 +1,16 @@
-"""How good a pair (x, y) is: the rule for `optimal`.
+"""How good a pair (x, y) is: the termination criteria for `optimal`.
 
 Each error is measured against what is at stake, so nothing that does not matter can loosen it.
 The anchor x₀ is the part of x that is free or forced. With r = Ax − b, all of these must be
 within `tol`:
 
-    the residual     ‖r‖ − σ, against ‖b − Ax₀‖; also with every row scaled to length 1
-    the gap          J(x) less the bound that y gives, against J(x) − J(x₀)
-    the shortfall    Σ|yᵢrᵢ|, what the residual may have taken off J, against the same
-    the mending      the least change of x that removes r, against x − x₀ (`mending.py`)
+    the residual       ‖r‖ − σ, against ‖b − Ax₀‖; also with every row scaled to length 1
+    the gap            J(x) less the bound that y gives, against J(x) − J(x₀)
+    the shortfall      Σ|yᵢrᵢ|, what the residual may have taken off J, against the same
+    the forward error  the least change of x that removes r, against x − x₀
 
-Where b is nearly constant, `tol` shrinks to the share of b that varies. `lp/judge.py` applies
-the same rule to each row and each unknown of a linear program.
+Where b is nearly constant, `tol` shrinks to the share of b that varies. A linear program and a
+prior J(Lx) have criteria of their own, in `solvers/`.
 """
 
 from dataclasses import dataclass, replace
@@ -31,6 +31,8 @@ from linbreg.regularizers.base import Regularizer
 OBJECTIVE, RESIDUAL, GAP, ERROR = range(4)
 
 OFFSET_FROM = 10.0  # a constant this many times as large as the rest of b is an offset
+_MOSTLY_CONSTANT = 0.99  # the share of ‖b‖ in its mean, under which no offset is looked for
+_FINEST_TOL, _FINEST_ROUNDINGS = 1e-10, 20  # An offset tightens `tol` only this far.
 _SINGLE_ROUNDING = 2e-7
 
 
@@ -49,7 +51,7 @@ class Criteria:
     tol: float
     rounding: float
     fixed: bool
-    thorough: bool = True  # whether a proof includes the shortfall and the mending
+    thorough: bool = True  # whether a proof includes the shortfall and the forward error
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> Self:
@@ -68,7 +70,7 @@ class Criteria:
             rest = beyond(anchor.rest, blur)
             stake = np.clip(norm(rest), TINY, size)
             weighted = np.clip(norm(rest * weights), TINY, weighted)
-        finest = min(1.0, max(1e-10, 20 * rounding) / (settings.tol or TINY))
+        finest = min(1.0, max(_FINEST_TOL, _FINEST_ROUNDINGS * rounding) / (settings.tol or TINY))
         varying = np.maximum(_varying_share(problem.rest), finest)
         fixed = settings.mu is not None
         return cls(
@@ -194,7 +196,7 @@ def _with_empty_rows(weights: Array, problem: Problem) -> Array:
 def _varying_share(b: Array) -> Array:
     """1, or less where b is mostly an offset. A b that does not vary at all is no offset."""
     mean, size = b.sum(axis=1, keepdims=True) / b.shape[1], norm(b)
-    if not (np.abs(mean) * np.sqrt(b.shape[1]) > 0.99 * size).any():
+    if not (np.abs(mean) * np.sqrt(b.shape[1]) > _MOSTLY_CONSTANT * size).any():
         return np.ones_like(size)
     share = ratio(norm(b - mean), size)
     return np.where(share > ROUNDING, np.minimum(1.0, OFFSET_FROM * share), 1.0)

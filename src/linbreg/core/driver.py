@@ -44,7 +44,7 @@ def drive(problem: Problem, settings: Settings, solver: Solver) -> Result:
 
 
 def prepared(problem: Problem, settings: Settings) -> Problem:
-    """In even units and with its anchor, as far as the options leave the engine free."""
+    """In even units and with its anchor, as far as the options leave the solver free."""
     if not (settings.as_given or settings.as_printed):
         problem = in_even_units(problem)
     return problem if settings.mu is not None else anchored(problem)

@@ -36,7 +36,7 @@ class Point:
     gradient: Array
     recentred: Array | bool = False  # where the centre has moved since the method last saw it
     proposed: bool = False  # by a direct solver, so that it is no step of a converging sequence
-    scores: Array | None = None  # the search's own estimate, where the judge's would be dear
+    scores: Array | None = None  # a stage's own estimate, where that of the criteria is dear
 
     @classmethod
     def of(cls, x: Unknown, y: Array, v: Array, misfit: Array) -> "Point":

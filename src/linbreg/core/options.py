@@ -71,7 +71,7 @@ class Settings:
 
     @property
     def named_method(self) -> Method | None:
-        """None for the ladder of `"auto"`, which has no use for a given step."""
+        """None for the sequence of `"auto"`, which has no use for a given step."""
         return BY_NAME.get("alb-restart" if self.method == "auto" and self.tau else self.method)
 
     @property

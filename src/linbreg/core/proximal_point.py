@@ -19,6 +19,14 @@ from linbreg.regularizers.base import Finish, Guess
 
 # μ as a multiple of the solution's typical size. Smaller makes G easier but needs more moves.
 _MU = 2.0
+_LEAST_MU, _LEAST_NEWTON_MU, _MOST_MU = 0.01, 1e-3, 1e7  # as shares of the first μ
+_MU_FOR_MOVES = 2.5  # with noise, μ as a multiple of how far x moves for a unit change of Aᴴy
+_EASING = 8  # the fall of μ when Newton steps crawl
+WARM_IF_LEFT = 0.8  # the share of b that an earlier x may leave, and still be the better start
+_OFFSET_FOR_FLOAT32 = 100  # times the rest of b; a larger one takes too many of its digits
+# After a failed finish the count of steps grows by this factor, and by a pause that is longer
+# where the prox is dear. Trying sooner ends some runs earlier, and slows all the others.
+_BACKOFF, _PAUSE = 1.4, {True: 4, False: 10}
 _FLOAT32_FLOOR = 3e-6  # the relative residual that single-precision products can still steer to
 _MOST_FLOAT32_STEPS = 1500
 
@@ -146,7 +154,7 @@ class ProximalPoint:
         if dual.fixed:  # The state is y alone, which climbs for long before x explains anything.
             return choose(dual.value(dual.at(y)) <= dual.value(dual.at(cold_y)), y, cold_y)
         misfit = dual.A.forward(x) - dual.b
-        useful = norm(misfit) - dual.sigma <= 0.8 * (norm(dual.rest) - dual.sigma)
+        useful = norm(misfit) - dual.sigma <= WARM_IF_LEFT * (norm(dual.rest) - dual.sigma)
         dual.centre = choose(useful, x, dual.centre)
         if dual.noisy:
             noise = -misfit * np.minimum(1.0, ratio(dual.sigma, norm(misfit)))
@@ -156,7 +164,9 @@ class ProximalPoint:
 
 def _suits_single(b: Array, rest: Array) -> bool:
     """Not where b is out of float32's range, or an offset would take its digits."""
-    return fits_single(norm(b) ** 2) and (rest is b or bool(np.all(norm(b) <= 100 * norm(rest))))
+    return fits_single(norm(b) ** 2) and (
+        rest is b or bool(np.all(norm(b) <= _OFFSET_FOR_FLOAT32 * norm(rest)))
+    )
 
 
 class Recentring:
@@ -194,10 +204,12 @@ class Recentring:
 
     def _ease(self, point: Point) -> Point:
         """Newton steps that crawl, or that only stir rounding, have too large a μ."""
-        stuck = (self.steps % self.pace.slow == 0) & (self.dual.mu > 1e-3 * self.first_mu)
+        stuck = (self.steps % self.pace.slow == 0) & (
+            self.dual.mu > _LEAST_NEWTON_MU * self.first_mu
+        )
         if not stuck.any():
             return point
-        self.dual.mu = np.where(stuck, self.dual.mu / 8, self.dual.mu)
+        self.dual.mu = np.where(stuck, self.dual.mu / _EASING, self.dual.mu)
         return self.dual.at(point.y)
 
     def _next_mu(self, point: Point, move: Array) -> Array:
@@ -206,16 +218,20 @@ class Recentring:
             return mu  # A swing of y would pass for a long move and raise μ, without end.
         if self.dual.noisy and not self.method.second_order:
             # Noise adds nonzeros of its own size, however small: follow the size of the moves.
-            factor = np.clip(ratio(2.5 * move, mu * norm(point.v - self.v), 1.0), 0.5, 2.0)
+            factor = np.clip(
+                ratio(_MU_FOR_MOVES * move, mu * norm(point.v - self.v), 1.0), 0.5, 2.0
+            )
             # A μ far below the noise makes y swing, which would lower μ again, without end.
-            least = 0.01 * self.first_mu * ratio(self.dual.sigma, self.scale)
+            least = _LEAST_MU * self.first_mu * ratio(self.dual.sigma, self.scale)
             factor = np.maximum(factor, least / mu)
         else:
             # Easy inner problems mean that μ could carry x further at each move.
             factor = np.where(self.steps <= pace.quick, pace.growth, 1.0)
             # Far below the size of x, μ would leave x unable to move.
-            factor = np.where((self.steps > pace.slow) & (mu > 0.01 * self.first_mu), 0.5, factor)
-        return np.minimum(mu * factor, 1e7 * self.first_mu)
+            factor = np.where(
+                (self.steps > pace.slow) & (mu > _LEAST_MU * self.first_mu), 0.5, factor
+            )
+        return np.minimum(mu * factor, _MOST_MU * self.first_mu)
 
 
 class Polisher:
@@ -254,7 +270,7 @@ class Polisher:
                 x[i], y[i] = found
             done[i] = True
         spent = (dual.A.tally.products - before) // len(done)
-        self.next_step = int(1.4 * step) + (4 if dual.J.cheap_prox else 10) + spent
+        self.next_step = int(_BACKOFF * step) + _PAUSE[dual.J.cheap_prox] + spent
         return (dual.at(y, x=x), done) if done.any() else None
 
     def adopt(self, dual: Dual, point: Point, polished: Point, done: Array) -> Point | None:

@@ -11,6 +11,7 @@ from linbreg.linalg.arrays import Array, Unknown, double, rounded
 from linbreg.linalg.batch import choose
 
 _SECOND_LOOK = 200  # points between proofs of a best one that has made no claim
+_LOWEST_AIM = 1e-4  # the share of `tol` that a failed proof may ask of the next point
 _RELENT = 1.05  # how fast a lowered aim returns to `tol`, in case the error has met a floor
 
 
@@ -102,7 +103,7 @@ class Record:
             scores[:, ERROR] = np.fmax(scores[:, ERROR], hidden[:, 0])
         # Where the proof finds more than the running score did, ask that much more of the next.
         if (scores[:, ERROR] > criteria.tol).any():
-            lower = np.fmax(np.fmin(self.scores[rows, ERROR] / scores[:, ERROR], 1.0), 1e-4)
+            lower = np.fmax(np.fmin(self.scores[rows, ERROR] / scores[:, ERROR], 1.0), _LOWEST_AIM)
             self.aim[rows] = np.minimum(self.aim[rows], criteria.tol * lower)
         self.scores[rows], self.verified[rows] = scores, True
 

@@ -28,7 +28,7 @@ def in_even_units(problem: Problem) -> Problem:
 
 
 def orthogonalised(problem: Problem, unpenalised: Array) -> Problem:
-    """Unknowns with no price and no bound may be mixed at will: part their parallel columns."""
+    """Unknowns with no weight and no bound may be mixed at will: part their parallel columns."""
     A, n = problem.A, len(unpenalised)
     box = problem.J.box or Box.open(n)
     free = unpenalised & np.isinf(box.low) & np.isinf(box.high)

@@ -1,4 +1,4 @@
-"""A method, with what the engine must know of it."""
+"""A method, with what the outer loop must know of it."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
