@@ -34,7 +34,7 @@ class Task:
     def __call__(self, *arguments: Any) -> Done:
         started = time.perf_counter() - (time.time() - self.began)
         warnings: list[Warning] = []
-        with redirected(warnings.append):
+        with redirected(warnings.append, Warning):
             kept, report = self.work(*arguments, Job(replace(self.settings, started=started)))
         return Done(kept, report, warnings)
 
@@ -51,7 +51,7 @@ def run_all(tasks: list[Any], job: Job, stage: str) -> tuple[list[Any], list[Any
     held, told = _on_cluster(client, tasks, advance) if client else _on_threads(tasks, advance)
     for _, warnings in told:
         for warning in warnings:
-            warn(str(warning), type(warning))
+            warn(warning)
     return held, [report for report, _ in told]
 
 

@@ -9,7 +9,7 @@ import scipy.sparse
 
 from linbreg.checks import Data, not_finite, numeric, require_in_range
 from linbreg.linalg.arrays import Array, double, is_single
-from linbreg.runtime.notices import warn
+from linbreg.runtime.notices import NothingKnown, warn
 
 
 @dataclass(frozen=True)
@@ -108,4 +108,4 @@ def warn_of_empty(known: Entries, labels: tuple[Any, Any], outcomes: tuple[str, 
             shown = [i if labels[axis] is None else labels[axis][i] for i in empty[:8]]
             names = ", ".join(map(str, shown)) + (f" and {len(empty) - 8} more" * (len(empty) > 8))
             plural = "s" * (len(empty) > 1)
-            warn(f"Nothing is known in {word}{plural} {names}: {outcomes[axis]}.")
+            warn(NothingKnown(f"{word}{plural} {names}", outcomes[axis]))

@@ -134,7 +134,7 @@ def complete(
       linbreg complete survey.csv -o filled.csv --robust --distrusted errors.csv
       linbreg complete data.mat:M -o whole.mat --exact
     """
-    from linbreg.cli.complete.request import Request, Robust
+    from linbreg.cli.complete.fitting import Request, Robust
     from linbreg.cli.complete.run import run
     from linbreg.files.tables.grid import Hints
 

@@ -7,10 +7,8 @@ import scipy.sparse
 
 from linbreg import files
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.fitted import Fitted
-from linbreg.cli.complete.fitting import Given, require_room_to_fit
+from linbreg.cli.complete.fitting import Fitted, Given, Request, require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
-from linbreg.cli.complete.request import Request
 from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import note
 from linbreg.files.refusals import require_dense

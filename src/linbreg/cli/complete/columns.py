@@ -7,8 +7,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from linbreg.cli.complete.fitting import Given
-from linbreg.cli.complete.request import Request
+from linbreg.cli.complete.fitting import Given, Request
 from linbreg.cli.shared.report import note
 from linbreg.estimate.tables.forms.columns import role_of_words
 from linbreg.estimate.tables.forms.order import is_series

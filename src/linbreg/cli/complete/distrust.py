@@ -9,9 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from linbreg import Result
-from linbreg.cli.complete.fitted import Fitted
-from linbreg.cli.complete.fitting import Given, fit
-from linbreg.cli.complete.request import Labels, Request, Robust
+from linbreg.cli.complete.fitting import Fitted, Given, Labels, Request, Robust, fit
 from linbreg.cli.shared.report import note
 from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_out
 from linbreg.files.tables.writing import write_rows
@@ -22,7 +20,8 @@ from linbreg.runtime.notices import silenced
 
 _NAMED = 10  # cells on standard error
 _HEADER = ["row", "column", "value", "estimate"]
-_EXACT_TOL = 1e-4
+_EXACT_TOL = 1e-4  # the default of robust_pca
+_SCREENING_SHARE = 0.5  # of --time-limit; the rest is left for the fit
 _UNRESOLVED = 10  # times tol and a typical entry: an outlier that the solve cannot tell from none
 
 Cells = tuple[np.ndarray, np.ndarray]  # rows and columns
@@ -66,7 +65,7 @@ def _screen(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.
     """A real table is fitted as it is without --robust, with gaps for its gross errors."""
     limit, started, matrix = request.job.time_limit, time.perf_counter(), given.matrix
 
-    def time_left(share: float = 0.5) -> float | None:
+    def time_left(share: float = _SCREENING_SHARE) -> float | None:
         interrupt.check()  # Half a screening is no answer, so Ctrl-C ends it before its next fit.
         return None if limit is None else max(share * limit - time.perf_counter() + started, 0.0)
 

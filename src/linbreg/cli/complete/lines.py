@@ -8,8 +8,14 @@ import scipy.sparse
 
 from linbreg import files
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.fitted import Fitted, load_fitted
-from linbreg.cli.complete.fitting import Given, require_room_to_fit
+from linbreg.cli.complete.fitting import (
+    Fitted,
+    Given,
+    Request,
+    is_table,
+    load_fitted,
+    require_room_to_fit,
+)
 from linbreg.cli.complete.predictions import (
     estimate,
     predict,
@@ -17,13 +23,11 @@ from linbreg.cli.complete.predictions import (
     warn_of_lookalikes,
     write_errors,
 )
-from linbreg.cli.complete.request import Request, is_table
 from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.tables.long import Long, read_long, write_long
 from linbreg.files.tables.spelling import rounded
 from linbreg.files.words import counted
-
-_UNSAID = "Nothing is known|Repeated entries"
+from linbreg.runtime.notices import NothingKnown, RepeatedEntries
 
 
 def fill_long(request: Request) -> Fitted:
@@ -43,13 +47,14 @@ def fill_long(request: Request) -> Fitted:
         raise ValueError(f"{path} has no known value")
     request, long = _resumed(request, long)
     (rows, cols), values = (codes[known] for codes in long.codes), long.values[known]
-    _tell_of_repeats(long, rows, cols, values, request.exact)
+    _check_repeats(long, rows, cols, values, request.exact)
     warn_of_lookalikes(long.labels, pairs)
 
     # One spare row and column stand for every label that has not been seen.
     shape = len(long.labels[0]) + 1, len(long.labels[1]) + 1
     matrix = scipy.sparse.coo_array((values, (rows, cols)), shape)
-    fitted = fit_trusted(request, Given(matrix, long.labels, unsaid=_UNSAID))[0]
+    given = Given(matrix, long.labels, unsaid=(NothingKnown, RepeatedEntries))
+    fitted = fit_trusted(request, given)[0]
     if pairs is not None:
         return predict(request, fitted, pairs, long.decimal)
     gaps = np.fromiter(long.gaps, int)
@@ -90,7 +95,7 @@ def _resumed(request: Request, long: Long) -> tuple[Request, Long]:
     return request, replace(long, labels=earlier.labels, codes=(rows, cols))
 
 
-def _tell_of_repeats(
+def _check_repeats(
     long: Long, rows: np.ndarray, cols: np.ndarray, values: np.ndarray, exact: bool
 ) -> None:
     earlier, later = _repeats(rows, cols)

@@ -11,9 +11,7 @@ import scipy.sparse
 
 from linbreg import Result, files
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.fitted import Fitted, load_fitted
-from linbreg.cli.complete.fitting import Given
-from linbreg.cli.complete.request import Labels, Request, is_table
+from linbreg.cli.complete.fitting import Fitted, Given, Labels, Request, is_table, load_fitted
 from linbreg.cli.shared.report import note
 from linbreg.files.tables.cells import as_seen
 from linbreg.files.tables.grid import Hints
@@ -21,6 +19,7 @@ from linbreg.files.tables.long import Long, read_long, write_pairs
 from linbreg.files.tables.spelling import briefly
 from linbreg.files.tables.text import TextGrid
 from linbreg.files.words import counted, listed
+from linbreg.runtime.notices import NothingKnown
 
 _AXES = ("row", "column")
 
@@ -92,7 +91,7 @@ def predict_in_matrix(request: Request, given: Given, decimal: str) -> Fitted:
     else:
         entries, shape = matrix.tocoo(), tuple(np.add(matrix.shape, spare))
         matrix = scipy.sparse.coo_array((entries.data, entries.coords), shape)
-    fitted = fit_trusted(request, replace(given, matrix=matrix, unsaid="Nothing is known"))[0]
+    fitted = fit_trusted(request, replace(given, matrix=matrix, unsaid=(NothingKnown,)))[0]
     return predict(request, fitted, pairs, decimal)
 
 

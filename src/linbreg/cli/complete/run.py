@@ -1,19 +1,23 @@
-"""Check the flags of ``linbreg complete``, choose its way by the kind of input, and sum up."""
+"""Check the flags of ``linbreg complete``, dispatch on the kind of input, and sum up."""
 
+import math
 from collections.abc import Callable, Mapping
 from dataclasses import replace
 from pathlib import Path
 
+import numpy as np
+
 from linbreg import Result, files
 from linbreg.cli.complete.arrays import fill_array
-from linbreg.cli.complete.fitted import Fitted
+from linbreg.cli.complete.fitting import Fitted, Request, is_table
 from linbreg.cli.complete.lines import fill_long
 from linbreg.cli.complete.predictions import predict_from_saved
-from linbreg.cli.complete.request import Request, is_table
-from linbreg.cli.complete.verdict import verdict
 from linbreg.cli.shared.job import SAVE_SUFFIXES
 from linbreg.cli.shared.report import note
+from linbreg.files.words import listed
 from linbreg.storage.archive import is_archive
+
+_NO_BETTER = 0.98  # of the baseline's error; a smaller gain may be the luck of the hidden cells
 
 
 def run(request: Request) -> int:
@@ -23,11 +27,11 @@ def run(request: Request) -> int:
     )
     _check_outputs(request, path, saved)
     _check_flags(request)
-    fitted = _way(request, path, saved)(request)
+    fitted = _handler(request, path, saved)(request)
     if job.save is not None:
         fitted.save(job.save)
         note(f"Saved the solve in {job.save}")
-    line, fields = ("", {}) if isinstance(fitted.outcome, Result) else verdict(fitted)
+    line, fields = ("", {}) if isinstance(fitted.outcome, Result) else _expected_error(fitted)
     return replace(job, save=None).finish(fitted.labelled(), error=line, fields=fields)
 
 
@@ -57,7 +61,7 @@ def _check_flags(request: Request) -> None:
         raise ValueError(f"--replace does not go with {flag}: --distrusted FILE has the estimates")
 
 
-def _way(request: Request, path: Path, saved: bool) -> Callable[[Request], Fitted]:
+def _handler(request: Request, path: Path, saved: bool) -> Callable[[Request], Fitted]:
     if saved:
         if request.predict is None:
             raise ValueError(
@@ -85,3 +89,43 @@ def _way(request: Request, path: Path, saved: bool) -> Callable[[Request], Fitte
 
 def _first(flags: Mapping[str, object]) -> str:
     return next((flag for flag, given in flags.items() if given), "")
+
+
+def _expected_error(fitted: Fitted) -> tuple[str, dict[str, object]]:
+    """The last line, and the fields that it adds to the JSON. A note gives each column's error."""
+    fit, names = fitted.plain, fitted.labels[1]
+    errors, baselines = fit.column_rmse[: len(names)], fit._column_baseline[: len(names)]
+    words = np.isin(np.arange(len(names)), list(fitted.levels))
+    if not fitted.discrete:
+        errors = np.where(words, np.nan, errors)
+    counts = fitted.estimated[: len(names)]
+    tested, untested = (counts > 0) & ~np.isnan(errors), (counts > 0) & np.isnan(errors)
+    if tested.any() and not fit._known.sparse:
+        each = [
+            f"{names[j]} {errors[j]:.0%} wrong" if words[j] else f"{names[j]} {errors[j]:.3g}"
+            for j in np.flatnonzero(tested)
+        ]
+        note(f"Expected error in each column: {listed(each)}")
+
+    parts = []
+    if math.isfinite(fit.holdout_rmse):
+        parts.append(f"{fit.holdout_rmse:.4g} ({fit.baseline_rmse:.4g} for column means)")
+    if (guessed := tested & words).any():
+        wrong, usual = (
+            np.average(v[guessed], weights=counts[guessed]) for v in (errors, baselines)
+        )
+        parts.append(f"{wrong:.0%} of the categories ({usual:.0%} for the commonest value)")
+    line = f"expected error {', and '.join(parts) or 'unknown: too few cells to check'}"
+    no_better = tested & (errors > _NO_BETTER * baselines)
+    doubts = {
+        "no better than the mean": no_better & ~words,
+        "no better than the commonest value": no_better & words,
+        "untested": untested,
+    }
+    named = [
+        f"{listed([names[j] for j in np.flatnonzero(flags)])} ({why})"
+        for why, flags in doubts.items()
+        if flags.any()
+    ]
+    line += f"; do not trust {' or '.join(named)}" * bool(named)
+    return line, {"column_rmse": errors, "columns": names}

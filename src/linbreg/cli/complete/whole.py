@@ -7,10 +7,8 @@ import numpy as np
 from linbreg import files
 from linbreg.cli.complete.columns import Columns, sort_columns
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.fitted import Fitted
-from linbreg.cli.complete.fitting import require_room_to_fit
+from linbreg.cli.complete.fitting import Fitted, Request, is_table, require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
-from linbreg.cli.complete.request import Request, is_table
 from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.refusals import reading
 from linbreg.files.tables.rewriting import fillable, warn_of_outdated, write_beside, write_filled

@@ -32,7 +32,7 @@ def plain_warnings() -> Iterator[None]:
     """Show warnings as notes, less the one about convergence that the summary repeats."""
     from linbreg import ConvergenceWarning
 
-    show = redirected(lambda warning: note(f"linbreg: warning: {warning}"))
+    show = redirected(lambda warning: note(f"linbreg: warning: {warning}"), Warning)
     with show, silenced(ConvergenceWarning):
         yield
 

@@ -17,7 +17,7 @@ from linbreg.estimate.signals.result import Reconstruction, figures_of
 from linbreg.estimate.signals.survey import Survey
 from linbreg.estimate.signals.words import describe
 from linbreg.linalg.arrays import Array, Unknown
-from linbreg.runtime.notices import warn
+from linbreg.runtime.notices import WideGaps, warn
 from linbreg.storage.memory import require_address_space
 
 _MOST_UNTESTED = 0.1
@@ -69,10 +69,7 @@ class Model:
         gaps = self.survey.wide_gaps(self.rng)
         share = gaps.pooled().share.item()
         if (untested := (1 - share) * self.plan.untested) > _MOST_UNTESTED:
-            warn(
-                f"{untested:.0%} of the missing samples lie in gaps far wider than any that could "
-                "be hidden, so their error may be larger than holdout_rmse."
-            )
+            warn(WideGaps(untested))
         errors = np.array([[self.plan.rmse, self.plan.baseline]])
         rmse, baseline = gaps.pooled().overall(errors)[0].tolist()
         words = describe(replace(self.plan, rmse=rmse, baseline=baseline), self.scattered)

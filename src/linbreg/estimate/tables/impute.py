@@ -18,7 +18,7 @@ from linbreg.estimate.tables.steps import Steps, find_steps
 from linbreg.estimate.tables.suspects import warn_of_suspects
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
 from linbreg.runtime.floating import usual_errstate
-from linbreg.runtime.notices import warn
+from linbreg.runtime.notices import RepeatedEntries, warn
 
 _MEANS = "the fitted means stand in"
 
@@ -149,7 +149,7 @@ def _averaged(known: Entries) -> Entries:
     if not known.sparse or not len(repeats := known.repeats()):
         return known
     row, col = known.rows[repeats[0]], known.cols[repeats[0]]
-    warn(f"Repeated entries were averaged: {len(repeats)}, the first at ({row}, {col}).")
+    warn(RepeatedEntries(len(repeats), row, col))
     return known.merged()
 
 

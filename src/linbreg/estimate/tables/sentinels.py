@@ -3,7 +3,7 @@
 import numpy as np
 
 from linbreg.estimate.tables.steps import extremes
-from linbreg.runtime.notices import warn
+from linbreg.runtime.notices import MissingValueCode, warn
 
 _NINES = [10.0**digits - 1 for digits in range(2, 9)] + [99.9, 999.9, 9999.9, 99.99, 999.99]
 _CODES = np.array([*_NINES, *np.negative(_NINES), -1, -9, -999.25, -32768, 32767, 65535])
@@ -34,10 +34,7 @@ def warn_of_sentinels(
         where = np.unique(cols[odd & enough & (values == value)])
         names = list(where if labels is None else labels[where])
         shown = f"{value:.6g}" if value % 1 else f"{value:.0f}"
-        warn(
-            f"{shown} looks like a code for a missing value in {columns_in_words(names)}, but it "
-            "was fitted as a number. If it is one, make it a gap."
-        )
+        warn(MissingValueCode(shown, columns_in_words(names)))
 
 
 def columns_in_words(names: list[object]) -> str:

@@ -14,7 +14,7 @@ from linbreg.estimate.tables.fit.model import Model, Rival
 from linbreg.estimate.tables.fit.series import interpolated
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
-from linbreg.runtime.notices import silenced
+from linbreg.runtime.notices import WideGaps, silenced
 
 _MOST_REBUILT = 4  # columns that go to `reconstruct`
 _OUTAGE = 3  # steps from the nearest known value
@@ -65,7 +65,7 @@ def _from_own_past(
     series, places = cells.series(j), cells.times[rows]
     if rebuild and len(rows) and job.go_on():
         known = ~np.isnan(series)[None]
-        with silenced(UserWarning, ".*far wider"):  # The table's own check covers that.
+        with silenced(WideGaps):  # The table's own check covers that.
             filled = from_samples(series[None], known, 0.0, np.random.default_rng(0), job).x[0]
     else:
         filled = interpolated(series)
