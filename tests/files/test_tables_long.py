@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.long import quick, read_carefully, read_long, spans, write_long
+from linbreg.files.tables.long import read_carefully, read_long, read_quickly, write_long
 
 PLAIN = "NA,007,4.5\nann,7,3\nNA,7,1\n"
 ENTRIES = [("NA", "007", 4.5), ("ann", "7", 3), ("NA", "7", 1)]
@@ -46,16 +46,16 @@ def test_both_readers_keep_labels_as_typed(saved, text):
 
 
 def test_blocks_share_their_labels(saved, monkeypatch):
-    monkeypatch.setattr(spans, "_BLOCK", 500)
+    monkeypatch.setattr("linbreg.files.tables.long._BLOCK", 500)
     long = read_long(saved(MANY), Hints())
-    assert quick.read_quickly(long.head, Hints()) is not None
+    assert read_quickly(long.head, Hints()) is not None
     assert entries(long) == [(f"u{n % 7}", str(n), n % 5) for n in range(400)]
 
 
 @pytest.mark.parametrize("delimiter", [",", ";", "\t", "  "])
 @pytest.mark.parametrize("end", ["\n", "\r\n", "\r"])
 def test_gaps_and_notes_stay_on_the_quick_way(saved, monkeypatch, delimiter, end):
-    monkeypatch.setattr(spans, "_BLOCK", 700)
+    monkeypatch.setattr("linbreg.files.tables.long._BLOCK", 700)
     rng = np.random.default_rng(0)
     names = ["a", "Zoë", "12345678", "123456789", "#7", "東京" * 9, '"x, ""y"";"', "東京" * 10]
     values = ["4", "-0.25", "1e3", "NA", "?", "-999.0", "skip"]
@@ -65,7 +65,7 @@ def test_gaps_and_notes_stay_on_the_quick_way(saved, monkeypatch, delimiter, end
     text = end.join([*lines, "From a survey" * (delimiter != "  ")])
     hints = Hints(missing=("-999", "SKIP"))
     long = read_long(path := saved(text), hints)
-    found, slow = quick.read_quickly(long.head, hints), read_carefully(long.head, hints)
+    found, slow = read_quickly(long.head, hints), read_carefully(long.head, hints)
     assert (found.labels, found.gaps) == (slow.labels, slow.gaps)
     np.testing.assert_array_equal([*found.codes, found.values], [*slow.codes, slow.values])
     write_long(path, long, [7.5] * len(long.gaps))

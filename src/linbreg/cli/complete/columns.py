@@ -13,10 +13,9 @@ from linbreg.estimate.tables.forms.columns import role_of_words
 from linbreg.estimate.tables.forms.order import is_series
 from linbreg.files.tables import cells
 from linbreg.files.tables.grid import Missing
-from linbreg.files.tables.layout.roles import choose_columns
-from linbreg.files.tables.rewriting import locked_cells
-from linbreg.files.tables.table import Table
+from linbreg.files.tables.table import Table, choose_columns
 from linbreg.files.tables.time_columns import TimeColumn, numeric_times, time_columns
+from linbreg.files.tables.writing import locked_cells
 from linbreg.files.words import listed
 from linbreg.inputs.identifiers import may_name_id
 

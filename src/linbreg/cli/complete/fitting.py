@@ -18,7 +18,7 @@ from linbreg.core.result import pack_result
 from linbreg.estimate.tables.forms import Form
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.grid import Hints
-from linbreg.files.tables.spelling import rounded
+from linbreg.files.tables.writing import rounded
 from linbreg.files.words import counted
 from linbreg.inputs.entries import read_entries
 from linbreg.runtime.notices import silenced

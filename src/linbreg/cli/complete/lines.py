@@ -25,7 +25,7 @@ from linbreg.cli.complete.predictions import (
 )
 from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.tables.long import Long, read_long, write_long
-from linbreg.files.tables.spelling import rounded
+from linbreg.files.tables.writing import rounded
 from linbreg.files.words import counted
 from linbreg.runtime.notices import NothingKnown, RepeatedEntries
 

@@ -16,8 +16,8 @@ from linbreg.cli.shared.report import note
 from linbreg.files.tables.cells import as_seen
 from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.long import Long, read_long, write_pairs
-from linbreg.files.tables.spelling import briefly
 from linbreg.files.tables.text import TextGrid
+from linbreg.files.tables.writing import briefly
 from linbreg.files.words import counted, listed
 from linbreg.runtime.notices import NothingKnown
 

@@ -11,10 +11,9 @@ from linbreg.cli.complete.fitting import Fitted, Request, is_table, require_room
 from linbreg.cli.complete.predictions import predict_in_matrix
 from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.refusals import reading
-from linbreg.files.tables.rewriting import fillable, warn_of_outdated, write_beside, write_filled
 from linbreg.files.tables.table import Table, read_table
-from linbreg.files.tables.workbook.fresh import require_short
-from linbreg.files.tables.workbook.sheet import is_workbook
+from linbreg.files.tables.workbook import is_workbook, require_short
+from linbreg.files.tables.writing import fillable, warn_of_outdated, write_beside, write_filled
 from linbreg.files.words import counted, listed
 
 

@@ -12,8 +12,8 @@ from linbreg.cli.shared.notes import Notes
 from linbreg.cli.shared.report import plain_warnings
 from linbreg.files import bart
 from linbreg.files.stored import Header, Picture, as_vector, beyond_doubles, with_every_digit
-from linbreg.files.tables.rewriting import fillable, write_filled
 from linbreg.files.tables.table import Table
+from linbreg.files.tables.writing import fillable, write_filled
 
 
 def check(request: Request, given: Given) -> None:

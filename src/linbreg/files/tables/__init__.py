@@ -12,8 +12,7 @@ from linbreg.files.output import require_flat
 from linbreg.files.stored import Source, Stored
 from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import read_table
-from linbreg.files.tables.workbook.fresh import require_sheet
-from linbreg.files.tables.workbook.sheet import is_workbook
+from linbreg.files.tables.workbook import is_workbook, require_sheet
 from linbreg.files.tables.writing import write_rows
 
 

@@ -10,8 +10,7 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from linbreg.files.tables import cells
-from linbreg.files.tables.layout.roles import choose_columns
-from linbreg.files.tables.table import Table
+from linbreg.files.tables.table import Table, choose_columns
 from linbreg.inputs.timeline import Timeline, timeline
 
 _UNIT = r"([ _/]?[(\[]?([mµunk]?s|secs?|min|h|d|utc)[)\]]?)?"

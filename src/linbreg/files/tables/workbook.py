@@ -1,23 +1,33 @@
-"""A sheet of an xlsx workbook as a grid."""
+"""Read a sheet of an xlsx workbook as a grid, and write a new workbook of one sheet."""
 
 from __future__ import annotations
 
 import datetime
 import io
+import math
 import re
 import warnings
 import zipfile
 import zlib
 from collections.abc import Collection, Iterable, Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import gettempdir
 from typing import TYPE_CHECKING
 
-from linbreg.files.tables.cells import is_number
-from linbreg.files.tables.grid import BYTES_A_CELL, Grid, SheetNumber, SheetTruth
-from linbreg.files.tables.workbook.strings import decoded
+from linbreg.files.tables.cells import is_number, long_digits, spell
+from linbreg.files.tables.grid import (
+    BYTES_A_CELL,
+    Grid,
+    Row,
+    SheetNumber,
+    SheetTruth,
+    trimmed,
+    untrimmed,
+)
 from linbreg.files.words import counted, listed
+from linbreg.storage.atomic import replacing
 from linbreg.storage.memory import require_room
 
 if TYPE_CHECKING:
@@ -25,7 +35,13 @@ if TYPE_CHECKING:
     from openpyxl.cell import Cell
     from openpyxl.worksheet.worksheet import Worksheet
 
-
+_ROWS, _COLUMNS = 1_048_576, 16_384
+_LONGEST_TEXT = 32_767
+# In a cell, _x001F_ stands for a character that XML cannot hold.
+# An underscore is escaped too, where it would start an escape.
+_TO_ESCAPE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]|_(?=x[0-9A-Fa-f]{4}_)")
+# Only these, since openpyxl has already undone the escaped underscores of shared strings.
+_ESCAPED = re.compile("_x(00[01][0-9A-F]|005F|FFF[EF])_")
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, LookupError, SyntaxError, TypeError)
 SETTINGS = "xl/workbook.xml"
 # Left in a workbook whose formulas lost their values to us. Any program that saves it drops this.
@@ -194,3 +210,65 @@ def _text(value: object) -> str:
     if isinstance(value, datetime.datetime):
         return value.isoformat(" ").removesuffix(" 00:00:00")
     return "" if value is None else decoded(str(value))
+
+
+def require_sheet(shape: tuple[int, ...]) -> None:
+    if shape[0] > _ROWS or shape[1] > _COLUMNS:
+        raise ValueError(
+            f"a sheet holds {_ROWS:,} rows and {_COLUMNS:,} columns, not {shape[0]:,} and "
+            f"{shape[1]:,}. Write a .csv"
+        )
+
+
+def require_short(row: Row, number: int) -> None:
+    """openpyxl would cut a longer text without a word. Rows are numbered from 1."""
+    for column, value in enumerate(row, 1):
+        if isinstance(value, str) and (length := len(encoded(value))) > _LONGEST_TEXT:
+            raise ValueError(
+                f"a sheet's cell holds {_LONGEST_TEXT:,} characters, but row {number}, column "
+                f"{column} has {length:,}. Write a .csv"
+            )
+
+
+def write_workbook(path: Path, rows: Iterable[Row]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell.cell import WriteOnlyCell
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Sheet1")
+
+    def stored(value: str | float | complex) -> Cell | None:
+        text = encoded(value) if isinstance(value, str) else spell(value)
+        if not text:
+            return None
+        real = isinstance(value, SheetNumber | int | float) and math.isfinite(float(value))
+        if real and not isinstance(value, float) and long_digits(text):
+            real = False  # As a number, that of a card or a tweet would lose its last digits.
+        cell = WriteOnlyCell(sheet, text)
+        # Left alone, openpyxl makes a formula of =..., and rounds a number to 16 digits.
+        cell.data_type = "n" if real else "s"
+        return cell
+
+    with replacing(path) as stream:
+        # After a failed write, whatever openpyxl still has open fails again when it is collected.
+        # So its temporary sheet is closed here, and the archive is built in memory.
+        try:
+            for number, row in enumerate(rows, 1):
+                require_short(row, number)
+                sheet.append([stored(value) for value in row])
+            sheet.close()
+        except OSError as error:
+            raise OSError(error.errno, f"{error.strerror} (in {gettempdir()})") from None
+        finally:
+            with suppress(Exception):
+                sheet.close()
+        book.save(packed := io.BytesIO())
+        stream.write(packed.getbuffer())
+
+
+def encoded(cell: str) -> str:
+    return _TO_ESCAPE.sub(lambda found: f"_x{ord(found[0]):04X}_", untrimmed(cell))
+
+
+def decoded(stored: str) -> str:
+    return trimmed(_ESCAPED.sub(lambda found: chr(int(found[1], 16)), stored))

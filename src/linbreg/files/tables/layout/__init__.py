@@ -1,1 +1,0 @@
-"""Which rows of a grid are its header and its body, and which columns hold numbers."""
