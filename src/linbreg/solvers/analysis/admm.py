@@ -6,8 +6,6 @@ where p, with its step k, is the multiplier of the box. The plain steps need abo
 as L's condition number, which for a trend filter is the square of the length between its knots.
 """
 
-from collections.abc import Callable
-
 import numpy as np
 import scipy.sparse
 
@@ -15,6 +13,7 @@ from linbreg.core.dual import Point
 from linbreg.core.problem import Problem
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import norm, ratio
+from linbreg.linalg.iterative import Product
 from linbreg.regularizers.analysis import ascend
 from linbreg.solvers.analysis.criteria import AnalysisCriteria, gram, solver_of
 from linbreg.solvers.analysis.pdhg import PDHG, RELAX, beyond_ball
@@ -32,7 +31,7 @@ class AnalysisADMM(PDHG):
         # s, r and k, each for its map scaled to norm 1.
         self.sizes = np.array([1.0, 1.0, 1e-3 * (self.J.box is not None)]) / self.tau
         self.last = self.x, self.q.copy(), self.y, self.p
-        self.solvers: list[Callable[[Array], Array]] = []
+        self.solvers: list[Product] = []
 
     def advance(self, steps: int) -> None:
         A, L, box, b = self.A, self.J.L, self.J.box, self.criteria.b

@@ -9,9 +9,9 @@ So t must vanish wherever no bound takes it up, which only a correction of y and
 
 from __future__ import annotations
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import islice
 from typing import Self
 
 import numpy as np
@@ -23,6 +23,7 @@ from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import beyond, dot, largest_size, norm, ratio, sum_of_sizes
+from linbreg.linalg.iterative import Product, conjugate_gradients
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.differences import Differences
@@ -33,7 +34,8 @@ from linbreg.regularizers.base import Weighted
 _PROOF_MARGIN = 1e4  # what is left of t must be this many times smaller than `tol`
 _DUAL_WEIGHT = 0.2  # the ratio of the primal error to the dual one that the steps aim at
 _FLAT = 500  # J(Lx) counts as 0 within this many roundings of its terms
-_MOST_STEPS = 3000
+_MOST_STEPS, _MOST_PRECONDITIONED_STEPS = 3000, 30  # of conjugate gradients, to remove t
+_MOST_REGROWTH = 1e4  # of their residual over its least, before they give up
 SMALL = 600  # unknowns for which writing A and L out costs little
 _MOST_PRODUCTS = 3e6  # in forming sparse normal equations
 _GOAL = 1e-13
@@ -172,31 +174,30 @@ class Balance:
         return self.unit**2 / (metric.squares * metric.norm_squared())
 
     def _solve(self, t: Array) -> Array:
-        """(LᴴW²L + AᴴRA)·w = t by conjugate gradients, for W the prices and R the row weights."""
+        """(LᴴW²L + AᴴRA)·w = t by conjugate gradients, for W the penalties and R the row weights."""
         A, L, inverse = self.A, self.L, self._inverse
-        w, direction = np.zeros_like(t), inverse(t)
-        size, least, best = dot(t, direction), largest_size(t), w
-        for _ in range(_MOST_STEPS if inverse is _unchanged else 30):
-            image = L.adjoint(self.penalties**2 * L.forward(direction))
-            image += A.adjoint(self._rows * A.forward(direction))
-            step = ratio(size, dot(direction, image))
-            w, t = w + step * direction, t - step * image
-            left = largest_size(t)
+
+        def times(w: Array) -> Array:
+            return L.adjoint(self.penalties**2 * L.forward(w)) + A.adjoint(
+                self._rows * A.forward(w)
+            )
+
+        least, best = largest_size(t), np.zeros_like(t)
+        steps = _MOST_STEPS if inverse is None else _MOST_PRECONDITIONED_STEPS
+        for w, residual in islice(conjugate_gradients(times, t, inverse), 1, steps + 1):
+            left = largest_size(residual)
             best, least = np.where(left < least, w, best), np.fmin(left, least)
             # A t that grows again has a part that neither A nor L can reach.
-            if np.all((least <= _GOAL * self.unit) | ~(left < 1e4 * least)):
+            if np.all((least <= _GOAL * self.unit) | ~(left < _MOST_REGROWTH * least)):
                 break
-            solved = inverse(t)
-            size, last = dot(t, solved), size
-            direction = solved + ratio(size, last) * direction
         return best
 
     @cached_property
-    def _inverse(self) -> Callable[[Array], Array]:
+    def _inverse(self) -> Product | None:
         """A factorisation of that matrix where A and L are small or sparse, to speed them up."""
         matrices = factorable(self.A, self.L)
         if matrices is None:
-            return _unchanged
+            return None
         return solver_of(gram(matrices[0], self._rows) + gram(matrices[1], self.penalties**2))
 
 
@@ -219,7 +220,7 @@ def gram(matrix: Matrix, weights: Array) -> Matrix:
     return scipy.sparse.csr_array(matrix.T.conj() @ weighted)
 
 
-def solver_of(normal: Matrix) -> Callable[[Array], Array]:
+def solver_of(normal: Matrix) -> Product:
     """Solves with a positive semidefinite matrix, for each row of a batch."""
     from scipy.sparse.linalg import splu
 
@@ -233,7 +234,3 @@ def solver_of(normal: Matrix) -> Callable[[Array], Array]:
         return factors.solve(t.T).T
 
     return solve
-
-
-def _unchanged(t: Array) -> Array:
-    return t

@@ -11,6 +11,7 @@ import scipy.sparse
 from linbreg.linalg.arrays import Array, double
 from linbreg.linalg.batch import dot, length, nonzeros
 from linbreg.linalg.gram import GrowingGram
+from linbreg.linalg.iterative import conjugate_gradients
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Mapped
 from linbreg.operators.metric import Metric
@@ -22,6 +23,9 @@ _MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that it
 
 Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
 _ALWAYS_FACTOR = 1 << 16  # elements in a block of sparse columns that is quicker made dense
+# Conjugate gradients give up once the squared residual is this many times behind this rate a step.
+# Slow steps mean a wrong support, on which more of them are wasted.
+_CG_GRACE, _SLOWEST_CG_RATE, _MOST_CG_STEPS = 100, 0.8, 200
 
 
 @dataclass(frozen=True)
@@ -201,18 +205,13 @@ class Support:
 
     def solve(self, rhs: Array, reduction: float) -> Array:
         """Solve BᴴB·z = rhs until its residual has fallen by this factor, or too slowly."""
-        z, direction = np.zeros_like(rhs), rhs
-        first = size = dot(rhs, rhs).item()
-        for step in range(200):
-            if size <= reduction**2 * first or size > 100 * first * 0.8**step:
-                break
-            image = self.adjoint(self.forward(direction))
-            curvature = dot(direction, image).item()
-            if not curvature > 0:
-                break
-            z, rhs = z + size / curvature * direction, rhs - size / curvature * image
-            size, last = dot(rhs, rhs).item(), size
-            direction = rhs + size / last * direction
+        first = dot(rhs, rhs).item()
+        iterates = conjugate_gradients(lambda z: self.adjoint(self.forward(z)), rhs)
+        for step, (z, residual) in enumerate(iterates):
+            size = dot(residual, residual).item()
+            too_slow = step == _MOST_CG_STEPS or size > _CG_GRACE * first * _SLOWEST_CG_RATE**step
+            if size <= reduction**2 * first or too_slow:
+                return z
         return z
 
 
