@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.linalg.arrays import Array, double
+from linbreg.storage.labelled import collected, has_128_bits, has_views
 
 # Squares and products of numbers beyond this, or below its inverse, leave float64's range.
 LARGEST = 1e100
@@ -41,10 +42,10 @@ def from_polars(value: Data) -> Any:
     """A polars object is collected, and gets doubles for 128-bit integers, which NumPy lacks."""
     if not type(value).__module__.startswith("polars."):
         return value
-    value = value.collect() if type(value).__name__ == "LazyFrame" else value
+    value = collected(value)
     if hasattr(value, "get_columns"):
         return value.with_columns(list(map(from_polars, value.get_columns())))
-    return value.cast(float) if str(getattr(value, "dtype", "")).endswith("Int128") else value
+    return value.cast(float) if has_128_bits(getattr(value, "dtype", None)) else value
 
 
 def _from_pandas(value: Data) -> Any:
@@ -54,7 +55,7 @@ def _from_pandas(value: Data) -> Any:
     if is_frame and not all(isinstance(dtype, np.dtype) for dtype in dtypes):
         # pandas would join sparse columns under the fill value of the first.
         return np.column_stack([np.asarray(_from_pandas(column)) for _, column in value.items()])
-    if any("_view" in str(getattr(dtype, "pyarrow_dtype", "")) for dtype in dtypes):
+    if any(map(has_views, dtypes)):
         return np.fromiter(value, object)  # pandas cannot convert Arrow's views.
     gaps = np.asarray(value.isna(), bool)
     if not gaps.any():

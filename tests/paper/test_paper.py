@@ -8,8 +8,8 @@ from matplotlib.image import imread
 from referees import completion_iterates, relative_error
 
 from linbreg.cli import main
-from linbreg.paper import completion, completion_report, sensing, sensing_report
-from linbreg.paper.runs import Run
+from linbreg.paper import completion, sensing
+from linbreg.paper.experiment import Run
 
 SMALL = sensing.Size(n=200, draws=1)
 
@@ -70,7 +70,7 @@ def test_runs_follow_the_printed_recurrences(case):
 
 def test_tables_give_the_median_and_range_beside_the_paper():
     runs = draws_of((5000, 300, 20), (1900, 900, 20), (2100, 200, 20))
-    text = sensing_report.tables({sensing.Case("Gaussian", "uniform"): runs}, sensing.FULL)
+    text = sensing.tables({sensing.Case("Gaussian", "uniform"): runs}, sensing.FULL)
     words = " ".join(text.split())
     assert "paper 1681 214 -" in words
     assert "median 2100 300 20 range 1900 to 5000+ 200 to 900 20 to 20" in words
@@ -113,7 +113,7 @@ def test_completion_runs_follow_the_algorithms_and_come_near_the_table():
 
 def test_completion_tables_give_the_median_and_range_beside_the_paper():
     runs = draws_of((2000, 500, 40), (1500, 900, 60), (2000, 700, 30))
-    text = completion_report.tables({completion.Case(500, 0.3): runs}, completion.FULL)
+    text = completion.tables({completion.Case(500, 0.3): runs}, completion.FULL)
     words = " ".join(text.split())
     assert "n = 500 paper 2000+ 1016 - FR = 0.3 median 2000+ 700 40" in words
     assert "SR = 0.13 range 1500 to 2000+ 500 to 900 30 to 60" in words
@@ -123,7 +123,7 @@ def test_completion_tables_give_the_median_and_range_beside_the_paper():
 
 
 def test_completion_curves_have_a_panel_for_each_row():
-    figure = completion_report.curves({case: draws_of((9, 6, 3)) for case in completion.CASES})
+    figure = completion.curves({case: draws_of((9, 6, 3)) for case in completion.CASES})
     assert len(figure.axes) == 10
     assert figure.axes[-1].get_title() == "n = 500, FR = 0.3, SR = 0.13"
     sums = [line.get_ydata().sum() for line in figure.axes[-1].lines]

@@ -55,7 +55,7 @@ def lp(
     """
     import linbreg
     from linbreg import files
-    from linbreg.files.mps.solution import write_solution
+    from linbreg.files.mps import write_solution
 
     job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
     job.check(output, [".csv"], [source])

@@ -41,7 +41,7 @@ def paper(
 
 def _sensing(quick: bool, picture: Path) -> None:
     from linbreg import files
-    from linbreg.paper import sensing, sensing_report
+    from linbreg.paper import sensing
 
     size = sensing.QUICK if quick else sensing.FULL
     runs = _run_all(
@@ -50,19 +50,19 @@ def _sensing(quick: bool, picture: Path) -> None:
         size.draws,
         lambda case, draw: sensing.run_draw(case, size, draw),
     )
-    print(sensing_report.tables(runs, size), flush=True)
-    files.write_figure(picture, sensing_report.curves(runs, size))
+    print(sensing.tables(runs, size), flush=True)
+    files.write_figure(picture.curves(runs, size))
     note(f"Wrote {picture}")
 
 
 def _completion(quick: bool, picture: Path) -> None:
     from linbreg import files
-    from linbreg.paper import completion, completion_report
+    from linbreg.paper import completion
 
     size = completion.QUICK if quick else completion.FULL
     runs = _run_all("Matrix completion", size.cases, size.draws, completion.run_draw)
-    print(completion_report.tables(runs, size), flush=True)
-    files.write_figure(picture, completion_report.curves(runs))
+    print(completion.tables(runs, size), flush=True)
+    files.write_figure(picture.curves(runs))
     note(f"Wrote {picture}")
 
 

@@ -17,6 +17,8 @@ BASIS = "haar"
 TOL = 1e-3
 # LB and ALB are there for comparison, and need not be waited for.
 COMPARISON_ITERATIONS = 500
+# The density of samples by frequency. A faster decay keeps more contrast and less detail.
+_FLAT_BELOW, _DECAY = 0.02, 1.5
 
 _NAMES: dict[MethodName, str] = {"auto": "default", "lb": "LB", "alb": "ALB"}
 
@@ -50,7 +52,7 @@ def sampling_mask(side: int) -> np.ndarray:
     zero filling look far worse than it is in practice.
     """
     frequency = fft.fftshift(fft.fftfreq(side))
-    weight = (0.02 + np.hypot.outer(frequency, frequency)) ** -1.5
+    weight = (_FLAT_BELOW + np.hypot.outer(frequency, frequency)) ** -_DECAY
     weight /= weight.sum()
     chosen = np.random.default_rng(0).choice(
         weight.size, round(FRACTION * weight.size), replace=False, p=weight.ravel()

@@ -16,7 +16,7 @@ from linbreg.files.words import shape_in_words
 COILS = 3  # the dimension that follows the three of space
 _SAMPLE = np.dtype("<c8")
 _LISTED = 16  # dimensions in a header
-_LONGEST_HEADER = 1 << 20
+_LONGEST_HEADER = 1 << 20  # bytes that are read, lest a wrong file fill the memory
 _DIMENSIONS = re.compile(rb"^# ?Dimensions\s*\n[ \t]*(\d[\d \t]*?)[ \t]*\r?$", re.MULTILINE)
 _OTHER_FILE = re.compile(rb"^# ?Data\s*\n(?!#)(.*)\n?", re.MULTILINE)
 

@@ -51,8 +51,8 @@ class Format(NamedTuple):
 
 _TEXT = Format("tables")
 _FORMATS = {
-    ".npy": Format("numpy.npy", start=rb"\x93NUMPY"),
-    ".npz": Format("numpy.npz", named=True),
+    ".npy": Format("numpy", start=rb"\x93NUMPY"),
+    ".npz": Format("numpy", named=True),
     ".mat": Format("matlab", named=True, start=rb"MATLAB \d"),
     ".mtx": Format("matrix_market"),
     ".png": Format("images.png", media=True, start=rb"\x89PNG"),
@@ -76,7 +76,7 @@ def _format(path: Path) -> Format:
 
 
 def format_of(path: Path) -> str:
-    """The family that `path` belongs to, by the name of its folder, as "tables" or "numpy"."""
+    """The family that `path` belongs to, by its module or folder, as "tables" or "numpy"."""
     return _format(path).module.partition(".")[0]
 
 

@@ -21,6 +21,7 @@ from linbreg.runtime.interrupts import cleaning_up
 from linbreg.storage.memory import memory_limit
 
 _PR_SET_PDEATHSIG = 1
+_LIBRARY_ROOM = 1 << 30  # bytes of address space for what a reader loads, beside its data
 _starting = Lock()
 
 
@@ -91,7 +92,7 @@ def _confine(limit: int) -> None:
 
         resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
         used = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize()
-        wanted = min(used + 2 * max(limit, 0) + (1 << 30), sys.maxsize)  # and room for libraries
+        wanted = min(used + 2 * max(limit, 0) + _LIBRARY_ROOM, sys.maxsize)
         now, most = resource.getrlimit(resource.RLIMIT_AS)
         if now == resource.RLIM_INFINITY or wanted < now:
             resource.setrlimit(resource.RLIMIT_AS, (wanted, most))

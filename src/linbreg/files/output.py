@@ -19,6 +19,7 @@ if TYPE_CHECKING:
 
 FIGURE_SUFFIXES = (".png", ".pdf", ".svg")
 JPEG_SUFFIXES = (".jpg", ".jpeg")
+_GZIP_LEVEL = 6  # as the gzip command; Python's 9 is slower, for little gain
 
 
 def check_output(path: Path, suffixes: Collection[str], inputs: Iterable[Path] = ()) -> None:
@@ -69,7 +70,7 @@ def writing(path: Path) -> Iterator[BinaryIO]:
     """An atomic stream of bytes, gzipped if the name says so."""
     with replacing(path) as stream:
         if path.suffix.lower() == ".gz":
-            with gzip.GzipFile("", "wb", 6, stream, mtime=0) as packed:
+            with gzip.GzipFile("", "wb", _GZIP_LEVEL, stream, mtime=0) as packed:
                 yield cast(BinaryIO, packed)
         else:
             yield stream

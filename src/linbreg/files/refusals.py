@@ -12,7 +12,8 @@ import scipy.sparse
 from linbreg.files.words import shape_in_words
 from linbreg.storage.memory import require_room
 
-_MOST_LISTED = 40
+_MOST_LISTED = 40  # variables in an error: enough to find one, and still one message
+_LONGEST_CAUSE = 200  # characters; a library may quote the whole file in its error
 # However few its entries, a solve keeps about this many vectors along each side of a matrix.
 _VECTORS = 20
 
@@ -31,13 +32,16 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def damaged(cause: object) -> ValueError:
-    text = " ".join(str(cause).split())[:200] or type(cause).__name__
-    return ValueError(f"the file is damaged or cut short ({text})")
+    return ValueError(f"the file is damaged or cut short ({_one_line(cause)})")
 
 
 def unsupported(what: object) -> ValueError:
     """For a file that may well be sound."""
-    return ValueError(f"this kind of file is not supported ({' '.join(str(what).split())[:200]})")
+    return ValueError(f"this kind of file is not supported ({_one_line(what)})")
+
+
+def _one_line(cause: object) -> str:
+    return " ".join(str(cause).split())[:_LONGEST_CAUSE] or type(cause).__name__
 
 
 @contextmanager

@@ -1,12 +1,22 @@
 """The paper's matrix-completion experiment (section 5.2)."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import linbreg
-from linbreg.paper.runs import Published, Run, run_methods
+from linbreg.paper.experiment import (
+    Draws,
+    Published,
+    Run,
+    TableBlock,
+    draw_curves,
+    run_methods,
+    table_lines,
+)
 
 RANK = 10
 MU_PER_ROW = 5
@@ -81,3 +91,32 @@ def run_draw(case: Case, draw: int) -> dict[str, Run]:
     solve = partial(linbreg.complete, gappy, tol=TOL, max_iter=MAX_ITER)
     mu = MU_PER_ROW * case.n
     return run_methods(solve, error_of, mu=mu, tau=1 / mu)
+
+
+def tables(runs: Mapping[Case, Draws], size: Size) -> str:
+    """Return the iteration and error tables as plain text, 80 columns wide at most."""
+    lines = [
+        f"Matrix completion: n x n, rank {RANK}; {size.draws} draws of each kind.",
+        "FR: degrees of freedom per known entry. SR: the share of entries known.",
+        f"LB and ALB: mu = {MU_PER_ROW}n, tau = 1/mu, until the residual is below {TOL:.0e}.",
+        f"auto: no parameters, until both residual and gap are below {TOL:.0e}.",
+        "  One of its iterations may include many least-squares sweeps.",
+        "paper: the one draw that Huang, Ma and Goldfarb published.",
+    ]
+    if size.largest < FULL.largest:
+        lines.append(f"Only the first rows of the paper's table, which ends at n = {FULL.largest}.")
+    blocks = [TableBlock(_label(case), PUBLISHED[case], draws) for case, draws in runs.items()]
+    lines += table_lines(blocks, corner="M", error="|X - M|/|M|", limit=MAX_ITER)
+    return "\n".join(lines)
+
+
+def curves(runs: Mapping[Case, Draws]) -> Figure:
+    """Draw residual and error against iteration for the first draw of each case."""
+    panels = {",".join(_label(case)): draws for case, draws in runs.items()}
+    figure = draw_curves(panels, residual="on the known entries", error="‖X − M‖/‖M‖", tol=TOL)
+    figure.suptitle(f"Matrix completion: rank {RANK}")
+    return figure
+
+
+def _label(case: Case) -> tuple[str, str, str]:
+    return f"n = {case.n}", f" FR = {case.freedom}", f" SR = {case.known / case.n**2:.2f}"

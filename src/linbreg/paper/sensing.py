@@ -1,12 +1,22 @@
 """The paper's compressed-sensing experiment (section 5.1)."""
 
+from collections.abc import Mapping
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
+from matplotlib.figure import Figure
 
 import linbreg
-from linbreg.paper.runs import Published, Run, run_methods
+from linbreg.paper.experiment import (
+    Draws,
+    Published,
+    Run,
+    TableBlock,
+    draw_curves,
+    run_methods,
+    table_lines,
+)
 
 MU = 5.0
 TOL = 1e-5
@@ -84,3 +94,30 @@ def run_draw(case: Case, size: Size, draw: int) -> dict[str, Run]:
     # The paper's step, twice the safe one that the library would choose.
     tau = 2 / (MU * float(np.linalg.norm(A, 2)) ** 2)
     return run_methods(solve, error_of, mu=MU, tau=tau)
+
+
+def tables(runs: Mapping[Case, Draws], size: Size) -> str:
+    """Return the iteration and error tables as plain text, 80 columns wide at most."""
+    lines = [
+        f"Compressed sensing: n = {size.n}, m = {size.m}, {size.nonzeros} nonzeros; "
+        f"{size.draws} draws of each kind.",
+        f"LB and ALB: mu = {MU:g}, tau = 2/(mu |A|^2), until the residual is below {TOL:.0e}.",
+        f"auto: no parameters, until both residual and gap are below {TOL:.0e}.",
+        f"paper: the one draw that Huang, Ma and Goldfarb published, at n = {FULL.n}.",
+    ]
+    if size.n != FULL.n:
+        lines.append("These problems are not the paper's size, so expect other counts.")
+    blocks = [
+        TableBlock((f"{case.matrix},", f" {case.signal}", ""), PUBLISHED[case], draws)
+        for case, draws in runs.items()
+    ]
+    lines += table_lines(blocks, corner="A, x*", error="|x - x*|/|x*|", limit=MAX_ITER)
+    return "\n".join(lines)
+
+
+def curves(runs: Mapping[Case, Draws], size: Size) -> Figure:
+    """Draw residual and error against iteration for the first draw of each case."""
+    panels = {f"{case.matrix} A, {case.signal} x*": draws for case, draws in runs.items()}
+    figure = draw_curves(panels, residual="‖Ax − b‖/‖b‖", error="‖x − x*‖/‖x*‖", tol=TOL)
+    figure.suptitle(f"Compressed sensing: n = {size.n}, m = {size.m}, {size.nonzeros} nonzeros")
+    return figure

@@ -8,13 +8,18 @@ from numpy.typing import ArrayLike
 
 from linbreg.checks import OperatorLike, numeric, require_finite
 from linbreg.core.options import require_number
-from linbreg.core.result import Status
 from linbreg.runtime.floating import usual_errstate
 from linbreg.spgl1 import exits
+from linbreg.spgl1.adapter import (
+    Answer,
+    Gauge,
+    Measure,
+    MeteredProblem,
+    Projection,
+    denoise,
+    lasso,
+)
 from linbreg.spgl1.exits import *  # noqa: F403
-from linbreg.spgl1.gauge import Gauge, Measure, Projection
-from linbreg.spgl1.lasso import lasso
-from linbreg.spgl1.ledger import Answer, Fit, Ledger
 from linbreg.spgl1.norms import (
     norm_l1nn_dual,
     norm_l1nn_primal,
@@ -31,12 +36,6 @@ __all__ = [
     "spg_bp", "spg_bpdn", "spg_lasso", "spg_mmv", "spgl1",
 ]  # fmt: skip
 __all__ += [name for name in vars(exits) if name.startswith("EXIT_")]
-
-_UNSOLVED = {
-    Status.INFEASIBLE: exits.EXIT_LEAST_SQUARES,
-    Status.ITERATION_LIMIT: exits.EXIT_ITERATIONS,
-    Status.STOPPED: exits.EXIT_MATVEC_LIMIT,
-}
 
 
 def spg_bp(A: OperatorLike, b: ArrayLike, **kwargs: Any) -> Answer:
@@ -259,17 +258,17 @@ def spgl1(
     tau, sigma = float(tau or 0), float(sigma or 0)
     for name, value in (("tau", tau), ("sigma", sigma), ("opt_tol", opt_tol), ("bp_tol", bp_tol)):
         require_number(name, value, zero=True)
-    ledger = Ledger(A, b, iter_lim, max_matvec, progress=verbosity > 0 and fid is None)
+    problem = MeteredProblem(A, b, iter_lim, max_matvec, progress=verbosity > 0 and fid is None)
     columns = b.shape[1] if _by_rows else None
-    gauge = Gauge((project, primal_norm, dual_norm), weights, ledger.operator.shape[1], columns)
-    if tau and np.linalg.norm(ledger.b) > sigma:
+    gauge = Gauge((project, primal_norm, dual_norm), weights, problem.operator.shape[1], columns)
+    if tau and np.linalg.norm(problem.b) > sigma:
         if np.any(np.asarray(gauge.weights) <= 0):
             raise ValueError("weights must be above 0 when tau is given")
-        fit, stat = lasso(ledger, gauge, tau, _start(ledger, x0), opt_tol)
+        point, stat = lasso(problem, gauge, tau, _start(problem, x0), opt_tol)
     else:
-        fit, stat = _denoise(ledger, gauge, sigma, opt_tol if sigma else min(opt_tol, bp_tol))
-        tau = fit.xnorm
-    x, r, g, info = ledger.answer(gauge, fit, tau, stat)
+        point, stat = denoise(problem, gauge, sigma, opt_tol if sigma else min(opt_tol, bp_tol))
+        tau = point.xnorm
+    x, r, g, info = problem.answer(gauge, point, tau, stat)
     if verbosity > 0 and fid is not None:
         fid.writelines(
             f"{key}: {value}\n" for key, value in info.items() if isinstance(value, int | float)
@@ -277,8 +276,8 @@ def spgl1(
     return x, r, g, info
 
 
-def _start(ledger: Ledger, x0: ArrayLike | None) -> np.ndarray:
-    origin = ledger.origin()
+def _start(problem: MeteredProblem, x0: ArrayLike | None) -> np.ndarray:
+    origin = problem.origin()
     if x0 is None:
         return origin
     x = numeric(x0, "x0")
@@ -286,15 +285,3 @@ def _start(ledger: Ledger, x0: ArrayLike | None) -> np.ndarray:
         raise ValueError(f"x0 must have shape {origin.shape}, not {x.shape}")
     require_finite(x, "x0")
     return origin + x
-
-
-def _denoise(ledger: Ledger, gauge: Gauge, sigma: float, tol: float) -> tuple[Fit, int]:
-    start = ledger.fit(gauge, ledger.origin())
-    ledger.note(start)
-    if stat := exits.EXIT_OPTIMAL if start.rnorm <= sigma else ledger.limit():
-        return start, stat
-    result = ledger.solve(gauge, sigma, tol)
-    fit = ledger.fit(gauge, np.reshape(np.asarray(result.x), start.x.shape))
-    if result.converged:
-        return fit, exits.EXIT_ROOT_FOUND if sigma else exits.EXIT_BPSOL_FOUND
-    return fit, _UNSOLVED.get(result.status, exits.EXIT_LINE_ERROR)

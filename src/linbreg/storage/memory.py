@@ -9,6 +9,7 @@ from pathlib import Path
 
 # A solve needs room beside its input, so one input may take this share of the memory.
 _SHARE = 0.5
+_ASSUMED_MEMORY = 16 << 30  # bytes, where the system does not tell
 _GROUP_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
 
 
@@ -21,7 +22,7 @@ def memory_limit() -> int:
             raise ValueError(
                 f"LINBREG_MEMORY_LIMIT must be a number of bytes, not {asked!r}"
             ) from None
-    return int(_SHARE * min(_ceilings(), default=16 << 30))
+    return int(_SHARE * min(_ceilings(), default=_ASSUMED_MEMORY))
 
 
 def _ceilings() -> list[int]:

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.files.images.pixels import full_level
+from linbreg.files.images import full_level
 from linbreg.files.seismic import Survey
 from linbreg.files.stored import Picture, Stored, as_dense, as_vector
 from linbreg.files.words import shape_in_words

@@ -8,9 +8,8 @@ from typing import BinaryIO
 import numpy as np
 from PIL.JpegImagePlugin import JpegImageFile
 
-from linbreg.files.images.exif import ORIENTATION
-from linbreg.files.images.metadata import from_pillow, sidecars
-from linbreg.files.images.pixels import from_pixels
+from linbreg.files.images import from_pixels
+from linbreg.files.images.metadata import ORIENTATION, from_pillow, sidecars
 from linbreg.files.isolated import isolated
 from linbreg.files.refusals import decoding, require_dense, unsupported
 from linbreg.files.stored import Picture, Record, Source, Stored

@@ -11,14 +11,8 @@ import numpy as np
 from PIL import Image, PngImagePlugin
 from PIL.PngImagePlugin import PngImageFile
 
-from linbreg.files.images.exif import ORIENTATION
-from linbreg.files.images.metadata import PNG, XMP_KEY, from_pillow, sidecars
-from linbreg.files.images.pixels import (
-    from_pixels,
-    full_level,
-    require_image,
-    to_pixels,
-)
+from linbreg.files.images import from_pixels, full_level, require_image, to_pixels
+from linbreg.files.images.metadata import ORIENTATION, PNG, XMP_KEY, from_pillow, sidecars
 from linbreg.files.isolated import isolated
 from linbreg.files.output import writing
 from linbreg.files.refusals import decoding, require_dense, unsupported

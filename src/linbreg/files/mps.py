@@ -1,14 +1,34 @@
-"""Check an MPS file, and spell it in the one way that HiGHS cannot mistake.
+"""Linear programs in MPS format, and their solutions. HiGHS parses the model.
 
 Given the file itself, HiGHS silently minimises ``OBJSENSE MAXIMIZE``, ignores ``OBJNAME``, drops
 a variable called ``name``, invents one for a misspelt bound and merges several right-hand sides.
+So the file is checked first, and spelt in the one way that HiGHS cannot mistake.
 """
 
+from __future__ import annotations
+
+import csv
+import io
 import re
+import tempfile
 from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, TypedDict, TypeVar
 
-from linbreg.files.encodings import is_decoded
+import numpy as np
+import scipy.sparse
 
+from linbreg.files.encodings import is_decoded, read_lines
+from linbreg.files.refusals import reading
+from linbreg.runtime.interrupts import cleaning_up
+from linbreg.storage.atomic import replacing
+from linbreg.storage.extras import require
+
+if TYPE_CHECKING:
+    from highspy import Highs, HighsLp
+
+_Values = TypeVar("_Values", float, np.ndarray)
 _DATA = ("ROWS", "COLUMNS", "RHS", "RANGES", "BOUNDS")
 _WITH_A_WORD = ("NAME", "OBJSENSE", "OBJNAME")
 _UNSUPPORTED = {
@@ -24,13 +44,117 @@ _ONLY_LINEAR = "only continuous linear programs can be solved"
 _NUMBER = re.compile(r"[+-]?((\d+\.?\d*|\.\d+)([ed][+-]?\d+)?|inf(inity)?)", re.I | re.ASCII)
 _FIXED = re.compile(r" (..) (.{8})  (.{8})  (.{12})   (.{8})  (.{12})")
 
-Record = tuple[int, str, str]  # a line's number, section and text
+_Line = tuple[int, str, str]  # its number, section and text
 
 
-class Plain:
+class Arguments(TypedDict):
+    c: np.ndarray
+    A_ub: scipy.sparse.csr_array
+    b_ub: np.ndarray
+    A_eq: scipy.sparse.csr_array
+    b_eq: np.ndarray
+    bounds: np.ndarray
+
+
+@dataclass(frozen=True)
+class Model:
+    """Optimise cost·x + constant subject to row_low ≤ A·x ≤ row_high and low ≤ x ≤ high."""
+
+    names: list[str]
+    maximise: bool
+    cost: np.ndarray
+    constant: float
+    A: scipy.sparse.csr_array
+    row_low: np.ndarray
+    row_high: np.ndarray
+    low: np.ndarray
+    high: np.ndarray
+
+    def arguments(self) -> Arguments:
+        """The arguments of `linprog`, or of SciPy's. A range becomes two inequalities."""
+        equal = self.row_low == self.row_high
+        above, below = ~equal & (self.row_high < np.inf), ~equal & (self.row_low > -np.inf)
+        rows = np.concatenate([np.flatnonzero(above), np.flatnonzero(below)])
+        upper = self.A[rows]
+        upper.data[upper.indptr[np.count_nonzero(above)] :] *= -1
+        return {
+            "c": -self.cost if self.maximise else self.cost,
+            "A_ub": upper,
+            "b_ub": np.concatenate([self.row_high[above], -self.row_low[below]]),
+            "A_eq": self.A[np.flatnonzero(equal)],
+            "b_eq": self.row_low[equal],
+            "bounds": np.column_stack([self.low, self.high]),
+        }
+
+    def objective(self, minimised: _Values) -> _Values:
+        """The model's own objective, from that of `arguments`."""
+        return self.constant - minimised if self.maximise else self.constant + minimised
+
+
+def read_mps(path: Path) -> Model:
+    """Read the model in `path`, or raise an error that names the file and the cause."""
+    highs = require("highspy", "reading MPS").Highs()
+    with reading(path):
+        free = _respelled(read_lines(path))
+        return _model(_parse(highs, free), free)
+
+
+def _parse(highs: Highs, free: _FreeMps) -> HighsLp:
+    highs.setOptionValue("log_to_console", False)
+    highs.setOptionValue("small_matrix_value", 1e-12)  # the least that it allows
+    highs.setOptionValue("large_matrix_value", np.inf)
+    temporary = tempfile.TemporaryDirectory()
+    with cleaning_up(temporary.cleanup):
+        folder = temporary.name
+        copy, log_file = Path(folder, "model.mps"), Path(folder, "log")
+        copy.write_text("\n".join(free.lines()) + "\n", "ascii")
+        highs.setOptionValue("log_file", str(log_file))
+        status = highs.readModel(str(copy))
+        highs.setOptionValue("log_file", "")
+        log = log_file.read_text("utf-8", "replace").splitlines()
+    # A warning means that part of the model was left out.
+    for line in log:
+        if line.startswith(("WARNING:", "ERROR:")):
+            raise ValueError(_in_users_names(line.partition(":")[2].strip(), free))
+    if status.name != "kOk":
+        raise ValueError("it is not a valid MPS model")
+    return highs.getLp()
+
+
+def _in_users_names(complaint: str, free: _FreeMps) -> str:
+    names = {alias: name for name, alias in [*free.rows.items(), *free.columns.items()]}
+    complaint = " ".join(complaint.removesuffix(": ignored").split())
+    complaint = re.sub(r"\d+ \((?:Row|Col) (\w+)\)", r'"\1"', complaint)
+    complaint = complaint.replace("HighsSparseMatrix User matrix", "the")
+    return re.sub(r'"(\w+)"', lambda alias: repr(names.get(alias[1], alias[1])), complaint)
+
+
+def _model(lp: HighsLp, free: _FreeMps) -> Model:
+    names, stored = list(free.columns), lp.a_matrix_
+    cost, low, high = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
+    if (crossed := np.flatnonzero(low > high)).size:
+        # Readers disagree on whether a negative UP alone also takes away the lower bound.
+        j = crossed[0]
+        advice = "; add an MI bound if it has no lower one" if low[j] == 0 else ""
+        raise ValueError(f"{names[j]!r} has the bounds {low[j]:g} ≤ x ≤ {high[j]:g}{advice}")
+    if (infinite := np.flatnonzero(~np.isfinite(cost))).size:
+        raise ValueError(f"the cost of {names[infinite[0]]!r} is infinite (1e20 or more)")
+    if not np.isfinite(lp.offset_):
+        raise ValueError("the objective's constant is infinite")
+    A = scipy.sparse.csc_array(
+        (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_), float
+    )
+    rows = np.array(lp.row_lower_), np.array(lp.row_upper_)
+    return Model(names, free.maximise, cost, lp.offset_, A.tocsr(), *rows, low, high)
+
+
+# Checking a file, and spelling it for HiGHS.
+
+
+class _FreeMps:
     """The model as free MPS `lines`, with the aliases that `rows` and `columns` give its names."""
 
-    def __init__(self, records: Iterable[Record], split: Callable[[str], list[str]]) -> None:
+    def __init__(self, records: Iterable[_Line], split: Callable[[str], list[str]]) -> None:
         self.maximise = False
         self.rows: dict[str, str | None] = {}  # None for a row that constrains nothing
         self.columns: dict[str, str] = {}
@@ -152,21 +276,21 @@ class Plain:
         return fields[named:]
 
 
-def make_plain(lines: Iterable[str]) -> Plain:
+def _respelled(lines: Iterable[str]) -> _FreeMps:
     """Read free or fixed MPS, or raise a ValueError that names the line and the cause."""
     records = _records(lines)
     try:
-        return Plain(records, str.split)
+        return _FreeMps(records, str.split)
     except ValueError:
         # Only the fixed format lets a name hold spaces, and only then do the two differ.
         data = [line for _, section, line in records if section in _DATA]
         if not all(map(_as_fixed, data)):
             raise
-    return Plain(records, _fixed_fields)
+    return _FreeMps(records, _fixed_fields)
 
 
-def _records(lines: Iterable[str]) -> list[Record]:
-    records: list[Record] = []
+def _records(lines: Iterable[str]) -> list[_Line]:
+    records: list[_Line] = []
     section = ""
     for number, line in enumerate(lines, 1):
         if line.upper() == "*SENSE:MAXIMIZE":  # PuLP states the sense only in this comment
@@ -216,3 +340,24 @@ def _number(text: str) -> float:
     if not _NUMBER.fullmatch(text):
         raise ValueError(f"{text!r} is not a number like -1234.5 or 1e-3")
     return float(text.lower().replace("d", "e"))  # Fortran writes 1D3
+
+
+# Writing a solution.
+
+
+def write_solution(path: Path, names: Iterable[str], values: Iterable[float]) -> None:
+    """A CSV file with a name and a value on each line, and every digit of the value."""
+    text = io.StringIO()
+    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
+    writer.writerow(["variable", "value"])
+    for name, value in zip(names, values, strict=True):
+        writer.writerow([_as_text(name), float(value) + 0.0])  # adding 0 turns -0.0 into 0.0
+    content = text.getvalue()
+    with replacing(path) as stream:
+        # Without the mark, Excel reads UTF-8 in the local code page.
+        stream.write(content.encode("ascii" if content.isascii() else "utf-8-sig"))
+
+
+def _as_text(name: str) -> str:
+    """Keep a spreadsheet from running a name. Taking off one leading apostrophe undoes it."""
+    return f"'{name}" if name.startswith(("=", "+", "-", "@", "'")) else name
