@@ -5,7 +5,7 @@ from itertools import islice
 import numpy as np
 import pytest
 
-from linbreg.linalg.iterative import conjugate_gradients
+from linbreg.linalg.iterative import FISTA, conjugate_gradients
 
 
 @pytest.fixture(params=[0, 1j], ids=["real", "complex"])
@@ -35,3 +35,12 @@ def test_an_exact_preconditioner_takes_one_step_from_any_start(system):
 
 def test_conjugate_gradients_end_where_the_matrix_sees_nothing():
     assert len(list(conjugate_gradients(np.zeros_like, np.ones((2, 3))))) == 1
+
+
+def test_fista_solves_in_few_steps_what_plain_steps_cannot():
+    curvature = np.geomspace(1e-4, 1, 20)[None]  # Plain steps would leave 74% of the first error.
+    fista = FISTA(np.zeros_like(curvature))
+    for _ in range(3000):
+        descent = curvature * (1 - fista.ahead)
+        fista.advance(fista.ahead + descent, descent)
+    np.testing.assert_allclose(fista.x, 1, atol=1e-8)

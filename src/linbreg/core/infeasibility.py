@@ -15,6 +15,7 @@ from linbreg.core.refinement import Systems, refine, systems
 from linbreg.core.result import Status
 from linbreg.linalg.arrays import Array, as_real
 from linbreg.linalg.batch import ROUNDING, dot, length, norm, ratio
+from linbreg.linalg.iterative import FISTA
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 from linbreg.operators.least_squares import least_squares, weighted_columns
@@ -28,6 +29,9 @@ _FIRST_REVIEW = 8  # iterations; later reviews come at twice the count of the la
 _SMALL_WORK = 1 << 21  # elements of vectors that take no noticeable time
 _CLOSE = 1e-5  # a misfit this near its lower bound is the least one, to the digits shown
 CLEARLY = 100.0  # a margin counts from this many times the rounding of the data
+_PROBES = 8  # products that estimate the columns' lengths
+_BACKTRACK = 0.7  # the mildest cut of a step that was too long; milder ones need more trials
+_STATIONARY = 1e-10  # a projected gradient this far under the misfit ends the fit
 
 
 class InfeasibilityMonitor:
@@ -220,25 +224,23 @@ def least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort
 
 
 def _by_gradient(A: Operator, b: Array, weights: Array, box: Box, x: Array, steps: int) -> Array:
-    """Projected gradient steps with restarted momentum, each unknown in its column's units."""
-    squares = sum(A.adjoint(A.probe(seed) * weights) ** 2 for seed in range(8)) / 8
+    """FISTA with backtracking, each unknown in its column's units."""
+    squares = sum(A.adjoint(A.probe(seed) * weights) ** 2 for seed in range(_PROBES)) / _PROBES
     step = ratio(1.0, np.asarray(squares))  # too long, until the loop has shortened it
-    misfit = (A.forward(x) - b) * weights
+    misfit = misfit_ahead = (A.forward(x) - b) * weights
     rounding = 1e-13 * length(b * weights)
-    ahead, misfit_ahead, k = x, misfit, 0
+    fista = FISTA(x)
     for _ in range(steps):
-        new = box.clip(ahead - step * A.adjoint(misfit_ahead * weights))
+        new = box.clip(fista.ahead - step * A.adjoint(misfit_ahead * weights))
         new_misfit = (A.forward(new) - b) * weights
-        move, seen = new - ahead, length(new_misfit - misfit_ahead)
-        pull = ratio(move, step)
-        size = np.sqrt(dot(move, pull).item())
+        move, seen = new - fista.ahead, length(new_misfit - misfit_ahead)
+        descent = ratio(move, step)
+        size = np.sqrt(dot(move, descent).item())
         if seen > size + rounding:
-            step = step * min(0.7, (size / seen) ** 2)
+            step = step * min(_BACKTRACK, (size / seen) ** 2)
             continue
-        if size <= 1e-10 * length(new_misfit):
+        if size <= _STATIONARY * length(new_misfit):
             return new
-        k = 0 if dot(pull, new - x) < 0 else k + 1
-        push = k / (k + 3)
-        ahead, misfit_ahead = new + push * (new - x), new_misfit + push * (new_misfit - misfit)
-        x, misfit = new, new_misfit
-    return x
+        momentum = fista.advance(new, descent)
+        misfit, misfit_ahead = new_misfit, new_misfit + momentum * (new_misfit - misfit)
+    return fista.x

@@ -24,11 +24,40 @@ def conjugate_gradients(
     size = dot(residual, direction)
     while True:
         image = times(direction)
-        step = ratio(size, dot(direction, image))
-        if not step.any():
+        step = _quotient(size, dot(direction, image))
+        if not np.count_nonzero(step):
             return
         x, residual = x + step * direction, residual - step * image
         yield x, residual
         solved = precondition(residual) if precondition else residual
         size, last = dot(residual, solved), size
-        direction = solved + ratio(size, last) * direction
+        direction = solved + _quotient(size, last) * direction
+
+
+def _quotient(top: Array, bottom: Array) -> Array | float:
+    """`ratio`, as a plain number for one problem, whose step is then a few microseconds shorter."""
+    if bottom.size > 1:
+        return ratio(top, bottom)
+    return top.item() / bottom.item() if bottom.item() > 0 else 0.0
+
+
+class FISTA:
+    """The momentum of accelerated proximal gradient steps, with gradient restarts.
+
+    The caller takes a step from `ahead`, and hands its end to `advance`. A batch shares one weight.
+    """
+
+    def __init__(self, start: Array) -> None:
+        self.x = self.ahead = start
+        self._since_restart = 0
+
+    def advance(self, new: Array, descent: Array) -> float:
+        """Move to `new`, and return the momentum's weight, which is 0 if it pointed uphill.
+
+        `descent` is new − ahead, divided by the step lengths if they differ among the unknowns.
+        """
+        change = new - self.x
+        k = self._since_restart = 0 if dot(descent, change).sum() < 0 else self._since_restart + 1
+        weight = k / (k + 3)
+        self.x, self.ahead = new, new + weight * change
+        return weight

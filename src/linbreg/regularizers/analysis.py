@@ -8,7 +8,8 @@ import numpy as np
 
 from linbreg.checks import OperatorLike, Prior
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import dot, norm
+from linbreg.linalg.batch import norm
+from linbreg.linalg.iterative import FISTA
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import as_operator
 from linbreg.operators.differences import Differences
@@ -20,7 +21,7 @@ from linbreg.regularizers.group import LayeredNorm
 from linbreg.regularizers.l1 import L1
 from linbreg.regularizers.linear import Linear
 
-_PROX_STEPS = 20_000
+_PROX_STEPS, _PROX_TOL = 20_000, 1e-12  # No solver calls this prox, so accuracy comes first.
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,7 +96,7 @@ class TotalVariation(Objective):
 
 
 class Composite(Regularizer):
-    """`inner`(Lx) over a box. Its prox has no closed form, so `analysis/` solves with it."""
+    """`inner`(Lx) over a box. Its prox has no closed form, so it needs `solvers/analysis/`."""
 
     def __init__(self, L: Operator, inner: Regularizer, box: Box | None) -> None:
         self.L, self.inner, self.box = L, inner, box
@@ -104,21 +105,19 @@ class Composite(Regularizer):
         return self.inner.value(self.L.forward(x))
 
     def prox(self, centre: Array, v: Array, mu: Array) -> Array:
-        """For a user who calls `prox`: accelerated steps on the dual, with x = z − μLᴴq."""
+        """For a user who calls `prox`: FISTA on the dual, with x = z − μLᴴq."""
         L, z = self.L, centre + mu * v
         if not mu.any():
             return self.inside(z)
         step = 1 / (mu * L.norm_squared)
-        q = ahead = 0 * L.forward(z)
-        k = 0
+        q = FISTA(0 * L.forward(z))
         for _ in range(_PROX_STEPS):
-            x = self.inside(z - mu * L.adjoint(ahead))
-            q, last = ascend(self.inner, ahead.copy(), L.forward(x), step, 1.0), q
-            if np.all(mu * norm(q - ahead) <= 1e-12 * norm(z)):
+            x = self.inside(z - mu * L.adjoint(q.ahead))
+            new = ascend(self.inner, q.ahead.copy(), L.forward(x), step, 1.0)
+            q.advance(new, move := new - q.ahead)
+            if np.all(mu * norm(move) <= _PROX_TOL * norm(z)):
                 break
-            k = 0 if dot(q - ahead, q - last).sum() < 0 else k + 1
-            ahead = q + k / (k + 3) * (q - last)
-        return self.inside(z - mu * L.adjoint(q))
+        return self.inside(z - mu * L.adjoint(q.x))
 
 
 def ascend(J: Regularizer, q: Array, z: Array, step: Array, relax: float) -> Array:

@@ -5,10 +5,11 @@ import numpy as np
 from linbreg.checks import Prior
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import TINY, dot, length, norm, ratio
+from linbreg.linalg.iterative import FISTA
 from linbreg.regularizers.base import Objective, Regularizer
 from linbreg.regularizers.box import Box
 
-_JOINT_STEPS = 500
+_JOINT_STEPS, _JOINT_TOL = 500, 1e-12  # for the prox over a box; each step calls the user's prox
 
 
 class Foreign(Regularizer):
@@ -41,16 +42,14 @@ class Foreign(Regularizer):
         """The prox over the box, by Dykstra's method with restarted momentum."""
         if self.box is None:
             return self._prox(z, step)
-        push = ahead = np.zeros_like(z)
-        k = 0
+        multiplier = FISTA(np.zeros_like(z))  # of the box
         for _ in range(_JOINT_STEPS):
-            loose = self._prox(z - ahead, step)
-            x = self.box.clip(loose + ahead)
-            if length(loose - x) <= 1e-12 * (length(x) + length(z)):
+            unclipped = self._prox(z - multiplier.ahead, step)
+            x = self.box.clip(unclipped + multiplier.ahead)
+            move = unclipped - x
+            if length(move) <= _JOINT_TOL * (length(x) + length(z)):
                 break
-            push, last = loose + ahead - x, push
-            k = k + 1 if np.dot(loose - x, push - last) > 0 else 1
-            ahead = push + (k - 1) / (k + 2) * (push - last)
+            multiplier.advance(multiplier.ahead + move, move)
         return x
 
     def prox(self, centre: Array, v: Array, mu: Array) -> Array:

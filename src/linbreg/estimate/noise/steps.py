@@ -6,34 +6,34 @@ Each is called with b and λ, and goes on from its last x. `size` is a ceiling o
 import numpy as np
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import dot, length
+from linbreg.linalg.batch import length
+from linbreg.linalg.iterative import FISTA
 from linbreg.operators.base import Operator
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.base import Regularizer
 
 _MOST_STEPS = 200  # for one penalty; the next one carries on the work
 _DUAL_WEIGHT = 5.0  # on the ratio of the multipliers' size to that of x
+_FISTA_MARGIN = 0.1  # on `tol`, since a short step understates the distance to the answer
 
 
 class Proximal:
-    """Accelerated proximal gradient steps, with restarts."""
+    """FISTA, for a J with a cheap prox."""
 
     def __init__(self, J: Regularizer, A: Operator, size: float, x: Array, tol: float) -> None:
         self.J, self.A, self.x, self.tol = J, A, x[None], tol
         self.step = np.full((1, 1), 1 / size)
 
     def __call__(self, b: Array, lam: float) -> Array:
-        A, x, ahead, age = self.A, self.x, self.x, 0
+        A, fista = self.A, FISTA(self.x)
         for _ in range(_MOST_STEPS):
-            pull = self.step * A.adjoint(b - A.forward(ahead))
-            new = self.J.prox(ahead + pull, np.zeros_like(x), lam * self.step)
-            move = new - ahead
-            age = 0 if dot(move, new - x).item() < 0 else age + 1
-            x, ahead = new, new + age / (age + 3) * (new - x)
-            if length(move) <= 0.1 * self.tol * length(pull):
+            descent = self.step * A.adjoint(b - A.forward(fista.ahead))
+            new = self.J.prox(fista.ahead + descent, np.zeros_like(self.x), lam * self.step)
+            fista.advance(new, move := new - fista.ahead)
+            if length(move) <= _FISTA_MARGIN * self.tol * length(descent):
                 break
-        self.x = x
-        return x[0]
+        self.x = fista.x
+        return self.x[0]
 
 
 class PDHG:
