@@ -4,8 +4,10 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array, single
 from linbreg.linalg.batch import length
+from linbreg.linalg.subspace import (
+    orthonormal,
+)
 from linbreg.solvers.completion.factors import Factors
-from linbreg.solvers.completion.partial_svd import orthonormal
 from linbreg.solvers.completion.pattern import Pattern
 
 _SWEEPS = 200

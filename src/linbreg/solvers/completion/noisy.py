@@ -7,10 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from linbreg.linalg.arrays import Array, as_real, double, single
-from linbreg.linalg.batch import length, random_like
+from linbreg.linalg.batch import length
+from linbreg.linalg.subspace import (
+    gram,
+    orthonormal,
+    resized,
+    ritz_pairs,
+)
 from linbreg.runtime.threads import cores, on_each
 from linbreg.solvers.completion.factors import Factors
-from linbreg.solvers.completion.partial_svd import orthonormal
 from linbreg.solvers.completion.pattern import Pattern
 from linbreg.solvers.completion.spectral_norm import Cluster
 
@@ -36,6 +41,7 @@ _SINGLE_FLOOR = 2e-7  # tol·σ/‖b‖ that single precision can reach
 _MEMORY = 4  # pairs that L-BFGS keeps
 _THREADS_FROM = 100_000  # numbers in the factors
 _TRIALS = 12  # step lengths
+_LEAST_DAMPED = 0.3  # of the probe's top square; a sharper filter would outgrow float32
 
 
 class NoisyFit:
@@ -154,9 +160,7 @@ class NoisyFit:
         pattern, n = self.pattern, self.pattern.shape[1]
         rest, u, v = single(self.rest), single(self.x.u), single(self.x.v)
         width = min(width, n - self.x.rank)
-        block = self._probe[:, :width]
-        fresh = random_like(np.empty((n, width - block.shape[1]), v.dtype), seed=self.x.rank)
-        block = np.hstack([block, single(fresh)])
+        block = single(resized(self._probe, width, v.dtype, seed=self.x.rank))
 
         def across(basis: Array, z: Array) -> Array:
             return z - basis @ (basis.conj().T @ z)
@@ -164,23 +168,23 @@ class NoisyFit:
         for last in (False, True):
             block = orthonormal(across(v, block))
             image = across(u, pattern.times(rest, block))
-            squares, turn = np.linalg.eigh(image.conj().T @ image)
-            if last or width == n - self.x.rank or not squares[0] > 0:
+            squares, turn = ritz_pairs(gram(image))
+            if last or width == n - self.x.rank or not squares[-1] > 0:
                 break
             # Damp what lies under the block's values, but not by more than float32 can hold.
-            half, before = 0.5 * max(squares[0], 0.3 * squares[-1]), block
+            half, before = 0.5 * max(squares[-1], _LEAST_DAMPED * squares[0]), block
             block = across(v, pattern.adjoint_times(rest, image)) / half - block
             for _ in range((_PROBE_DEGREE if width < 3 * _PROBE else _WIDE_DEGREE) - 1):
                 back = across(v, pattern.adjoint_times(rest, pattern.times(rest, block)))
                 before, block = block, 2 * (back / half - block) - before
-        self._probe, self._images = block @ turn[:, ::-1], image @ turn[:, ::-1]
-        self._heights = np.sqrt(np.maximum(double(squares[::-1]), 0.0))
+        self._probe, self._images = block @ turn, image @ turn
+        self._heights = np.sqrt(double(squares))
 
 
 def _product(left: Array, right: Array) -> Factors:
     """left·rightᴴ. The barrier keeps both of full rank, so Cholesky can stand in for QR."""
     left, right = double(left), double(right)
-    first, second = (np.linalg.cholesky(side.conj().T @ side) for side in (left, right))
+    first, second = (np.linalg.cholesky(gram(side)) for side in (left, right))
     u, s, vh = np.linalg.svd(first.conj().T @ second)
     u, v = np.linalg.solve(first.conj().T, u), np.linalg.solve(second.conj().T, vh.conj().T)
     return Factors(left @ u, s, right @ v)
@@ -225,10 +229,10 @@ class Descent:
         """False if it ended early, because no step length was of use."""
         at = self.at
         pairs = np.zeros((2 * _MEMORY, at.slope.size), at.slope.dtype)  # a step, then its change
-        gram, along = np.zeros((2 * _MEMORY, 2 * _MEMORY)), np.zeros(2 * _MEMORY)
+        inner, along = np.zeros((2 * _MEMORY, 2 * _MEMORY)), np.zeros(2 * _MEMORY)
         kept: list[int] = []
         for _ in range(steps):
-            weights, size = _two_loops(gram, along, kept)
+            weights, size = _two_loops(inner, along, kept)
             used = 2 * len(kept)
             step = weights[:used].astype(pairs.dtype) @ pairs[:used]
             step -= size * at.slope
@@ -243,8 +247,8 @@ class Descent:
             if curved:
                 # Only products with changes are needed, and those follow from the slopes'.
                 i = kept[-1]
-                gram[i + 1] = gram[:, i + 1] = along - before
-                gram[i, i + 1], gram[i + 1, i + 1] = step @ change, change @ change
+                inner[i + 1] = inner[:, i + 1] = along - before
+                inner[i, i + 1], inner[i + 1, i + 1] = step @ change, change @ change
             self.at = at = new
         return True
 
@@ -272,18 +276,18 @@ class Descent:
 
         def of_side(side: slice) -> float:
             """Fill in this factor's slope, and return its part of F."""
-            gram = double(factors[side].conj().T @ factors[side])
+            square = double(gram(factors[side]))
             try:
-                logs = np.log(np.linalg.cholesky(gram).diagonal().real).sum()
-                pull = np.eye(len(gram)) - penalty.barrier * np.linalg.inv(gram)
+                logs = np.log(np.linalg.cholesky(square).diagonal().real).sum()
+                pull = np.eye(len(square)) - penalty.barrier * np.linalg.inv(square)
             except np.linalg.LinAlgError:
-                logs, pull = -np.inf, gram
+                logs, pull = -np.inf, square
             with np.errstate(all="ignore"):  # A thread does not inherit the driver's setting.
                 np.matmul(factors[side], pull.astype(factors.dtype), out=slope[side])
                 products[side] /= ridge
                 slope[side] -= products[side]
                 slope[side] *= self.scale[side]
-            return float(0.5 * gram.trace().real - penalty.barrier * logs)
+            return float(0.5 * square.trace().real - penalty.barrier * logs)
 
         sides = slice(m), slice(m, None)
         threaded = self.pattern.compiled and factors.size >= _THREADS_FROM and cores() > 1
@@ -292,17 +296,17 @@ class Descent:
         return _Trial(factors, rest, float(value), as_real(slope).ravel(), ridge)
 
 
-def _two_loops(gram: Array, along: Array, kept: list[int]) -> tuple[Array, float]:
+def _two_loops(inner: Array, along: Array, kept: list[int]) -> tuple[Array, float]:
     """The L-BFGS step as weights·pairs − size·slope, from inner products alone."""
     weights, shares = np.zeros_like(along), {}
     if not kept:
         return weights, 0.5  # Both factors move, and each would do the whole job.
     for i in reversed(kept):
-        shares[i] = (gram[i] @ weights - along[i]) / gram[i, i + 1]
+        shares[i] = (inner[i] @ weights - along[i]) / inner[i, i + 1]
         weights[i + 1] -= shares[i]
-    size = gram[kept[-1], kept[-1] + 1] / gram[kept[-1] + 1, kept[-1] + 1]
+    size = inner[kept[-1], kept[-1] + 1] / inner[kept[-1] + 1, kept[-1] + 1]
     weights *= size
     for i in kept:
-        back = gram[:, i + 1] @ weights - size * along[i + 1]
-        weights[i] += shares[i] - back / gram[i, i + 1]
+        back = inner[:, i + 1] @ weights - size * along[i + 1]
+        weights[i] += shares[i] - back / inner[i, i + 1]
     return weights, float(size)

@@ -4,11 +4,16 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import length
+from linbreg.linalg.subspace import (
+    power_iteration,
+)
 from linbreg.regularizers.base import Regularizer
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.partial_svd import PartialSVD
 from linbreg.solvers.completion.pattern import Pattern
 from linbreg.solvers.completion.spectral_norm import spectral_norm
+
+_POWER_STEPS = 8  # enough for a scale
 
 
 class FactoredNuclear(Regularizer):
@@ -47,13 +52,9 @@ class FactoredNuclear(Regularizer):
         return gain / max(1.0, self._measured[1]), 0.0
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
-        # A few power steps are enough for a scale.
         z = np.random.default_rng(0).standard_normal((self.pattern.shape[1], 1))
         matrix, adjoint = self.pattern.plain(v[0]), self.pattern.plain(v[0].conj()).T
-        for _ in range(8):
-            left = matrix @ (z / np.linalg.norm(z))
-            left /= np.linalg.norm(left)
-            z = adjoint @ left
+        left, z = power_iteration(lambda r: matrix @ r, lambda u: adjoint @ u, z, _POWER_STEPS)
         top = np.full((1, 1), np.linalg.norm(z))
         # The share of the top component that the entries see: large where they are bunched.
         seen = length(self.pattern.sample(left, z / top)) ** 2

@@ -3,7 +3,13 @@
 import numpy as np
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import random_like
+from linbreg.linalg.subspace import (
+    gram,
+    orthonormal,
+    resized,
+    ritz_pairs,
+    top_ritz_value,
+)
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.pattern import Pattern
 
@@ -39,7 +45,7 @@ class PartialSVD:
             return self._dense(centre, values, mu)
         # A wild trial step would ask for full rank. A capped answer rejects it just as well.
         widest = n if self.exact else min(n, 2 * self.rank + 30)
-        block = self._resized(self.block, min(widest, _with_guards(self.rank)), values)
+        block = _basis(self.block, min(widest, _with_guards(self.rank)), values.dtype)
         goal, spent = 0.0, 0.0
         for sweep in range(1, 1000 if self.exact else 12):
             width = block.shape[1]
@@ -50,7 +56,7 @@ class PartialSVD:
             spent += price
             y_image = self.pattern.times(values, block)
             image = centre.left @ (centre.v.conj().T @ block) + mu * y_image
-            squares, turn = _falling_eigh(image)
+            squares, turn = ritz_pairs(gram(image))
             rank = int(np.count_nonzero(squares > mu**2))
             self.block, image = block @ turn, image @ turn
             if width == n:
@@ -65,33 +71,25 @@ class PartialSVD:
                 break
             # The shift centres the unwanted eigenvalues on zero, which doubles the rate.
             block = back - 0.45 * squares[-1] * self.block
-            block = self._resized(block, wanted if crowded else width, values)
+            block = _basis(block, wanted if crowded else width, values.dtype)
         self.sweeps = 0.5 * (self.sweeps + sweep)
-        self.top_of_y = _top(y_image)
+        self.top_of_y = top_ritz_value(gram(y_image))
         return self._shrunk(image[:, :rank], squares[:rank], mu)
 
     def _dense(self, centre: Factors, values: Array, mu: float) -> Factors:
         y = self.pattern.dense(values)
         whole = centre.left @ centre.v.conj().T + mu * y
-        squares, self.block = _falling_eigh(whole)
+        squares, self.block = ritz_pairs(gram(whole))
         if squares[0] > 1e8 * mu**2:  # Squaring would lose the values near the threshold.
             _, s, vh = np.linalg.svd(whole, full_matrices=False)
             squares, self.block = s**2, vh.conj().T
         rank = int(np.count_nonzero(squares > mu**2))
-        self.top_of_y = _top(y @ self.block[:, : _with_guards(rank)])
+        self.top_of_y = top_ritz_value(gram(y @ self.block[:, : _with_guards(rank)]))
         return self._shrunk(whole @ self.block[:, :rank], squares[:rank], mu)
 
     def _shrunk(self, image: Array, squares: Array, mu: float) -> Factors:
         self.rank, s = len(squares), np.sqrt(squares)
         return Factors(image / s, s - mu, self.block[:, : self.rank])
-
-    def _resized(self, block: Array, width: int, like: Array) -> Array:
-        """An orthonormal block of this width, which begins as the given one does."""
-        n, have = block.shape
-        if have < width:
-            extra = random_like(np.empty((n, width - have), like.dtype), seed=have)
-            block = np.hstack([block, extra])
-        return orthonormal(block[:, :width])
 
     def start_from(self, x: Factors) -> None:
         """Put x's row space first, after a jump that the last subspace knows nothing of."""
@@ -99,30 +97,13 @@ class PartialSVD:
         self.block, self.rank = np.hstack([x.v, spare])[:, : len(x.v)], x.rank
 
 
-def orthonormal(block: Array) -> Array:
-    """Orthonormal columns with the same leading spans: by Cholesky where that is accurate."""
-    block = block / np.maximum(np.linalg.norm(block, axis=0), np.finfo(block.dtype).tiny)
-    try:
-        upper = np.linalg.cholesky(block.conj().T @ block).conj().T
-        if upper.diagonal().real.min(initial=1.0) > 0.03:
-            return block @ np.linalg.inv(upper)
-    except np.linalg.LinAlgError:
-        pass
-    return np.linalg.qr(block)[0]
+def _basis(block: Array, width: int, dtype: np.dtype) -> Array:
+    return orthonormal(resized(block, width, dtype, seed=block.shape[1]))
 
 
 def _with_guards(rank: int) -> int:
     """Spare vectors speed up the last wanted ones, and see the next value come up."""
     return rank + 6 + rank // 6
-
-
-def _falling_eigh(image: Array) -> tuple[Array, Array]:
-    squares, vectors = np.linalg.eigh(image.conj().T @ image)
-    return np.maximum(squares[::-1], 0.0), np.ascontiguousarray(vectors[:, ::-1])
-
-
-def _top(image: Array) -> float:
-    return float(np.sqrt(np.abs(np.linalg.eigvalsh(image.conj().T @ image)[-1])))
 
 
 def _error(residuals: Array, squares: Array, mu: float) -> float:

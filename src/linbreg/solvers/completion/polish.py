@@ -6,10 +6,13 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.linalg.batch import length, random_like
+from linbreg.linalg.subspace import (
+    gram,
+    orthonormal,
+)
 from linbreg.regularizers.base import Guess
 from linbreg.solvers.completion.als import ALS
 from linbreg.solvers.completion.factors import Factors
-from linbreg.solvers.completion.partial_svd import orthonormal
 from linbreg.solvers.completion.pattern import Pattern
 
 _FULLEST = 0.75  # degrees of freedom per known entry beyond which a fit says nothing
@@ -78,7 +81,7 @@ def _standing_out(pattern: Pattern, rest: Array, most: int) -> Array:
         for _ in range(5):
             block = orthonormal(block)
             image = pattern.times(rest, block / by_col) / by_row
-            values, turn = np.linalg.eigh(image.conj().T @ image)
+            values, turn = np.linalg.eigh(gram(image))
             back = pattern.adjoint_times(rest, image @ turn / by_row) / by_col
             block = back - 0.4 * min(edge**2, values[0] * 2) * (block @ turn)
         count = int(np.count_nonzero(values > (1.05 * edge) ** 2))

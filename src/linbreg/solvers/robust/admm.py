@@ -22,6 +22,9 @@ from linbreg.core.dual import NONE, Point
 from linbreg.core.stages import Stage
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.linalg.batch import COMPILE_FROM, TINY
+from linbreg.linalg.subspace import (
+    power_iteration,
+)
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.robust.parts import NuclearPlusL1, Parts, SampledSum, clipped, gross_from
 from linbreg.solvers.robust.shrink import Shrinker
@@ -45,6 +48,7 @@ _MOST_SINGLE_STEPS = 300
 # Compiling takes a second or two, once, which only a matrix of some size repays.
 _COMPILE_FROM = 4 * COMPILE_FROM
 Sums = tuple[float, float, float, float, float]
+_POWER_STEPS = 4  # enough for a start
 
 
 class Threshold:
@@ -124,10 +128,9 @@ class ADMM(Stage):
             t = _WARM * float(np.abs(tame).sum()) / self.pattern.size / self.weight
             return x.low, self.pattern.dense(y[0]).astype(m.dtype), Threshold(t)
         z = np.random.default_rng(0).standard_normal((m.shape[1],)).astype(m.dtype)
-        for _ in range(4):
-            left = tame @ (z / np.linalg.norm(z))
-            left /= np.linalg.norm(left)
-            z = (left.conj() @ tame).conj()
+        left, z = power_iteration(
+            lambda r: tame @ r, lambda u: (u.conj() @ tame).conj(), z, _POWER_STEPS
+        )
         top = float(np.linalg.norm(z))
         low = Factors(left[:, None], np.array([top]), double(z[:, None]) / top)
         rest = max(float(np.linalg.norm(tame)) ** 2 - top**2, (_FAINTEST * top) ** 2) ** 0.5

@@ -3,9 +3,14 @@
 import numpy as np
 
 from linbreg.linalg.arrays import Array, double
-from linbreg.linalg.batch import random_like
+from linbreg.linalg.subspace import (
+    gram,
+    orthonormal,
+    resized,
+    ritz_pairs,
+    top_ritz_value,
+)
 from linbreg.solvers.completion.factors import Factors
-from linbreg.solvers.completion.partial_svd import orthonormal
 
 _GUARDS = 8  # spare vectors, which see the next singular values come up
 _WIDEST_BLOCK = 0.3  # as a share of the columns; beyond it their whole Gram matrix is cheaper
@@ -28,7 +33,9 @@ class Shrinker:
         n = z.shape[1]
         width = self.rank + _GUARDS + self.rank // 6
         while n > _ALWAYS_WHOLE and width <= _WIDEST_BLOCK * n:
-            block = self._widened(width, z)
+            have = self.block.shape[1]
+            block = resized(self.block, width, z.dtype, seed=have)
+            block = orthonormal(block) if have < width else block
             block = orthonormal(double((z @ block.astype(z.dtype)).conj().T @ z).conj().T)
             image = z @ block.astype(z.dtype)
             s, turn = _right_vectors(image, threshold, careful)
@@ -43,14 +50,7 @@ class Shrinker:
     def top(self, y: Array) -> float:
         """‖Y‖₂ within the last block: close to it, and from below."""
         image = y if self.whole else y @ self.block.astype(y.dtype)
-        return float(np.sqrt(np.linalg.eigvalsh(double(image.conj().T @ image))[-1]))
-
-    def _widened(self, width: int, like: Array) -> Array:
-        n, have = self.block.shape
-        if have >= width:
-            return self.block[:, :width]
-        extra = random_like(np.empty((n, width - have), like.dtype), seed=have)
-        return orthonormal(np.hstack([self.block, extra]))
+        return top_ritz_value(double(gram(image)))
 
     def _shrunk(self, image: Array, turn: Array, s: Array, threshold: float) -> Factors:
         rank = self.rank = int(np.count_nonzero(s > threshold))
@@ -62,8 +62,8 @@ def _right_vectors(z: Array, threshold: float, careful: bool) -> tuple[Array, Ar
     """Falling singular values, and their right vectors."""
     rows = max(_CHUNK // z.shape[1], 4 * z.shape[1])
     chunks = (double(z[start : start + rows]) for start in range(0, len(z), rows))
-    squares, vectors = np.linalg.eigh(sum(chunk.conj().T @ chunk for chunk in chunks))
-    if careful and squares[-1] > (_SQUARING_LOSES * threshold) ** 2:
+    squares, vectors = ritz_pairs(np.asarray(sum(map(gram, chunks))))
+    if careful and squares[0] > (_SQUARING_LOSES * threshold) ** 2:
         _, s, vh = np.linalg.svd(np.linalg.qr(z, mode="r"))
         return s, vh.conj().T
-    return np.sqrt(np.maximum(squares[::-1], 0.0)), vectors[:, ::-1]
+    return np.sqrt(squares), vectors
