@@ -10,10 +10,9 @@ from linbreg.core.dual import Dual, Point
 from linbreg.core.methods.base import FIXED_STEP, Method
 from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
-from linbreg.linalg.arrays import Array, Unknown
+from linbreg.linalg.arrays import Array, Float32Floor, Unknown, fits_single
 from linbreg.linalg.batch import choose, dot, norm, ratio
 from linbreg.operators.convert import explicit
-from linbreg.operators.dense import fits_single
 from linbreg.operators.metric import Metric, Whitening, row_metric
 from linbreg.regularizers.base import Finish, Guess
 
@@ -27,7 +26,6 @@ _OFFSET_FOR_FLOAT32 = 100  # times the rest of b; a larger one takes too many of
 # After a failed finish the count of steps grows by this factor, and by a pause that is longer
 # where the prox is dear. Trying sooner ends some runs earlier, and slows all the others.
 _BACKOFF, _PAUSE = 1.4, {True: 4, False: 10}
-_FLOAT32_FLOOR = 3e-6  # the relative residual that single-precision products can still steer to
 _MOST_FLOAT32_STEPS = 1500
 
 
@@ -69,7 +67,7 @@ class ProximalPoint:
         while True:
             dual, self._changed = self.dual, False
             recentre = Recentring(dual, self.point, method)
-            floor = _FLOAT32_FLOOR * dual.size(dual.b)
+            floor = Float32Floor.BREGMAN * dual.size(dual.b)
             iterates = method.steps(dual, self.point)
             self.point = next(iterates)
             while True:

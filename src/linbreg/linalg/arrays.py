@@ -9,7 +9,31 @@ from numpy.typing import DTypeLike, NDArray
 Array: TypeAlias = NDArray[Any]
 # SciPy has no type stubs, and `Factors` copies only the arithmetic of arrays that methods use.
 Matrix: TypeAlias = Any  # a dense array, or a SciPy sparse one
-Unknown: TypeAlias = Any  # x: a batch of vectors, or one matrix held as `lowrank.Factors`
+Unknown: TypeAlias = Any  # x: a batch of vectors, or one matrix held as `Factors`
+
+SINGLE_RANGE = 1e12  # sizes whose products, small parts and summed squares still fit in float32
+
+
+class Float32Floor:
+    """The relative error at which each algorithm goes over to float64.
+
+    Too high a floor gives up the faster products early, and too low a one spends steps on rounding.
+    They differ because each measures another error, which magnifies rounding by its own factor.
+    """
+
+    BURER_MONTEIRO = 2e-7  # tol·σ/‖b‖
+    COORDINATE_DESCENT = 1e-6  # the largest step, against λ
+    SUPPORT_FIT = 2e-6  # the residual
+    BREGMAN = 3e-6  # the residual
+    ELASTIC_PDHG = 1e-5  # the certificate's error, as are the next two
+    ROBUST_ADMM = 2e-5
+    PDHG = 5e-5
+
+
+def fits_single(squares: Array) -> bool:
+    """Whether vectors with these squared lengths are safe in float32. Zero ones are."""
+    least = squares.min(where=squares > 0, initial=1.0)
+    return bool(squares.max() < SINGLE_RANGE**2 and least > SINGLE_RANGE**-2)
 
 
 def is_single(dtype: DTypeLike) -> bool:

@@ -9,14 +9,13 @@ from typing import Self
 import numpy as np
 
 from linbreg.checks import not_finite, require_in_range, working_type
-from linbreg.linalg.arrays import Array, double, is_single, single
+from linbreg.linalg.arrays import Array, double, fits_single, is_single, single
 from linbreg.operators.base import LARGEST_WRITTEN_OUT, Operator, Tally
 from linbreg.runtime.threads import cores, on_each
 
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
 _THREADS_FROM, _TRANSPOSE_FROM = 1 << 19, 1 << 22
-_ROUGH_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
-SINGLE_RANGE = 1e12  # sizes whose products and small parts still fit in float32
+_FLOAT32_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 
 
 class Dense(Operator):
@@ -38,7 +37,7 @@ class Dense(Operator):
                 raise not_finite(name, (row, column), self.matrix[row, column])
         require_in_range(size or max(np.abs(block).max() for _, block in self._blocks()), name)
         may_copy |= is_single(self.matrix.dtype) and suits_blas(self.matrix)  # It needs no copy.
-        if may_copy and self.matrix.size >= _ROUGH_FROM and fits_single(self.row_squares):
+        if may_copy and self.matrix.size >= _FLOAT32_FROM and fits_single(self.row_squares):
             self.float32 = Float32Dense(self.matrix, self.tally)
         return self
 
@@ -139,9 +138,3 @@ def suits_blas(matrix: Array) -> bool:
 def _row_squares(block: Array) -> Array:
     with np.errstate(over="ignore", invalid="ignore"):
         return np.vecdot(block, block).real
-
-
-def fits_single(squares: Array) -> bool:
-    """Whether vectors with these squared lengths are safe in float32. Zero ones are."""
-    least = squares.min(where=squares > 0, initial=1.0)
-    return bool(squares.max() < SINGLE_RANGE**2 and least > SINGLE_RANGE**-2)

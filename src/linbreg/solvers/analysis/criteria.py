@@ -174,13 +174,12 @@ class Balance:
         return self.unit**2 / (metric.squares * metric.norm_squared())
 
     def _solve(self, t: Array) -> Array:
-        """(LᴴW²L + AᴴRA)·w = t by conjugate gradients, for W the penalties and R the row weights."""
+        """(LᴴW²L + AᴴRA)·w = t by conjugate gradients, for penalties W and row weights R."""
         A, L, inverse = self.A, self.L, self._inverse
 
         def times(w: Array) -> Array:
-            return L.adjoint(self.penalties**2 * L.forward(w)) + A.adjoint(
-                self._rows * A.forward(w)
-            )
+            image = L.adjoint(self.penalties**2 * L.forward(w))
+            return image + A.adjoint(self._rows * A.forward(w))
 
         least, best = largest_size(t), np.zeros_like(t)
         steps = _MOST_STEPS if inverse is None else _MOST_PRECONDITIONED_STEPS

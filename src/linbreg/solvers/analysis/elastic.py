@@ -17,7 +17,7 @@ from linbreg.core.dual import Point
 from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
 from linbreg.core.result import Result
-from linbreg.linalg.arrays import Array, is_single, single
+from linbreg.linalg.arrays import Array, Float32Floor, is_single, single
 from linbreg.linalg.batch import dot, norm, ratio
 from linbreg.operators.base import Operator
 from linbreg.solvers.analysis.criteria import AnalysisCriteria
@@ -27,7 +27,6 @@ from linbreg.solvers.analysis.stages import Bregman, FirstPDHG
 _STEPS = 10  # between two points
 _LIFT_SHARE = 2.0  # the ratio of the two parts of the gap that the steps aim at
 _SETTLE_FROM = 15  # points, after which the step changes ever less: else it may cycle without end
-_SINGLE_FLOOR = 1e-5
 
 
 def solve_elastic(problem: Problem, threshold: float, settings: Settings) -> Result:
@@ -94,6 +93,9 @@ class _Steps(FirstPDHG):
             freedom = min(1.0, (_SETTLE_FROM / done) ** 2)
             stepper.tau = stepper.tau * stepper.lag.clip(0.25, 4) ** (0.5 * freedom)
             assert point.scores is not None
-            if point.scores[0, ERROR] < _SINGLE_FLOOR or self.tol < 0.01 * self.settings.tol:
+            if (
+                point.scores[0, ERROR] < Float32Floor.ELASTIC_PDHG
+                or self.tol < 0.01 * self.settings.tol
+            ):
                 stepper.refine()
             yield point

@@ -12,11 +12,16 @@ import numpy as np
 
 from linbreg.core.dual import Point
 from linbreg.core.problem import Problem
-from linbreg.linalg.arrays import Array, double, is_single, single
+from linbreg.linalg.arrays import (
+    Array,
+    double,
+    fits_single,
+    is_single,
+    single,
+)
 from linbreg.linalg.batch import dot, norm, ratio
 from linbreg.linalg.iterative import Product
 from linbreg.operators.base import Operator
-from linbreg.operators.dense import fits_single
 from linbreg.operators.metric import Metric, row_metric
 from linbreg.regularizers.analysis import ascend
 from linbreg.solvers.analysis.criteria import AnalysisCriteria

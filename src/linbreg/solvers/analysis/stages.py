@@ -12,7 +12,7 @@ from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
 from linbreg.core.stages import Stage
 from linbreg.core.units import anchored_at, orthogonalised
-from linbreg.linalg.arrays import Array
+from linbreg.linalg.arrays import Array, Float32Floor
 from linbreg.linalg.batch import dot, ratio
 from linbreg.operators.metric import LARGEST_FACTOR
 from linbreg.regularizers.analysis import Composite
@@ -23,7 +23,7 @@ from linbreg.solvers.analysis.lifted import Lifted
 from linbreg.solvers.analysis.pdhg import PDHG
 
 _LEAST_STEPS, _MOST_STEPS = 10, 50  # between two points, since scoring one costs a few steps
-_SINGLE_FLOOR, _MOST_SINGLE_STEPS = 5e-5, 3000  # where single precision is given up
+_MOST_SINGLE_STEPS = 3000  # after so many, rounding may be what holds the steps up
 _EPOCH = 1.3  # the factor by which the count of steps grows between two changes of their size
 _CHEAP_STEPS = 300  # before a factorisation is bought
 _STEPS_BEFORE_NEWTON, _NEWTON_WORK_A_STEP = 500, 2e5  # and one more for so much of rows³
@@ -78,7 +78,7 @@ class _Splitting(Stage):
             point, done = stepper.point(), done + steps
             self.problem = replace(self.problem, warm=(point.x, point.y))
             assert point.scores is not None
-            if point.scores[:, ERROR].min() < _SINGLE_FLOOR or done > _MOST_SINGLE_STEPS:
+            if point.scores[:, ERROR].min() < Float32Floor.PDHG or done > _MOST_SINGLE_STEPS:
                 stepper.refine()
             if done >= _EPOCH * balanced:
                 stepper.rebalance()

@@ -6,7 +6,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.arrays import Array, as_real, double, single
+from linbreg.linalg.arrays import (
+    Array,
+    Float32Floor,
+    as_real,
+    double,
+    single,
+)
 from linbreg.linalg.batch import length
 from linbreg.linalg.subspace import (
     gram,
@@ -37,7 +43,6 @@ _FIRM = 1.0  # the curvature that the entries give a firm direction, against λ
 _FULLEST = 0.9  # their degrees of freedom for each known entry
 _SHORT_ROUND, _LONG_ROUND = 5, 10  # steps, while the rank or λ is far off and afterwards
 LOOSE_TOL = 1e-3  # a tolerance that short rounds reach
-_SINGLE_FLOOR = 2e-7  # tol·σ/‖b‖ that single precision can reach
 _MEMORY = 4  # pairs that L-BFGS keeps
 _THREADS_FROM = 100_000  # numbers in the factors
 _TRIALS = 12  # step lengths
@@ -109,7 +114,7 @@ class NoisyFit:
         crowded = added >= _CROWDED * len(self._heights) > 0
         self._resize(keep, added)
         self._earlier = misfit
-        self.precise |= tol * sigma < _SINGLE_FLOOR * length(self.b)
+        self.precise |= tol * sigma < Float32Floor.BURER_MONTEIRO * length(self.b)
         penalty = self._penalty(misfit, far, tol)
         descent = Descent(self.pattern, self.b if self.precise else single(self.b), self.x, penalty)
         self.precise |= not descent.run(

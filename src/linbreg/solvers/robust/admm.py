@@ -20,7 +20,7 @@ import numpy as np
 from linbreg.core.certificate import ERROR
 from linbreg.core.dual import NONE, Point
 from linbreg.core.stages import Stage
-from linbreg.linalg.arrays import Array, double, single
+from linbreg.linalg.arrays import SINGLE_RANGE, Array, Float32Floor, double, single
 from linbreg.linalg.batch import COMPILE_FROM, TINY
 from linbreg.linalg.subspace import (
     power_iteration,
@@ -41,9 +41,7 @@ _COLD = 2.0  # the first t, against the norm of noise as large as M without its 
 _FAINTEST = 0.01  # the least that this noise is taken to be, against the top component
 _WARM = 0.05  # t·weight after a warm start, as a share of a typical entry
 _LEAST_KEPT = 1e-12
-_SINGLE_FLOOR = 2e-5  # the error down to which single precision can steer
 _SINGLE_FROM = 1 << 14  # entries; below this it saves nothing
-_SINGLE_RANGE = 1e12  # sizes whose squares, summed, still fit single precision
 _MOST_SINGLE_STEPS = 300
 # Compiling takes a second or two, once, which only a matrix of some size repays.
 _COMPILE_FROM = 4 * COMPILE_FROM
@@ -88,7 +86,7 @@ class ADMM(Stage):
         self.sigma, self.gross = problem.sigma.item(), gross_from(problem.b)
         self.known = pattern.dense(np.ones(pattern.size, bool))
         self.exact = pattern.dense(problem.b[0])
-        in_range = self.gross > 1 / _SINGLE_RANGE and criteria.size.item() < _SINGLE_RANGE
+        in_range = self.gross > 1 / SINGLE_RANGE and criteria.size.item() < SINGLE_RANGE
         self.in_float32 = pattern.size >= _SINGLE_FROM and in_range
 
     def __iter__(self) -> Iterator[Point]:
@@ -114,7 +112,9 @@ class ADMM(Stage):
                 x = Parts(low, errors, self.A.pace)
                 yield Point(multipliers, multipliers, x, NONE, NONE, NONE, scores=scores)
                 t.balance(primal, dual)
-                self.in_float32 &= scores[0, ERROR] > _SINGLE_FLOOR and step < _MOST_SINGLE_STEPS
+                self.in_float32 &= (
+                    scores[0, ERROR] > Float32Floor.ROBUST_ADMM and step < _MOST_SINGLE_STEPS
+                )
             low = shrink(z, before, careful=not self.in_float32)
 
     def tighten(self, tol: float) -> None:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse
 
-from linbreg.linalg.arrays import Array, double
+from linbreg.linalg.arrays import Array, Float32Floor, double
 from linbreg.linalg.batch import dot, length, nonzeros
 from linbreg.linalg.gram import GrowingGram
 from linbreg.linalg.iterative import conjugate_gradients
@@ -18,7 +18,6 @@ from linbreg.operators.metric import Metric
 from linbreg.regularizers.base import Guess
 from linbreg.regularizers.box import Box
 
-_FLOAT32_FLOOR = 2e-6  # the relative residual that single precision can reach
 _MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
 Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
@@ -81,9 +80,9 @@ def _fit(support: Support, guess: Guess) -> Array | None:
     factored = isinstance(support, FactoredSupport)
     aim = min(goal, 1e-12 * size) if factored else goal
     values = guess.x[0, support.index]
-    if support.in_float32 and aim < _FLOAT32_FLOOR * size:
-        values, rest = _grow(support, guess, b, values, _FLOAT32_FLOOR * size)
-        if length(rest) > max(goal, _FLOAT32_FLOOR * size):
+    if support.in_float32 and aim < Float32Floor.SUPPORT_FIT * size:
+        values, rest = _grow(support, guess, b, values, Float32Floor.SUPPORT_FIT * size)
+        if length(rest) > max(goal, Float32Floor.SUPPORT_FIT * size):
             return None
         support.in_float32 = False
     values, rest = _grow(support, guess, b, values, aim)

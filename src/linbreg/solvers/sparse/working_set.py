@@ -9,7 +9,14 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.core.dual import Point
-from linbreg.linalg.arrays import Array, Matrix, double, is_single, single
+from linbreg.linalg.arrays import (
+    Array,
+    Float32Floor,
+    Matrix,
+    double,
+    is_single,
+    single,
+)
 from linbreg.linalg.batch import length
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Float32Dense, Mapped
@@ -24,7 +31,6 @@ _MOST_ROUNDS = 60
 _LARGEST_GRAM = 2500
 _EPOCHS_A_COLUMN = 0.4  # a Gram matrix and its factor cost this many epochs for each column
 _NEAR_THE_END = 1e-3  # the error under which r and Aᴴr must be in double precision
-_DESCENT_FLOOR = 1e-6  # the least error that steps in single precision reach
 
 
 def least_penalty(tol: float) -> float:
@@ -59,7 +65,9 @@ class Rounds:
             error = np.inf
             if not (can_finish and self.finishing):
                 epochs = max(10, int(_EPOCHS_A_COLUMN * len(chosen))) if can_finish else 500
-                error = self._descend(chosen, floor, sigma, max(goal, _DESCENT_FLOOR), epochs)
+                error = self._descend(
+                    chosen, floor, sigma, max(goal, Float32Floor.COORDINATE_DESCENT), epochs
+                )
             if can_finish and error > goal:
                 self._finish(chosen, floor if falling else self.end, sigma)
                 error, self.finishing = 0.0, True
@@ -70,7 +78,13 @@ class Rounds:
             r, g = self.r[None], self.g[None]
             yield Point.of(self.x[None].copy(), r / self.lam, g / self.lam, -r)
 
-            slack = max(self.tol, 2 * _DESCENT_FLOOR) if error else 1e-7 if close else 1e-5
+            slack = (
+                max(self.tol, 2 * Float32Floor.COORDINATE_DESCENT)
+                if error
+                else 1e-7
+                if close
+                else 1e-5
+            )
             arrived = self.lam <= self.end or abs(length(self.r) - sigma) <= slack * sigma
             settled = error <= 0.5 * slack and self.dual_violation.max() <= self.lam * (1 + slack)
             if arrived and settled and (close or self.tol >= slack):
@@ -78,7 +92,11 @@ class Rounds:
 
     def at_penalty(self, b: Array, lam: float) -> Array:
         """The x for a given λ, to within `tol` of it in pressure. b may differ from the last."""
-        columns, self.lam, goal = self.columns, lam, max(self.tol, 2 * _DESCENT_FLOOR)
+        columns, self.lam, goal = (
+            self.columns,
+            lam,
+            max(self.tol, 2 * Float32Floor.COORDINATE_DESCENT),
+        )
         if b is not self.b or not (self.finishing or lam > _NEAR_THE_END * self.top):
             self.b, self.r = b, b - columns.A.forward(self.x[None])[0]
             self._look(columns.A32)
