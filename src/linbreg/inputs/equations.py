@@ -9,7 +9,7 @@ from linbreg.inputs.bounds import read_bounds
 from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.operators.convert import as_operator
-from linbreg.operators.repeated import Repeated
+from linbreg.operators.wrappers import Repeated
 from linbreg.regularizers import Group
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.box import Box

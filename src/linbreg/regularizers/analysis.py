@@ -13,7 +13,7 @@ from linbreg.linalg.iterative import FISTA
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import as_operator
 from linbreg.operators.differences import Differences
-from linbreg.operators.pairs import RealDomain
+from linbreg.operators.wrappers import RealDomain
 from linbreg.regularizers.base import Ascending, Objective, Regularizer
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.foreign import solver_form

@@ -10,9 +10,8 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_weights
 from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, TINY, ratio
-from linbreg.regularizers.base import Ascending, Objective, Regularizer, blurred
+from linbreg.regularizers.base import Ascending, Objective, Regularizer, WeightedNorm, blurred
 from linbreg.regularizers.box import Box
-from linbreg.regularizers.weighted import WeightedNorm
 
 
 @dataclass(frozen=True, eq=False)

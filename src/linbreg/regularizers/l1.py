@@ -9,10 +9,16 @@ from numpy.typing import ArrayLike
 from linbreg.checks import read_weights
 from linbreg.linalg.arrays import Array, Matrix, as_real
 from linbreg.linalg.batch import COMPILE_FROM, largest_size, ratio, sum_of_sizes
-from linbreg.regularizers.base import HasProxJacobian, Objective, Regularizer, Weighted, blurred
+from linbreg.regularizers.base import (
+    HasProxJacobian,
+    Objective,
+    Regularizer,
+    Weighted,
+    WeightedNorm,
+    blurred,
+)
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import GroupNorm
-from linbreg.regularizers.weighted import WeightedNorm
 
 
 @dataclass(frozen=True, eq=False)

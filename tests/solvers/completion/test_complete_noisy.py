@@ -9,8 +9,8 @@ from referees import assert_completion_certified, assert_completion_honest, cvxp
 
 from linbreg import ConvergenceWarning, complete
 from linbreg.problems import noisy_matrix
+from linbreg.solvers.completion.nuclear_norm import Cluster
 from linbreg.solvers.completion.pattern import Pattern
-from linbreg.solvers.completion.spectral_norm import Cluster
 
 
 def noisy(shape=(90, 70), share=0.5, dtype=float, seed=0, noise=0.1):

@@ -8,8 +8,8 @@ from linbreg.core.dual import Dual, Iterates, Point
 from linbreg.core.methods.base import Method, Pace
 from linbreg.core.methods.line_search import line_search
 from linbreg.linalg.arrays import Array, as_real
-from linbreg.linalg.ridge import solve_ridge
-from linbreg.operators.pairs import on_pairs
+from linbreg.linalg.cholesky import solve_ridge
+from linbreg.operators.wrappers import on_pairs
 from linbreg.regularizers.base import HasProxJacobian
 
 

@@ -17,8 +17,8 @@ from linbreg.core.problem import Problem
 from linbreg.linalg.arrays import Array, Matrix, as_real, double
 from linbreg.linalg.batch import length, norm, ratio
 from linbreg.operators.base import Operator
-from linbreg.operators.pairs import on_pairs
 from linbreg.operators.sparse import Sparse
+from linbreg.operators.wrappers import on_pairs
 from linbreg.regularizers.base import HasProxJacobian, Regularizer, blurred
 from linbreg.solvers.analysis.criteria import AnalysisCriteria
 

@@ -22,8 +22,8 @@ from linbreg.linalg.subspace import (
 )
 from linbreg.runtime.threads import cores, on_each
 from linbreg.solvers.completion.factors import Factors
+from linbreg.solvers.completion.nuclear_norm import Cluster
 from linbreg.solvers.completion.pattern import Pattern
-from linbreg.solvers.completion.spectral_norm import Cluster
 
 _BARRIER_SHARE = 0.5  # of the gap that is allowed
 _FAR = 1.5  # ‖r‖/σ above which λ simply falls

@@ -1,19 +1,29 @@
-"""J(X) = ‖X‖_*, for matrix completion: X is held as factors, and Aᴴy is sparse."""
+"""J(X) = ‖X‖_* for matrix completion, where X is held as factors and Aᴴy is sparse.
+
+Its prox is a partial SVD, and its dual norm is the spectral norm.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import length
+from linbreg.linalg.arrays import Array, Matrix, as_real, double
+from linbreg.linalg.batch import length, random_like
 from linbreg.linalg.subspace import (
+    gram,
+    orthonormal,
     power_iteration,
+    resized,
+    ritz_pairs,
+    top_ritz_value,
 )
 from linbreg.regularizers.base import Regularizer
 from linbreg.solvers.completion.factors import Factors
-from linbreg.solvers.completion.partial_svd import PartialSVD
 from linbreg.solvers.completion.pattern import Pattern
-from linbreg.solvers.completion.spectral_norm import spectral_norm
 
 _POWER_STEPS = 8  # enough for a scale
+_ALWAYS_EXACT = 200  # columns
+_EXACT_UP_TO = 1000  # columns, where the bound would not be tight
 
 
 class FactoredNuclear(Regularizer):
@@ -61,3 +71,191 @@ class FactoredNuclear(Regularizer):
         # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
         # values over the threshold, and each one widens the block.
         return (0.15 if self.pattern.share > 0.25 else 0.8) * top / seen, top
+
+
+class PartialSVD:
+    """Block power iteration on the columns' side, started from the subspace of the last call.
+
+    The pattern has at least as many rows as columns. A call sweeps until the error in the
+    shrunken matrix is a small share of what it was at the start, which measures how far the
+    matrix has moved since the last call. With `exact`, it sweeps until rounding.
+    """
+
+    def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
+        self.pattern, self.exact = pattern, exact
+        m, n = pattern.shape
+        self.may_be_dense = may_be_dense
+        self.dense_price = m * n * n + 8.0 * n**3
+        self.block = np.empty((n, 0))
+        self.rank = 0
+        self.sweeps = 2.0  # a running mean of what calls have needed
+        self.top_of_y = 0.0  # ‖Y‖₂ within the last block: close to it, and from below
+
+    def _sweep_price(self, width: int) -> float:
+        """In the multiplications of a dense product, which are far cheaper than sparse ones."""
+        return 30.0 * self.pattern.size * width + 8.0 * sum(self.pattern.shape) * width**2 + 2e6
+
+    def shrink(self, centre: Factors, values: Array, mu: float) -> Factors:
+        """C + μY with each singular value lowered by μ."""
+        if not np.isfinite(values).all():
+            return centre * np.nan
+        n = self.pattern.shape[1]
+        if self.may_be_dense and self._sweep_price(1) > self.dense_price:
+            return self._dense(centre, values, mu)
+        # A wild trial step would ask for full rank. A capped answer rejects it just as well.
+        widest = n if self.exact else min(n, 2 * self.rank + 30)
+        block = _basis(self.block, min(widest, _with_guards(self.rank)), values.dtype)
+        goal, spent = 0.0, 0.0
+        for sweep in range(1, 1000 if self.exact else 12):
+            width = block.shape[1]
+            price = self._sweep_price(width)
+            if self.may_be_dense and max(spent, self.sweeps * price) > self.dense_price:
+                self.sweeps = max(0.97 * self.sweeps, sweep)  # so that sweeps get another try
+                return self._dense(centre, values, mu)
+            spent += price
+            y_image = self.pattern.times(values, block)
+            image = centre.left @ (centre.v.conj().T @ block) + mu * y_image
+            squares, turn = ritz_pairs(gram(image))
+            rank = int(np.count_nonzero(squares > mu**2))
+            self.block, image = block @ turn, image @ turn
+            if width == n:
+                break
+            back = centre.v @ (centre.left.conj().T @ image)
+            back += mu * self.pattern.adjoint_times(values, image)
+            error = _error(back - self.block * squares, squares, mu)
+            goal = goal or max(1e-12 * np.sqrt(squares[0]), 0.0 if self.exact else 0.2 * error)
+            wanted = min(widest, 2 * width if rank == width else _with_guards(rank))
+            crowded = wanted > width and rank + 2 >= width
+            if error <= goal and not crowded:
+                break
+            # The shift centres the unwanted eigenvalues on zero, which doubles the rate.
+            block = back - 0.45 * squares[-1] * self.block
+            block = _basis(block, wanted if crowded else width, values.dtype)
+        self.sweeps = 0.5 * (self.sweeps + sweep)
+        self.top_of_y = top_ritz_value(gram(y_image))
+        return self._shrunk(image[:, :rank], squares[:rank], mu)
+
+    def _dense(self, centre: Factors, values: Array, mu: float) -> Factors:
+        y = self.pattern.dense(values)
+        whole = centre.left @ centre.v.conj().T + mu * y
+        squares, self.block = ritz_pairs(gram(whole))
+        if squares[0] > 1e8 * mu**2:  # Squaring would lose the values near the threshold.
+            _, s, vh = np.linalg.svd(whole, full_matrices=False)
+            squares, self.block = s**2, vh.conj().T
+        rank = int(np.count_nonzero(squares > mu**2))
+        self.top_of_y = top_ritz_value(gram(y @ self.block[:, : _with_guards(rank)]))
+        return self._shrunk(whole @ self.block[:, :rank], squares[:rank], mu)
+
+    def _shrunk(self, image: Array, squares: Array, mu: float) -> Factors:
+        self.rank, s = len(squares), np.sqrt(squares)
+        return Factors(image / s, s - mu, self.block[:, : self.rank])
+
+    def start_from(self, x: Factors) -> None:
+        """Put x's row space first, after a jump that the last subspace knows nothing of."""
+        spare = self.block[:, self.rank :]
+        self.block, self.rank = np.hstack([x.v, spare])[:, : len(x.v)], x.rank
+
+
+def _basis(block: Array, width: int, dtype: np.dtype) -> Array:
+    return orthonormal(resized(block, width, dtype, seed=block.shape[1]))
+
+
+def _with_guards(rank: int) -> int:
+    """Spare vectors speed up the last wanted ones, and see the next value come up."""
+    return rank + 6 + rank // 6
+
+
+def _error(residuals: Array, squares: Array, mu: float) -> float:
+    """About how wrong the shrunken matrix is. A value that may yet rise above μ counts too."""
+    s = np.sqrt(squares)
+    slack = np.linalg.norm(residuals, axis=0) / np.maximum(s, 1e-300)
+    return float(np.linalg.norm(slack * np.maximum(1 - mu / np.maximum(s + slack, mu), 0.0)))
+
+
+class Cluster(NamedTuple):
+    """YᴴY on an orthonormal block V: the part within it, and the part that leaves it."""
+
+    core: Array  # VᴴYᴴYV
+    leak: Array  # a square matrix with the same Gram matrix as YᴴYV − V·core
+
+    @classmethod
+    def of(cls, pattern: Pattern, values: Array, block: Array) -> "Cluster":
+        image = pattern.adjoint_times(values, pattern.times(values, block))
+        core = block.conj().T @ image
+        image -= block @ core
+        squares, turn = np.linalg.eigh(double(image.conj().T @ image))
+        return cls(double(core), (turn * np.sqrt(np.maximum(squares, 0.0))).conj().T)
+
+    def top(self, outside: float) -> float:
+        """A bound on ‖YᴴY‖₂, given one that holds across the block."""
+        rest = outside * np.eye(len(self.core))
+        whole = np.block([[self.core, self.leak.conj().T], [self.leak, rest]])
+        return float(np.linalg.eigvalsh(whole).max(initial=outside))
+
+
+def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
+    """‖Y‖₂: exact for few columns, else a bound from above that is tight to second order.
+
+    `cluster` is an orthonormal guess at the top right singular vectors. Near a solution as many
+    values as the rank lie at 1, where Lanczos would not tell the largest from the rest. So YᴴY
+    is split into the cluster, its complement and their coupling, and each is measured alone.
+    """
+    if not (values.any() and np.isfinite(values).all()):
+        return float(np.abs(values).max())
+    n = pattern.shape[1]
+    if n <= _ALWAYS_EXACT or 2 * cluster.shape[1] > n:
+        return _exactly(pattern, values)
+    block = Cluster.of(pattern, values, cluster)
+    inside = np.linalg.eigvalsh(block.core).max(initial=0.0)
+    coupling = np.linalg.norm(block.leak, 2) if block.leak.size else 0.0
+    if n <= _EXACT_UP_TO and coupling >= 1e-3 * inside:
+        return _exactly(pattern, values)
+    for accuracy in (0.03, 1e-3, 1e-8):
+        found = _top_outside(pattern, values, cluster, accuracy)
+        top = block.top(found * (1 + accuracy))
+        # Stop once a finer look across the cluster could hardly lower the bound.
+        if (
+            found * (1 + accuracy) < inside
+            and top - block.top(found) <= 0.5 * coupling * accuracy**0.5
+        ):
+            break
+        if n <= _EXACT_UP_TO:
+            return _exactly(pattern, values)
+    return top**0.5
+
+
+def _exactly(pattern: Pattern, values: Array) -> float:
+    dense = pattern.share >= 0.02
+    y: Matrix = pattern.dense(values) if dense else pattern.matrix(values)
+    gram = y.conj().T @ y
+    return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
+
+
+def _top_outside(pattern: Pattern, values: Array, cluster: Array, accuracy: float) -> float:
+    """The largest eigenvalue of YᴴY across the cluster, by Lanczos from a random start."""
+    from scipy.linalg import eigh_tridiagonal
+
+    def across(z: Array) -> Array:
+        return z - cluster @ (cluster.conj().T @ z)
+
+    # Plain three-term Lanczos: the top value needs no stored basis, and it stays in NumPy's BLAS.
+    y = pattern.matrix(values)
+    adjoint = y.T.conj(copy=False)
+    z = across(random_like(np.empty((pattern.shape[1], 1), values.dtype)))
+    z, before, beta = z / np.linalg.norm(z), 0.0 * z, 0.0
+    diagonal: list[float] = []
+    side: list[float] = []
+    for step in range(2000):
+        image = across(adjoint @ (y @ z)) - beta * before
+        diagonal.append(float(np.sum(as_real(z) * as_real(image))))
+        image -= diagonal[-1] * z
+        beta = float(np.sqrt(np.sum(as_real(image) ** 2)))
+        exhausted = beta <= 1e-13 * max(diagonal)
+        if exhausted or (step >= 15 and step % 5 == 0):
+            top, vector = eigh_tridiagonal(diagonal, side, select="i", select_range=(step, step))
+            slack = beta * abs(vector[-1, 0])
+            if exhausted or slack <= accuracy * top[0]:
+                return float(top[0])
+        side.append(beta)
+        z, before = image / beta, z
+    return float(top[0] + slack)

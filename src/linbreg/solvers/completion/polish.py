@@ -1,4 +1,6 @@
-"""The exact finish for a low-rank matrix: least squares at its rank, then a certificate."""
+"""The exact finish for a low-rank matrix: alternating least squares, then a certificate."""
+
+from __future__ import annotations
 
 from dataclasses import dataclass
 
@@ -11,12 +13,12 @@ from linbreg.linalg.subspace import (
     orthonormal,
 )
 from linbreg.regularizers.base import Guess
-from linbreg.solvers.completion.als import ALS
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.pattern import Pattern
 
 _FULLEST = 0.75  # degrees of freedom per known entry beyond which a fit says nothing
 _GRAM_ENTRIES = 1e8
+_SWEEPS = 200
 
 
 @dataclass(frozen=True)
@@ -92,3 +94,127 @@ def _standing_out(pattern: Pattern, rest: Array, most: int) -> Array:
 
 def _softened(sums: Array) -> Array:
     return sums + 0.1 * sums.mean()
+
+
+class ALS:
+    """Fits left·rightᴴ to b. `rest` is what it leaves, and `x` is the fit after the last sweep."""
+
+    def __init__(self, pattern: Pattern, b: Array, x: Factors) -> None:
+        self.pattern, self.x = pattern, x
+        self.sides = Side(pattern, True), Side(pattern, False)
+        self.factors = [x.left, x.v.copy()]
+        self.rest = b.copy()
+        if x.rank:
+            pattern.add_sample(self.rest, -x.left, x.v)
+
+    def widen(self, directions: Array) -> None:
+        """Add these directions to the row space."""
+        x = self.x
+        new = orthonormal(directions - x.v @ (x.v.conj().T @ directions))
+        self.factors = [np.pad(x.left, ((0, 0), (0, new.shape[1]))), np.hstack([x.v, new])]
+
+    def narrow(self, rank: int) -> None:
+        self.pattern.add_sample(self.rest, self.x.left[:, rank:], self.x.v[:, rank:])
+        self.x = self.x.first(rank)
+        self.factors = [self.x.left, self.x.v.copy()]
+
+    def sweep(self, goal: float) -> float:
+        """Go on until the error is within goal, or stalls. Returns it."""
+        errors = [length(self.rest)]
+        factorised_at = errors[0]
+        if not self.factors[0].size:
+            return errors[0]
+        for sweep in range(_SWEEPS):
+            # The normal equations change as much as the factors do, so late sweeps reuse them.
+            fresh = factorised_at > 0.3 * errors[0]
+            factorised_at = errors[-1] if fresh else factorised_at
+            stride = 1.0 if fresh else self._over_relaxation()
+            for side, own, other in zip(self.sides, self.factors, self.factors[::-1], strict=True):
+                if fresh:
+                    # Damping the early steps keeps lines with few entries from running away.
+                    side.factorise(other, 0.1 * (errors[-1] / (errors[0] or 1.0)) ** 2)
+                change = stride * side.solve(side.gather(self.rest, other))
+                own += change
+                side.add_sample(self.rest, -change, other)
+            errors.append(length(self.rest))
+            if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < 0.93 * errors[-2]):
+                break
+        if np.isfinite(errors[-1]):
+            self.x = Factors.of(*self.factors)
+        return errors[-1] if np.isfinite(errors[-1]) else np.inf
+
+    def multipliers(self, y: Array, tol: float) -> Array:
+        """Move Y as little as possible until Y·V = U and Yᴴ·U = V, a side at a time.
+
+        The equations are written for the fit's own factors, so that its factorisations serve.
+        """
+        x, (left, right) = self.x, self.factors
+        turns = x.v.conj().T @ right, x.u.conj().T @ left
+        steps = list(zip(self.sides, (x.u @ turns[0], x.v @ turns[1]), (right, left), strict=True))
+        back = np.linalg.pinv(turns[1])
+        y, last = y.copy(), np.inf
+        for sweep in range(_SWEEPS):
+            stride = self._over_relaxation() if sweep else 1.0
+            for side, target, other in steps:
+                miss = target - side.gather(y, other)
+                side.add_sample(y, stride * side.solve(miss), other)
+            # A miss within the factors changes ‖Y‖₂ by its size; one across them, by its square.
+            miss = miss @ back
+            within, across = np.linalg.norm(x.v.conj().T @ miss, 2), length(miss.ravel()) ** 2
+            error = max(float(within), across)
+            if error <= 0.5 * tol or (sweep > 5 and error > 0.99 * last):
+                break
+            last = error
+        return y
+
+    def _over_relaxation(self) -> float:
+        """Young's factor, for the coupling between the sides that this much data leaves."""
+        freedom = self.factors[0].shape[1] * sum(self.pattern.shape)
+        return float(2 / (1 + np.sqrt(1 - min(0.9, 2 * freedom / self.pattern.size))))
+
+
+class Side:
+    """The rows or the columns of a pattern. Each has its own small system of normal equations."""
+
+    def __init__(self, pattern: Pattern, of_rows: bool) -> None:
+        self.pattern, self.of_rows = pattern, of_rows
+        self.gather = pattern.times if of_rows else pattern.adjoint_times
+        self._inverses: Array = np.empty(0)
+        self._units: Array = np.empty(0)
+
+    def add_sample(self, values: Array, own: Array, other: Array) -> None:
+        self.pattern.add_sample(values, *((own, other) if self.of_rows else (other, own)))
+
+    def factorise(self, other: Array, ridge: float) -> None:
+        """Invert Σ otherⱼᴴ·otherⱼ over each line's entries, with a ridge relative to its size.
+
+        Single precision is enough, since later sweeps correct whatever a solve leaves.
+        """
+        width = other.shape[1]
+        self._units = np.sqrt(np.mean(np.abs(other) ** 2, axis=0)) + 1e-150
+        other = single(other / self._units)
+        i, j = np.triu_indices(width)
+        upper = self.gather(
+            np.ones(self.pattern.size, np.float32), other.conj()[:, i] * other[:, j]
+        )
+        place = np.empty((width, width), int)
+        place[i, j] = place[j, i] = np.arange(len(i))
+        grams = upper.take(place.ravel(), axis=1).reshape(-1, width, width)
+        if grams.dtype.kind == "c":
+            grams[:, j, i] = grams[:, j, i].conj()
+        diagonal = np.einsum("nii->ni", grams)
+        diagonal += ridge * self.pattern.size / len(grams) + 1e-5 * diagonal + 1e-6
+        if self.pattern.compiled:
+            from linbreg.solvers.completion.pattern_kernels import invert
+
+            invert(grams)
+            self._inverses = grams
+        else:
+            self._inverses = np.linalg.inv(grams)
+
+    def solve(self, rhs: Array) -> Array:
+        """The change of this factor that changes `gather(values, other)` by rhs."""
+        rhs = rhs / self._units
+        size = np.abs(rhs).max() or 1.0
+        change = np.einsum("ni,nij->nj", single(rhs / size), self._inverses)
+        return change * (size / self._units)

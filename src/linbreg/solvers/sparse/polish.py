@@ -10,7 +10,7 @@ import scipy.sparse
 
 from linbreg.linalg.arrays import Array, Float32Floor, double
 from linbreg.linalg.batch import dot, length, nonzeros
-from linbreg.linalg.gram import GrowingGram
+from linbreg.linalg.cholesky import GrowingGram
 from linbreg.linalg.iterative import conjugate_gradients
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Mapped

@@ -7,18 +7,23 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
+import scipy.sparse
 
 from linbreg.core import bregman
 from linbreg.core.dual import Point
+from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
 from linbreg.core.stages import Stage
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import beyond, choose, dot, largest_size, norm
+from linbreg.operators.convert import explicit
 from linbreg.operators.metric import row_metric
 from linbreg.regularizers.base import Finish
+from linbreg.regularizers.box import Box
 from linbreg.regularizers.l1 import PlainL1, WeightedL1
 from linbreg.runtime.threads import cores, on_each
-from linbreg.solvers.sparse.as_program import as_linear_program
+from linbreg.solvers.lp.bindings import Program
+from linbreg.solvers.lp.highs import proposals
 from linbreg.solvers.sparse.polish import SupportFinish
 from linbreg.solvers.sparse.working_set import Columns, Rounds, gram_of, least_penalty, suits
 
@@ -150,3 +155,18 @@ def _start(problem: Problem) -> Array:
     useful = left <= 0.8 * (norm(problem.rest) - problem.sigma)
     useful &= np.count_nonzero(earlier, axis=1, keepdims=True) <= problem.A.shape[0]
     return np.where(useful, earlier, x)
+
+
+def as_linear_program(problem: Problem, settings: Settings) -> Iterator[Point]:
+    """HiGHS's proposals for one problem, or none if it is no linear program."""
+    J, A, b, n = problem.J, explicit(problem.A), problem.b, problem.A.shape[1]
+    if A is None or len(b) > 1 or problem.complex_x or not isinstance(J, PlainL1 | WeightedL1):
+        return
+    box, matrix = J.box or Box.open(n), scipy.sparse.csc_array(A.matrix, dtype=float)
+    signs = Box(np.r_[box.low, -box.high].clip(0), np.r_[box.high, -box.low].clip(0))
+    program = Program(
+        scipy.sparse.hstack([matrix, -matrix], "csc"), b[0], np.tile(J.penalties(n), 2), signs
+    )
+    for both, y in proposals(program, signs.low, settings.seconds_left):
+        x = (both[:n] - both[n:])[None]
+        yield replace(Point.of(x, y[None], A.adjoint(y[None]), A.forward(x) - b), proposed=True)
