@@ -51,7 +51,7 @@ def _sensing(quick: bool, picture: Path) -> None:
         lambda case, draw: sensing.run_draw(case, size, draw),
     )
     print(sensing.tables(runs, size), flush=True)
-    files.write_figure(picture.curves(runs, size))
+    files.write_figure(picture, sensing.curves(runs, size))
     note(f"Wrote {picture}")
 
 
@@ -62,7 +62,7 @@ def _completion(quick: bool, picture: Path) -> None:
     size = completion.QUICK if quick else completion.FULL
     runs = _run_all("Matrix completion", size.cases, size.draws, completion.run_draw)
     print(completion.tables(runs, size), flush=True)
-    files.write_figure(picture.curves(runs))
+    files.write_figure(picture, completion.curves(runs))
     note(f"Wrote {picture}")
 
 
