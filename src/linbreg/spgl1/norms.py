@@ -85,18 +85,6 @@ def _norm_l12_project(g: int, x: Array, weights: ArrayLike, tau: float) -> Array
     return np.ravel(x) * np.repeat(shares, g)
 
 
-def _norm_l1_primal(x: Array, weights: ArrayLike) -> float:
-    return _norm_l12_primal(1, x, weights)
-
-
-def _norm_l1_dual(x: Array, weights: ArrayLike) -> float:
-    return _norm_l12_dual(1, x, weights)
-
-
-def _norm_l1_project(x: Array, weights: ArrayLike, tau: float) -> Array:
-    return oneprojector(x, weights, tau)
-
-
 @usual_errstate
 def norm_l12nn_primal(g: int, x: Array, weights: ArrayLike) -> float:
     """Measure x by the lengths of its rows, for problems in which it may not be negative.
