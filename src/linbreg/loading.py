@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from linbreg.core.result import Result, Status, unpack_result
+from linbreg.core.result import Result, unpack_result
 from linbreg.estimate.signals.result import Reconstruction, unpack_reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.saved import unpack_imputation
@@ -45,8 +45,7 @@ def load(path: str | os.PathLike[str]) -> Result | Imputation | Reconstruction:
             return Imputation(**unpack_imputation(content))
         if kind == "reconstruction":
             return unpack_reconstruction(content)
-        fields = unpack_result(content)
-        return Result(status=Status(fields.pop("status")), **fields)
+        return unpack_result(content)
     except ValueError as error:
         raise ValueError(f"cannot read {path}: {error}") from error
     except (KeyError, TypeError, IndexError) as error:

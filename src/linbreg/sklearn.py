@@ -21,12 +21,13 @@ except ImportError as error:
 
 from linbreg.checks import from_polars, numeric
 from linbreg.core.result import Result, Status
+from linbreg.estimate.details import details
 from linbreg.estimate.noise.auto import basis_pursuit
 from linbreg.estimate.tables.forms import is_frame
-from linbreg.estimate.tables.forms.columns import encode, gaps_of, holds_numbers
 from linbreg.estimate.tables.impute import impute
 from linbreg.estimate.tables.result import Imputation
 from linbreg.inputs.entries import read_entries
+from linbreg.inputs.frames import encode, gaps_of, holds_numbers
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.runtime.floating import usual_errstate
 from linbreg.runtime.interrupts import watching
@@ -43,7 +44,7 @@ def _uninterrupted(solve: Callable[..., Outcome], *args: Any, **options: Any) ->
     """Ctrl-C raises. A search over estimators would take a half-made fit for a finished one."""
     with watching() as interrupt:
         outcome = solve(*args, **options)
-    if interrupt.seen or outcome.status == Status.STOPPED:
+    if interrupt.stopped or outcome.status == Status.STOPPED:
         raise KeyboardInterrupt
     return outcome
 
@@ -319,8 +320,9 @@ class LowRankImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
         self.rank_ = fit.rank
         self.holdout_rmse_, self.baseline_rmse_ = fit.holdout_rmse, fit.baseline_rmse
         # Only what it knows of the columns: the training rows are not kept.
-        self._model, self._steps = fit._model.without_rows(), fit._steps
-        self._form = replace(fit._form, frame=None)
+        table = details(fit)
+        self._model, self._steps = table.model.without_rows(), table.steps
+        self._form = replace(table.form, frame=None)
         return self
 
     @usual_errstate

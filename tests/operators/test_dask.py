@@ -63,7 +63,7 @@ def test_columns_spread_over_the_workers(client):
         result = basis_pursuit(A, da.from_array(A @ X, (-1, 2)), sigma=np.zeros(12), tol=1e-6)
     np.testing.assert_allclose(result.x, X, atol=1e-5)
     assert result.converged and result.objective == pytest.approx(abs(X).sum())
-    assert len({task["worker"] for task in stream.data if "Chunk" in str(task["key"])}) == 2
+    assert len({task["worker"] for task in stream.data if "Task" in str(task["key"])}) == 2
 
 
 @pytest.mark.parametrize("columns", [(), (3,)])

@@ -15,7 +15,7 @@ import typer
 from linbreg.cli import complete, demo, lp, paper, recover, solve
 from linbreg.cli.shared import process
 from linbreg.cli.shared.report import BAD_INPUT, INTERRUPTED, NOT_OPTIMAL, OPTIMAL, note
-from linbreg.runtime.interrupts import watching
+from linbreg.runtime.interrupts import Stop, watching
 
 __all__ = ["main"]
 
@@ -90,13 +90,8 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = list(sys.argv[1:] if argv is None else argv) or ["--help"]
     process.print_in_any_encoding()
     try:
-        with watching() as interrupt:
-            status = _run(arguments)
-        if interrupt.seen and status == OPTIMAL:
-            note("linbreg: interrupted, so some of the work may have been left out")
-            return NOT_OPTIMAL
-        return status
-    except KeyboardInterrupt:
+        with Stop().catching():
+            return _run_watched(arguments)
         return INTERRUPTED
     except Exception as error:
         if (cause := _cause(error)) is None:
@@ -105,6 +100,16 @@ def main(argv: Sequence[str] | None = None) -> int:
         if argv is None and process.lacks_memory(error):
             os._exit(BAD_INPUT)  # A library that is half loaded may crash in an orderly exit.
     return BAD_INPUT
+
+
+def _run_watched(arguments: list[str]) -> int:
+    """A solve catches Ctrl-C to return its best point, but the exit status must still tell."""
+    with watching() as interrupt:
+        status = _run(arguments)
+    if interrupt.stopped and status == OPTIMAL:
+        note("linbreg: interrupted, so some of the work may have been left out")
+        return NOT_OPTIMAL
+    return status
 
 
 def _run(arguments: list[str]) -> int:

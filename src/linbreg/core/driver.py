@@ -17,7 +17,8 @@ from linbreg.core.result import Iterate, Result, Status
 from linbreg.core.stages import Stage, in_turn
 from linbreg.core.units import anchored, in_even_units
 from linbreg.linalg.arrays import Array
-from linbreg.runtime.progress import Show, progress_bar
+from linbreg.runtime.interrupts import Stop
+from linbreg.runtime.progress import ShowIterate, convergence_bar
 
 _DEFAULT_MAX_ITER = 20_000
 _FALSE_ALARMS = 30  # checks that may fail in double precision before rounding gets the blame
@@ -39,7 +40,7 @@ class Solver(NamedTuple):
 
 def drive(problem: Problem, settings: Settings, solver: Solver) -> Result:
     # Overflow is how divergence shows, and the loop looks for it.
-    with np.errstate(all="ignore"), progress_bar(settings.progress, settings.tol) as show:
+    with np.errstate(all="ignore"), convergence_bar(settings.progress, settings.tol) as show:
         return _Run(Record(*solver.prepare(problem, settings)), settings, solver, show).finish()
 
 
@@ -52,7 +53,7 @@ def prepared(problem: Problem, settings: Settings) -> Problem:
 
 class _Run:
     def __init__(
-        self, record: Record, settings: Settings, solver: Solver, show: Show | None
+        self, record: Record, settings: Settings, solver: Solver, show: ShowIterate | None
     ) -> None:
         self.record, self.settings, self.solver, self.show = record, settings, solver, show
         self.problem, self.fixed = record.problem, settings.mu is not None
@@ -60,12 +61,10 @@ class _Run:
         self.false_alarms = 0
 
     def finish(self) -> Result:
-        record = self.record
-        try:
+        record, ending = self.record, Status.STOPPED
+        with Stop().catching():
             self._accept_what_is_solved()
             ending = self._iterate() if record.open.any() else Status.OPTIMAL
-        except KeyboardInterrupt:
-            ending = Status.STOPPED
         record.close(np.flatnonzero(record.open), ending)
         if not record.verified.all():
             record.verify(np.flatnonzero(~record.verified))

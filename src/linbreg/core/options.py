@@ -2,7 +2,6 @@
 
 import difflib
 import math
-import time
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from numbers import Integral, Real
@@ -11,6 +10,7 @@ from typing import Any, Literal, TypedDict
 from linbreg.core.methods import BY_NAME
 from linbreg.core.methods.base import Method
 from linbreg.core.result import Iterate, Result
+from linbreg.runtime.clock import Clock
 
 MethodName = Literal["auto", "bregman", "lb", "alb", "alb-restart", "bb", "lbfgs", "newton"]
 
@@ -42,7 +42,7 @@ class Settings:
     warm_start: Result | None = None
     callback: Callable[[Iterate], object] | None = None
     progress: bool = False
-    started: float = field(default_factory=time.perf_counter)
+    clock: Clock = field(default_factory=Clock)
 
     def __post_init__(self) -> None:
         names = ["auto", *BY_NAME]
@@ -83,10 +83,10 @@ class Settings:
         return not (self.callback is None and self.max_iter is None and self.time_limit is None)
 
     def elapsed(self) -> float:
-        return time.perf_counter() - self.started
+        return self.clock.elapsed()
 
     def seconds_left(self) -> float:
-        return math.inf if self.time_limit is None else self.time_limit - self.elapsed()
+        return self.clock.left(self.time_limit)
 
 
 def read_options(options: Mapping[str, Any], **defaults: Any) -> Settings:

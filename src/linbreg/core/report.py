@@ -1,17 +1,20 @@
 """Turn a finished record, or several solves, into a Result that says what happened."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
+from typing import TypeVar
 
 import numpy as np
 
 from linbreg.core.certificate import ERROR
 from linbreg.core.options import Settings
 from linbreg.core.record import Record, summary
-from linbreg.core.result import HISTORY, ConvergenceWarning, Result, Status
+from linbreg.core.result import HISTORY, ConvergenceWarning, Figures, Result, Status
 from linbreg.linalg.arrays import Array
 from linbreg.runtime.notices import warn
+
+Solved = TypeVar("Solved", Result, Figures)
 
 WORST_FIRST = (
     Status.STOPPED,
@@ -57,7 +60,7 @@ def report(record: Record, settings: Settings, history: list[tuple], rounding: b
     )
 
 
-def announce(result: Result) -> Result:
+def announce(result: Solved) -> Solved:
     """Warn the caller of a public function, unless it solved or they stopped it."""
     if result.status not in (Status.OPTIMAL, Status.STOPPED):
         warn(result.message, ConvergenceWarning)
@@ -114,8 +117,10 @@ def _message(
     return f"Reached the iteration limit ({figures}). Raise max_iter or tol, {resume}{step}"
 
 
-def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
+def combined(parts: Sequence[Result | Figures]) -> Figures:
     """As for a batch: the worst status, residual and gap, and the total objective and cost."""
+    if not parts:
+        return Figures()
     worst = min(parts, key=lambda p: (WORST_FIRST.index(p.status), -max(p.residual, p.gap or 0)))
     history = max((part.history for part in parts), key=len).copy()
     # A part that has ended keeps its last row.
@@ -124,19 +129,28 @@ def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
     for name in history.dtype.names or ():
         total = np.sum if name in ("objective", "products") else np.max
         history[name] = total([curve[name] for curve in curves], axis=0)
-    return replace(
-        worst,
-        x=join([part.x for part in parts]),
-        y=join([part.y for part in parts]),
-        q=None if worst.q is None else join([part.q for part in parts if part.q is not None]),
+    return Figures(
+        status=worst.status,
+        message=worst.message,
         objective=sum(part.objective for part in parts),
         residual=max(part.residual for part in parts),
         gap=max((part.gap for part in parts if part.gap is not None), default=None),
-        sigma=np.hstack([part.sigma for part in parts if part.sigma is not None]),
         iterations=len(history),
         products=sum(part.products for part in parts),
         seconds=max(part.seconds for part in parts),
         history=history,
+    )
+
+
+def merged(parts: list[Result], join: Callable[[list[Array]], Array]) -> Result:
+    """The results of problems of one kind, as that of a batch."""
+    sigma = np.hstack([part.sigma for part in parts if part.sigma is not None])
+    qs = [part.q for part in parts if part.q is not None]
+    return Result(
+        x=join([part.x for part in parts]),
+        y=join([part.y for part in parts]),
+        q=join(qs) if qs else None,
+        **vars(replace(combined(parts), sigma=sigma)),
     )
 
 

@@ -1,7 +1,7 @@
 """What a solve returns."""
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, field, fields
 from enum import StrEnum
 from pathlib import Path
 from typing import Any
@@ -184,6 +184,30 @@ class Result:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class Figures:
+    """What a `Result` says of its solve, without the answer. By default, nothing was to solve."""
+
+    status: Status = Status.OPTIMAL
+    message: str = "Optimal: the answer has a closed form."
+    objective: float = 0.0
+    residual: float = 0.0
+    gap: float | None = 0.0
+    iterations: int = 0
+    products: int = 0
+    seconds: float = 0.0
+    history: np.recarray = field(default_factory=lambda: np.recarray(0, HISTORY))
+    sigma: float | Array | None = None
+
+    @classmethod
+    def of(cls, result: Result) -> "Figures":
+        return cls(**{each.name: getattr(result, each.name) for each in fields(cls)})
+
+    @property
+    def converged(self) -> bool:
+        return self.status == Status.OPTIMAL
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Iterate:
     """What a callback sees: the current x and y in the caller's form, and a row of the history."""
 
@@ -197,32 +221,35 @@ class Iterate:
     seconds: float
 
 
-def pack_result(result: Any) -> dict[str, Any]:
+def pack_figures(figures: Figures | Result) -> dict[str, Any]:
+    content = {name: getattr(figures, name) for name in _SCALARS}
+    content["history"] = {name: np.array(figures.history[name]) for name in HISTORY.names or ()}
+    return content if figures.sigma is None else content | {"sigma": figures.sigma}
+
+
+def unpack_figures(content: dict[str, Any]) -> Figures:
+    history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
+    scalars = {name: content[name] for name in _SCALARS} | {"status": Status(content["status"])}
+    return Figures(history=history, sigma=content.get("sigma"), **scalars)
+
+
+def pack_result(result: Result) -> dict[str, Any]:
     x, y = result.x, result.y
     if isinstance(x, LowRank):
         x, y = {"u": x.u, "s": x.s, "vt": x.vt}, _pack_sparse(y)
-    history = {name: np.array(result.history[name]) for name in HISTORY.names or ()}
-    content = {"x": x, "y": y, "history": history} | ({} if result.q is None else {"q": result.q})
-    if result.sigma is not None:
-        content["sigma"] = result.sigma
+    content = {"x": x, "y": y} | ({} if result.q is None else {"q": result.q})
     if result.outliers is not None:
         content["outliers"] = _pack_sparse(result.outliers)
-    return content | {name: getattr(result, name) for name in _SCALARS}
+    return content | pack_figures(result)
 
 
-def unpack_result(content: dict[str, Any]) -> dict[str, Any]:
+def unpack_result(content: dict[str, Any]) -> Result:
     x, y = content["x"], content["y"]
     if isinstance(x, dict):
         x = LowRank(x["u"], x["s"], x["vt"])
         y = _unpack_sparse(y, x.shape)
     outliers = _unpack_sparse(content["outliers"], x.shape) if "outliers" in content else None
-    history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
-    optional = {name: content.get(name) for name in ("q", "sigma")}
-    return (
-        optional
-        | {"x": x, "y": y, "outliers": outliers, "history": history}
-        | {name: content[name] for name in _SCALARS}
-    )
+    return Result(x=x, y=y, q=content.get("q"), outliers=outliers, **vars(unpack_figures(content)))
 
 
 def _pack_sparse(matrix: Matrix) -> dict[str, Array]:

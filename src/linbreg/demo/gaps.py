@@ -11,7 +11,9 @@ from matplotlib.figure import Figure, SubFigure
 from scipy.interpolate import griddata
 
 import linbreg
-from linbreg.estimate.signals.result import figures_of
+from linbreg.core.report import combined
+from linbreg.core.result import Figures
+from linbreg.estimate.details import details
 from linbreg.runtime.notices import silenced
 
 KEPT = 0.3
@@ -47,9 +49,9 @@ class Outcome:
     cases: list[Case]
 
     @property
-    def result(self) -> linbreg.Result:
+    def result(self) -> Figures:
         """The figures of all solves as one."""
-        return figures_of([case.found._solves for case in self.cases])
+        return combined([details(case.found).figures for case in self.cases])
 
 
 def damaged(side: int) -> Iterator[tuple[str, np.ndarray, np.ndarray]]:

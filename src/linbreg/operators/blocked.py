@@ -11,31 +11,13 @@ from linbreg.checks import Data, not_finite, require_in_range, working_type
 from linbreg.linalg.arrays import Array
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Dense
-from linbreg.runtime.threads import cores
+from linbreg.runtime.cluster import compute, current_client
 
 _FAN_IN = 8  # partial products beyond this many are summed on the workers
-_DASK_SETTINGS = ("scheduler", "pool", "num_workers")
 
 
 def is_dask(value: Data) -> bool:
     return isinstance(value, getattr(sys.modules.get("dask.array"), "Array", ()))
-
-
-def cluster() -> Any:
-    """The current dask.distributed client, if there is one."""
-    try:
-        return sys.modules["distributed"].default_client()
-    except (KeyError, ValueError):
-        return None
-
-
-def compute(*tasks: Any, **options: Any) -> tuple[Any, ...]:
-    """`dask.compute`. Unless the user has set Dask up, it keeps to the allowed cores."""
-    import dask
-
-    if not (cluster() or any(dask.config.get(key, None) for key in _DASK_SETTINGS)):
-        options |= {"scheduler": "sync"} if cores() == 1 else {"num_workers": cores()}
-    return dask.compute(*tasks, **options)
 
 
 class Blocked(Operator):
@@ -54,7 +36,7 @@ class Blocked(Operator):
             )
         self.shape, self.dtype = array.shape, working_type(array.dtype)
         # Without a cluster, keeping the blocks would gather them here. They are read each time.
-        self._array = array.persist() if cluster() else array
+        self._array = array.persist() if current_client() else array
         self._blocks = self._array.to_delayed()
         self._rows, self._cols = (
             [slice(*ends) for ends in pairwise(np.cumsum([0, *sizes]).tolist())]

@@ -11,7 +11,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from linbreg.core.low_rank import LowRank
-from linbreg.core.result import Result
+from linbreg.core.result import Figures, Result
+from linbreg.estimate.details import details
 from linbreg.estimate.noise.path import Path
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
@@ -98,7 +99,7 @@ def solution(result: Result | Imputation | Path | Reconstruction) -> Figure:
     if outliers is not None:
         _draw_outliers(middle[0], outliers)
     if isinstance(result, Imputation):
-        draw_table(left, result, *map(_spaced, result._known.shape))
+        draw_table(left, result, *map(_spaced, details(result).known.shape))
     elif isinstance(result, Path):
         _draw_path(left, result)
     elif isinstance(result, Reconstruction) and result.image is not None:
@@ -187,7 +188,7 @@ def _along_path(axes: Axes, path: Path, values: np.ndarray, title: str) -> None:
 
 def _draw_progress(axes: Axes, result: Result | Imputation | Path | Reconstruction) -> None:
     if isinstance(result, Reconstruction):
-        return _draw_history(axes, result._solves)
+        return _draw_history(axes, details(result).figures)
     if isinstance(result, Path):
         return _along_path(axes, result, result.holdout_rmse, "Held-out error")
     if isinstance(result, Result):
@@ -195,7 +196,7 @@ def _draw_progress(axes: Axes, result: Result | Imputation | Path | Reconstructi
     return draw_errors(axes, result)
 
 
-def _draw_history(axes: Axes, result: Result) -> None:
+def _draw_history(axes: Axes, result: Result | Figures) -> None:
     iteration = np.arange(1, len(result.history) + 1)
     for name in ("residual", "gap"):
         values = result.history[name]

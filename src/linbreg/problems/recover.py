@@ -1,12 +1,10 @@
 """Rebuild a signal, an image or a volume from some of its samples or Fourier samples."""
 
 import math
-import time
-from concurrent.futures import ThreadPoolExecutor, wait
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextvars import copy_context
 from dataclasses import replace
 from functools import partial
-from threading import Event
 from typing import Any, Literal, Unpack
 
 import numpy as np
@@ -30,13 +28,15 @@ from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import LayeredNorm
 from linbreg.regularizers.l1 import PlainL1
+from linbreg.runtime.clock import Clock
 from linbreg.runtime.floating import usual_errstate
-from linbreg.runtime.progress import progress_bar
-from linbreg.runtime.threads import Turns
+from linbreg.runtime.interrupts import Stop
+from linbreg.runtime.progress import convergence_bar
+from linbreg.runtime.threads import MOST_THREADS, Turns
 from linbreg.solvers.table import run
 from linbreg.storage.memory import memory_limit
 
-_MOST_AT_ONCE = 8
+_REDRAW_EVERY = 0.1  # seconds: a lively bar against time taken from the solves
 _ROOM_A_THREAD = 256 << 20  # Each maps a stack, a heap and a BLAS buffer, which ulimit counts.
 _SMALL = 4096  # values. On fewer, threads only wait for each other, and each solve is brief.
 
@@ -204,20 +204,20 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
     another, it would leave a picture that is whole only in red. Small signals, or very many, take
     turns, each with its share of the time that is left.
     """
-    count, stop, turns = data.shape[-1], Event(), Turns()
+    count, stop, turns = data.shape[-1], Stop(), Turns()
     earlier, progress = options.pop("warm_start", None), options.pop("progress", False)
     if isinstance(earlier, Result):
         read_warm(earlier, data.shape, data.shape)
     share = read_sigma(sigma).item() / math.sqrt(count)
     most = 1 if data.size < _SMALL * count else memory_limit() // _ROOM_A_THREAD
-    workers = max(1, min(count, most, _MOST_AT_ONCE))
-    limit, start = options.pop("time_limit", None), time.perf_counter()
+    workers = max(1, min(count, most, MOST_THREADS))
+    limit, clock = options.pop("time_limit", None), Clock()
     latest: dict[int, tuple[int, float, float]] = {}
 
     def monitor(k: int, now: Iterate) -> bool:
         latest[k] = now.iteration, now.residual, math.nan if now.gap is None else now.gap
         turns.give_way()
-        return stop.is_set()
+        return stop.stopped
 
     def solve(k: int) -> Result:
         warm = earlier
@@ -225,25 +225,28 @@ def recover_channels(data: Array, *, sigma: float = 0.0, **options: Any) -> Resu
             warm = part_of(earlier, k)
         seconds = limit
         if limit is not None and limit > 0:
-            left = max(limit - (time.perf_counter() - start), 1e-9)
+            left = max(clock.left(limit), 1e-9)
             seconds = left / math.ceil((count - k) / workers)
         own: dict[str, Any] = {"warm_start": warm, "time_limit": seconds, **options}
         with turns:
             return recover(data[..., k], sigma=share, callback=partial(monitor, k), **own)
 
+    def wait_for(runs: list[Future[Result]]) -> None:
+        """Until all have ended, or one has failed."""
+        with convergence_bar(progress, options.get("tol", 1e-3)) as show:
+            while wait(runs, timeout=_REDRAW_EVERY).not_done:
+                if any(run.done() and run.exception() for run in runs):
+                    break
+                if show and latest:
+                    iteration, residual, gap = np.max(list(latest.values()), axis=0)
+                    show(int(iteration), residual, gap)
+
     with ThreadPoolExecutor(workers) as pool:
         try:
-            runs = [pool.submit(copy_context().run, solve, k) for k in range(count)]
-            with progress_bar(progress, options.get("tol", 1e-3)) as show:
-                while wait(runs, timeout=0.1).not_done:
-                    if any(run.done() and run.exception() for run in runs):
-                        break
-                    if show and latest:
-                        iteration, residual, gap = np.max(list(latest.values()), axis=0)
-                        show(int(iteration), residual, gap)
-        except KeyboardInterrupt:
-            pass
+            with stop.catching():
+                runs = [pool.submit(copy_context().run, solve, k) for k in range(count)]
+                wait_for(runs)
         finally:
-            stop.set()
+            stop.stop()
         whole = merged([run.result() for run in runs], partial(np.stack, axis=-1))
-    return replace(whole, seconds=time.perf_counter() - start)
+    return replace(whole, seconds=clock.elapsed())

@@ -13,8 +13,9 @@ from linbreg.core.result import Result
 from linbreg.inputs.equations import assemble
 from linbreg.inputs.labels import keeps_labels
 from linbreg.linalg.arrays import Array
-from linbreg.operators.blocked import compute, is_dask
+from linbreg.operators.blocked import is_dask
 from linbreg.problems.dask_columns import has_chunks_of_columns, solve_chunks
+from linbreg.runtime.cluster import compute
 from linbreg.runtime.floating import usual_errstate
 from linbreg.solvers.table import run
 

@@ -1,1 +1,1 @@
-"""Internal: what a call needs from its process: time, signals, threads, progress and warnings."""
+"""Internal: what a call needs to run: a clock, Ctrl-C, a bar, threads, Dask and warnings."""

@@ -1,7 +1,7 @@
 """Ctrl-C, and the signals that end a process.
 
 Python handles signals only on the main thread, and a handler that the program has set is left
-alone. In either case nothing here has any effect.
+alone. In either case no handler is set here.
 """
 
 import os
@@ -14,15 +14,32 @@ from dataclasses import dataclass
 _FATAL = [getattr(signal, name) for name in ("SIGTERM", "SIGHUP") if hasattr(signal, name)]
 
 
-@dataclass
-class Interrupt:
-    """Whether Ctrl-C came, even if a solve caught it to return its best point."""
+class Stop:
+    """Whether some work was told to stop. Every Ctrl-C that linbreg catches is caught here."""
 
-    seen: bool = False
+    stopped = False
+
+    def stop(self) -> None:
+        self.stopped = True
 
     def check(self) -> None:
-        if self.seen:
+        """For work that is of no use when half done."""
+        if self.stopped:
             raise KeyboardInterrupt
+
+    @contextmanager
+    def catching(self) -> Iterator[None]:
+        """Ctrl-C leaves the block and stops the work, which goes on to return what it has."""
+        try:
+            yield
+        except KeyboardInterrupt:
+            self.stop()
+
+    @contextmanager
+    def deferring(self) -> Iterator[None]:
+        """The first Ctrl-C only stops the work, wherever it falls. A second raises as usual."""
+        with watching(self):
+            yield
 
 
 @dataclass(frozen=True)
@@ -57,15 +74,16 @@ def _handling(number: int, usual: object, act: Callable[[], object]) -> Iterator
 
 
 @contextmanager
-def watching(stop: Callable[[], None] | None = None) -> Iterator[Interrupt]:
-    """Record Ctrl-C. Given `stop`, the first one calls it instead of raising KeyboardInterrupt."""
-    interrupt = Interrupt()
+def watching(deferred: Stop | None = None) -> Iterator[Stop]:
+    """Record Ctrl-C, even if a solve catches it. The first only stops `deferred`, if given."""
+    interrupt = Stop()
 
     def act() -> bool:
-        first, interrupt.seen = not interrupt.seen, True
-        if stop and first:
-            stop()
-        return bool(stop and first)
+        first = not interrupt.stopped
+        interrupt.stop()
+        if deferred and first:
+            deferred.stop()
+        return bool(deferred and first)
 
     try:
         with _handling(signal.SIGINT, signal.default_int_handler, act):

@@ -1,4 +1,4 @@
-"""Run a compiled kernel on all cores.
+"""How many threads linbreg uses, and how it runs work on them.
 
 Plain threads, since kernels release the GIL. Unlike Numba's own pools they sleep when idle, and
 are safe after a fork and under callers' threads.
@@ -16,19 +16,23 @@ from typing import Any, TypeVar
 
 import numpy as np
 
+from linbreg.runtime.interrupts import Stop
+
 Part = TypeVar("Part")
 Outcome = TypeVar("Outcome")
+
+MOST_THREADS = 8  # More gain little on kernels that wait for memory, and each takes address space.
 
 _alone = ContextVar("alone", default=False)  # whether this thread is one of several at work
 
 
 def cores() -> int:
-    """The cores to use: those allowed, at most 8, and no more than OMP_NUM_THREADS."""
+    """The cores to use: those allowed, up to MOST_THREADS, and no more than OMP_NUM_THREADS."""
     if _alone.get():
         return 1
     allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     asked = os.environ.get("OMP_NUM_THREADS", "").partition(",")[0].strip()  # It may be a list.
-    return max(1, min(allowed or 1, 8, int(asked) if asked.isdigit() else 8))
+    return max(1, min(allowed or 1, MOST_THREADS, int(asked) if asked.isdigit() else MOST_THREADS))
 
 
 def even_parts(starts: np.ndarray, count: int) -> list[tuple[int, int]]:
@@ -39,7 +43,7 @@ def even_parts(starts: np.ndarray, count: int) -> list[tuple[int, int]]:
 
 @cache
 def _pool() -> ThreadPoolExecutor:
-    return ThreadPoolExecutor(7, "linbreg")
+    return ThreadPoolExecutor(MOST_THREADS - 1, "linbreg")
 
 
 if hasattr(os, "register_at_fork"):
@@ -123,11 +127,12 @@ one_blas_thread = _OneBlasThread()
 
 
 def in_parallel(
-    work: Callable[[Part], Outcome],
-    parts: Sequence[Part],
-    on_interrupt: Callable[[], None] = lambda: None,
+    work: Callable[[Part], Outcome], parts: Sequence[Part], stop: Stop | None = None
 ) -> list[Outcome]:
-    """For long jobs of uneven length. Inside one, further work keeps to its thread."""
+    """For long jobs of uneven length. Inside one, further work keeps to its thread.
+
+    Ctrl-C sets `stop` before the wait for the jobs that are running, and is then raised.
+    """
     if min(cores(), len(parts)) < 2:
         return [work(part) for part in parts]
 
@@ -138,9 +143,8 @@ def in_parallel(
     with one_blas_thread, ThreadPoolExecutor(cores()) as pool:
         runs = [pool.submit(copy_context().run, alone, part) for part in parts]
         try:
-            return [run.result() for run in runs]
-        except KeyboardInterrupt:
-            on_interrupt()  # Before the wait for the jobs that are running.
-            raise
+            with (stop or Stop()).catching():
+                return [run.result() for run in runs]
+            raise KeyboardInterrupt
         finally:
             pool.shutdown(cancel_futures=True)

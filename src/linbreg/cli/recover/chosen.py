@@ -13,6 +13,7 @@ from linbreg.cli.recover import answer
 from linbreg.cli.recover.given import Given
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.notes import Notes
+from linbreg.estimate.details import details, with_details
 from linbreg.files.wav import Sound
 from linbreg.files.words import counted, listed
 from linbreg.inputs.bounds import read_bounds
@@ -41,7 +42,7 @@ def run(request: Request, given: Given, notes: Notes) -> int:
             sigma=request.sigma or None,
             **settings,
         )
-    found = replace(found, _solves=replace(found._solves, sigma=request.sigma))
+    found = with_details(found, figures=replace(details(found).figures, sigma=request.sigma))
     found = _bounded(found, request, given, notes)
     answer.write(request, given, found.x, found.image, notes)
     error = _error_in_words(found, given, notes)
@@ -72,7 +73,8 @@ def _bounded(found: Reconstruction, request: Request, given: Given, notes: Notes
         "Infeasible: no answer within the bounds fits the data. The least sigma that works is "
         f"{least:.5g}; pass a larger one if the data are noisy."
     )
-    return replace(found, _solves=replace(found._solves, status=Status.INFEASIBLE, message=message))
+    figures = replace(details(found).figures, status=Status.INFEASIBLE, message=message)
+    return with_details(found, figures=figures)
 
 
 def _error_in_words(found: Reconstruction, given: Given, notes: Notes) -> str:
@@ -80,7 +82,7 @@ def _error_in_words(found: Reconstruction, given: Given, notes: Notes) -> str:
     plain = "zero filling" if given.fourier else "plain interpolation"
     if not np.isfinite(found.holdout_rmse):
         return "expected error unknown, since no known samples could be hidden to test it"
-    if len(given.parts.names) > 1 and (errors := found._by_channel) is not None:
+    if len(given.parts.names) > 1 and (errors := details(found).by_channel) is not None:
         gaps, spread = np.isnan(given.signal).sum(axis=0), np.nanstd(given.signal, axis=0)
         tested = np.flatnonzero((gaps > 0) & np.isfinite(errors[:, 0]) & (spread > 0))
         if len(tested):

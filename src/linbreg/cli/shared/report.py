@@ -13,6 +13,7 @@ from linbreg.runtime.notices import redirected, silenced
 
 if TYPE_CHECKING:
     from linbreg import Imputation, Reconstruction, Result
+    from linbreg.core.result import Figures
 
 OPTIMAL, NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -38,7 +39,7 @@ def plain_warnings() -> Iterator[None]:
 
 
 def summarize(
-    outcome: Result | Imputation | Reconstruction,
+    outcome: Result | Figures | Imputation | Reconstruction,
     *,
     as_json: bool = False,
     error: str = "",
@@ -49,15 +50,18 @@ def summarize(
     `error` is the expected error of an estimate in words, which depend on what the data are.
     `more` adds fields to the JSON.
     """
-    from linbreg import Imputation, Result
+    from linbreg.core.result import Figures, Result
+    from linbreg.estimate.tables.result import Imputation
 
-    if isinstance(outcome, Result):
+    if isinstance(outcome, Result | Figures):
         fields = _solve(outcome)
     elif isinstance(outcome, Imputation):
         fields = _imputation(outcome)
         note(error)
     else:
-        fields = _solve(outcome._solves)
+        from linbreg.estimate.details import details
+
+        fields = _solve(details(outcome).figures)
         fields |= _fields(outcome, "holdout_rmse", "baseline_rmse", "model")
         note(f"{error}; model: {outcome.model}")
     if as_json:
@@ -66,7 +70,7 @@ def summarize(
     return OPTIMAL if outcome.converged else NOT_OPTIMAL
 
 
-def _solve(result: Result) -> dict[str, object]:
+def _solve(result: Result | Figures) -> dict[str, object]:
     gap = "" if result.gap is None else f", gap {result.gap:.1e}"
     note(
         f"{result.status}: residual {result.residual:.1e}{gap}, "

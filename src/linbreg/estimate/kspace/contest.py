@@ -7,7 +7,7 @@ import scipy.optimize
 
 from linbreg.core.result import Result, Status
 from linbreg.estimate.job import Job
-from linbreg.estimate.kspace.fit import Fit
+from linbreg.estimate.kspace.fit import KspaceFit
 from linbreg.estimate.kspace.holdout import Holdout
 from linbreg.estimate.kspace.priors import Prior
 from linbreg.linalg.arrays import Array, as_real
@@ -38,7 +38,7 @@ class Estimate:
 class _Entry:
     """One prior, with a fit for each fold."""
 
-    def __init__(self, fits: list[Fit], folds: list[Holdout]) -> None:
+    def __init__(self, fits: list[KspaceFit], folds: list[Holdout]) -> None:
         self.fits, self.folds, self.guesses = fits, folds, [0 * fold.truth for fold in folds]
         self.errors = [self._error()]
 
@@ -73,10 +73,10 @@ def contest(
     if folds:
         mix, rmse = _choose(priors, kspace, known, folds, noise, job)
     else:
-        mix, rmse = {Fit(priors[0], kspace, known, noise): 1.0}, np.nan
+        mix, rmse = {KspaceFit(priors[0], kspace, known, noise): 1.0}, np.nan
     baseline = folds[0].baseline if folds else np.nan
     solves: list[Result] = []
-    try:
+    with job.catching():
         for done, fit in enumerate(mix):
             job.show("filling k-space", done / len(mix))
             fit.measure(kspace, known)
@@ -87,8 +87,6 @@ def contest(
             if job.go_on():
                 solves.append(fit.finish(job.settings))
                 job.stopped |= solves[-1].status == Status.STOPPED  # Ctrl-C
-    except KeyboardInterrupt:
-        job.stop()
     filled = kspace + sum(share * (fit.kspace - kspace) for fit, share in mix.items())
     model = "sparse in " + ", and in ".join(fit.prior.words for fit in mix)
     if rmse > _USELESS * baseline:
@@ -98,16 +96,14 @@ def contest(
 
 def _choose(
     priors: list[Prior], kspace: Array, known: Array, folds: list[Holdout], noise: float, job: Job
-) -> tuple[dict[Fit, float], float]:
+) -> tuple[dict[KspaceFit, float], float]:
     """The fits to go on with and their shares, and the error to expect of that mix."""
     entries = [
-        _Entry([Fit(prior, kspace, known & ~fold.hidden, noise) for fold in folds], folds)
+        _Entry([KspaceFit(prior, kspace, known & ~fold.hidden, noise) for fold in folds], folds)
         for prior in priors
     ]
-    try:
+    with job.catching():
         _race(entries, job)
-    except KeyboardInterrupt:
-        job.stop()
     mix = _mix(entries, folds)
     errors = [
         fold.rmse(sum(share * entry.guesses[k] for entry, share in mix.items()))
@@ -120,7 +116,7 @@ def _race(entries: list[_Entry], job: Job) -> None:
     running = entries
     for done in range(_MOST_ROUNDS):
         job.show("choosing a model", done / (done + _FEWEST_ROUNDS))
-        in_parallel(lambda entry: entry.advance() if job.go_on() else None, running, job.stop)
+        in_parallel(lambda entry: entry.advance() if job.go_on() else None, running, job)
         best = min(entry.errors[-1] for entry in entries)
         running = [entry for entry in running if entry.promising(best)]
         if not (running and job.go_on()):

@@ -5,11 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from linbreg.core.certificate import OFFSET_FROM
+from linbreg.core.report import combined
 from linbreg.estimate.job import Job
 from linbreg.estimate.kspace.contest import Estimate
 from linbreg.estimate.kspace.many_coils import many_coils
 from linbreg.estimate.kspace.one_coil import one_coil
-from linbreg.estimate.signals.result import Reconstruction, figures_of
+from linbreg.estimate.signals.result import Reconstruction
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import length
 from linbreg.operators.coils import centred_fft
@@ -36,7 +37,7 @@ def from_kspace(
         holdout_rmse=float(found.rmse),
         baseline_rmse=float(found.baseline),
         model=found.model,
-        _solves=job.ended(figures_of(found.solves), found.whole),
+        _figures=job.ended(combined(found.solves), found.whole),
     )
 
 
@@ -52,12 +53,12 @@ def _estimate(
         return Estimate(0 * kspace, rmse, rmse, "a constant, which fits the data")
     unit /= np.sqrt(known[0].size)  # An image of size 1 has about this peak in k-space.
     noise = sigma / unit / np.sqrt(np.count_nonzero(known))
-    try:
+    found = None
+    with job.catching():
         found = (one_coil if len(kspace) == 1 else many_coils)(
             kspace / unit, known, noise, rng, job
         )
-    except KeyboardInterrupt:  # Before there was any fit.
-        job.stop()
+    if found is None:  # Ctrl-C came before there was any fit.
         return Estimate(kspace, np.nan, np.nan, "zero filling")
     rmse, baseline = (0.0, 0.0) if known.all() else (found.rmse * unit, found.baseline * unit)
     return replace(found, kspace=found.kspace * unit, rmse=rmse, baseline=baseline)

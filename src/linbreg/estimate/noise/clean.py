@@ -38,7 +38,7 @@ def exact_fit(sweep: Sweep, column: int, stops: list[Stop]) -> Stop | None:
         problem, sigma=np.zeros((1, 1)), present=Answer, warm=None, anchor=None, single=False
     )
     limits = Settings(max_iter=_PATIENCE, time_limit=sweep.settings.time_limit)
-    result = run(problem, replace(limits, started=sweep.settings.started))
+    result = run(problem, replace(limits, clock=sweep.settings.clock))
     x = np.asarray(result.x)
     used = np.flatnonzero(np.abs(x[0]) > 1e-9 * np.abs(x).max())
 

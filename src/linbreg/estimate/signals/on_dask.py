@@ -13,15 +13,16 @@ from typing import Any
 import numpy as np
 
 from linbreg.checks import Data, not_finite, numeric, working_type
+from linbreg.core.result import Figures
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals.blocks import Tiling
-from linbreg.estimate.signals.result import Reconstruction, figures_of
+from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.survey import Survey, Tally
 from linbreg.estimate.signals.tiles import Filler, Model
-from linbreg.estimate.workers import Done, Task, run_all
 from linbreg.inputs.signals import fitted_mask, read_flags
 from linbreg.linalg.arrays import Array
-from linbreg.operators.blocked import compute, is_dask
+from linbreg.operators.blocked import is_dask
+from linbreg.runtime.cluster import Done, compute, run_tasks
 
 InMemory = Callable[[Data, Data, Job], Reconstruction]
 
@@ -91,13 +92,13 @@ def _in_one_task(in_memory: InMemory, data: Data, mask: Data, job: Job) -> Recon
     import dask.array as da
     from dask import delayed
 
-    task = delayed(Task(partial(_whole, in_memory), job.given))(data, mask)
-    (kept,), ((found, dtype),) = run_all([task], job, "solving")
+    call = partial(_whole, in_memory, job.for_task()), data, mask
+    (kept,), ((found, dtype),) = run_tasks([call], partial(job.show, "solving"))
     x = da.from_delayed(delayed(attrgetter("kept"))(kept), data.shape, dtype)
-    return replace(found, x=x, _solves=job.ended(found._solves), _held=[kept])
+    return replace(found, x=x, _figures=job.ended(found._figures), _held=[kept])
 
 
-def _whole(in_memory: InMemory, data: Array, mask: Data, job: Job) -> tuple[Array, Any]:
+def _whole(in_memory: InMemory, job: Job, data: Array, mask: Data) -> tuple[Array, Any]:
     found = in_memory(data, mask, job)
     return found.x, (replace(found, x=None), found.x.dtype)
 
@@ -114,22 +115,22 @@ def _in_tiles(
     survey = Survey(tiling, list(compute(*map(tally, tiles))))
     wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
     if not wanted:
-        solves, words = job.ended(figures_of([])), "nothing is missing"
+        solves, words = job.ended(Figures()), "nothing is missing"
         return Reconstruction(
-            x=signal, holdout_rmse=0.0, baseline_rmse=0.0, model=words, _solves=solves
+            x=signal, holdout_rmse=0.0, baseline_rmse=0.0, model=words, _figures=solves
         )
     sampled = compute(*tiles[survey.sampled(rng)])
     model = Model(survey, [(tile, ~np.isnan(tile)) for tile in sampled], rng, job)
     model.choose(sigma, job)
-    if job.stopped:  # Ctrl-C ends the call at this stage, as it does at the others.
-        raise KeyboardInterrupt
+    job.check()  # Ctrl-C ends the call at this stage, as it does at the others.
 
     halo = dict(enumerate((0, *tiling.halo)))
     wide = da.overlap.overlap(signal, halo, "none", allow_rechunk=False).to_delayed().ravel()
     blocks = tiling.blocks()
-    fillers = (partial(_fill, Filler(model, blocks[k], sigma)) for k in wanted)
-    tasks = [delayed(Task(f, job.given))(wide[k]) for k, f in zip(wanted, fillers, strict=True)]
-    patches, figures = run_all(tasks, job, "filling the gaps")
+    calls = [
+        (partial(_fill, Filler(model, blocks[k], sigma), job.for_task()), wide[k]) for k in wanted
+    ]
+    patches, figures = run_tasks(calls, partial(job.show, "filling the gaps"))
 
     for k, patch in zip(wanted, patches, strict=True):
         tiles[k] = delayed(_patched)(tiles[k], patch)
@@ -144,7 +145,7 @@ def _tally(cell: tuple[int, ...], tile: Array) -> Tally:
     return Tally(tile, ~np.isnan(tile), cell)
 
 
-def _fill(filler: Filler, block: Array, job: Job) -> tuple[Array, Any]:
+def _fill(filler: Filler, job: Job, block: Array) -> tuple[Array, Any]:
     return filler(block, ~np.isnan(block), job)
 
 

@@ -116,7 +116,7 @@ def reconstruct(
             found = from_dask(data, mask, channel_axis, level, rng, job, in_memory, divisible)
         else:
             found = in_memory(data, mask, job)
-    announce(found._solves)
+    announce(found._figures)
     return found
 
 

@@ -2,18 +2,16 @@
 
 import os
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from linbreg.core.report import merged
-from linbreg.core.result import HISTORY, Result, Status, pack_result, unpack_result
+from linbreg.core.result import Figures, Status, pack_figures, unpack_figures
 from linbreg.linalg.arrays import Array, Unknown
 from linbreg.storage.archive import write_archive
 
-_NOTHING = np.empty(0)
 _SAVED = ("x", "image", "holdout_rmse", "baseline_rmse", "model")
 
 
@@ -54,24 +52,24 @@ class Reconstruction:
     holdout_rmse: float
     baseline_rmse: float
     model: str
-    _solves: Result  # their figures as one, with no x or y
+    _figures: Figures  # of all its solves as one
     _by_channel: Array | None = None  # holdout_rmse and baseline_rmse, in a row for each
     _held: Sequence[Any] = ()  # what Dask keeps for a lazy x: futures, if there is a cluster
 
     @property
     def status(self) -> Status:
         """How the solves ended. "optimal" says that they met `tol`, and not that x is right."""
-        return self._solves.status
+        return self._figures.status
 
     @property
     def gap(self) -> float:
         """The largest relative duality gap of the solves, as `Result` defines it."""
-        return self._solves.gap or 0.0
+        return self._figures.gap or 0.0
 
     @property
     def converged(self) -> bool:
         """Whether the status is optimal."""
-        return self._solves.converged
+        return self._figures.converged
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the signal and its figures to one file, which `linbreg.load` reads back.
@@ -101,7 +99,9 @@ class Reconstruction:
                     "has closed or restarted. Call save, or x.compute(), while the client is open"
                 )
             content["x"] = self.x.compute()
-        write_archive(Path(path), "reconstruction", content | {"solves": pack_result(self._solves)})
+        # Earlier releases look for an x and a y here.
+        solves = pack_figures(self._figures) | {"x": np.empty(0), "y": np.empty(0)}
+        write_archive(Path(path), "reconstruction", content | {"solves": solves})
 
     def __repr__(self) -> str:
         return (
@@ -111,26 +111,5 @@ class Reconstruction:
 
 
 def unpack_reconstruction(content: dict[str, Any]) -> Reconstruction:
-    fields = unpack_result(content["solves"])
-    solves = Result(status=Status(fields.pop("status")), **fields)
-    return Reconstruction(_solves=solves, **{name: content[name] for name in _SAVED})
-
-
-def figures_of(solves: list[Result]) -> Result:
-    """Several solves as one, without their arrays. With none, there was nothing to prove."""
-    bare = [replace(solve, x=_NOTHING, y=_NOTHING, q=None, sigma=0.0) for solve in solves]
-    if bare:
-        return replace(merged(bare, lambda _: _NOTHING), sigma=None)
-    return Result(
-        x=_NOTHING,
-        y=_NOTHING,
-        status=Status.OPTIMAL,
-        message="Optimal: the answer has a closed form.",
-        objective=0.0,
-        residual=0.0,
-        gap=0.0,
-        iterations=0,
-        products=0,
-        seconds=0.0,
-        history=np.zeros(0, HISTORY).view(np.recarray),
-    )
+    figures = unpack_figures(content["solves"])
+    return Reconstruction(_figures=figures, **{name: content[name] for name in _SAVED})

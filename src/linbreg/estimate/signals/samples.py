@@ -4,11 +4,12 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.core.result import Result
+from linbreg.core.report import combined
+from linbreg.core.result import Figures, Result
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals.blocks import Tiling
 from linbreg.estimate.signals.exact import sparse_solve
-from linbreg.estimate.signals.result import Reconstruction, figures_of
+from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.survey import Survey, Tally
 from linbreg.estimate.signals.tiles import Filler, Model
 from linbreg.linalg.arrays import Array
@@ -29,7 +30,7 @@ def from_samples(
     # A block reads its neighbours' known samples, which change only if there is a σ.
     x = values if overwrite and not sigma else values.copy(order="K")
     if known.all() and not sigma:
-        return _result(x, 0.0, 0.0, "nothing is missing", job.ended(figures_of([])))
+        return _result(x, 0.0, 0.0, "nothing is missing", job.ended(Figures()))
     tiling = Tiling.of(x.shape[1:])
     blocks = tiling.blocks()
     tiles = [(values[block.inner], known[block.inner]) for block in blocks]
@@ -49,11 +50,11 @@ def from_samples(
                 f"otherwise {rest.model}",
             )
         rmse = max(solve.residual * float(np.abs(x[k]).max()) for k, solve in solves.items())
-        figures = job.ended(figures_of(list(solves.values())))
+        figures = job.ended(combined(list(solves.values())))
         return _result(x, rmse, model.chooser.baseline(), "exactly sparse in the DCT", figures)
     model.choose(sigma, job)
     wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
-    done: dict[int, Result | None] = {}
+    done: dict[int, Figures | None] = {}
 
     def work(k: int) -> None:
         outer, inner, _ = blocks[k]
@@ -64,17 +65,16 @@ def from_samples(
         job.show("filling the gaps", len(done) / len(wanted))
 
     job.show("filling the gaps", 0.0)
-    try:
-        in_parallel(work, wanted, on_interrupt=job.stop)
-    except KeyboardInterrupt:
-        job.stop()
+    with job.catching():
+        in_parallel(work, wanted, job)
+    if len(done) < len(wanted):  # After Ctrl-C, the rest is only interpolated.
         in_parallel(work, [k for k in wanted if k not in done])
     return model.result(x, [done[k] for k in wanted], job)
 
 
-def _result(x: Array, rmse: float, baseline: float, model: str, figures: Result) -> Reconstruction:
+def _result(x: Array, rmse: float, baseline: float, model: str, figures: Figures) -> Reconstruction:
     return Reconstruction(
-        x=x, holdout_rmse=rmse, baseline_rmse=baseline, model=model, _solves=figures
+        x=x, holdout_rmse=rmse, baseline_rmse=baseline, model=model, _figures=figures
     )
 
 

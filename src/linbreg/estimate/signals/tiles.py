@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from linbreg.core.result import Result, Status
+from linbreg.core.report import combined
+from linbreg.core.result import Figures, Result, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.signals import smooth
 from linbreg.estimate.signals.blend import CLASSES
@@ -13,7 +14,7 @@ from linbreg.estimate.signals.choose import Chooser, Plan
 from linbreg.estimate.signals.filling import components, fill, trials_of
 from linbreg.estimate.signals.frames import Recipe
 from linbreg.estimate.signals.hiding import depth_of
-from linbreg.estimate.signals.result import Reconstruction, figures_of
+from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.survey import Survey
 from linbreg.estimate.signals.words import describe
 from linbreg.linalg.arrays import Array, Unknown
@@ -57,14 +58,12 @@ class Model:
             samples = sum(self.sizes) + _AT_WORK * max(self.sizes)
             size = _KERNELS + _BYTES_A_SAMPLE[len(chooser.shape) - 1] * samples
             require_address_space(size, "choosing a model", libraries=["numba"])
-        try:
+        with job.catching():
             self.plan = chooser.plan(given_noise=sigma > 0) if chooser else self.plan
-        except KeyboardInterrupt:
-            job.stopped = True
         if chooser and np.isfinite(self.plan.rmse):
             self.by_channel = chooser.by_channel(self.plan)
 
-    def result(self, x: Unknown, figures: list[Result | None], job: Job) -> Reconstruction:
+    def result(self, x: Unknown, figures: list[Figures | None], job: Job) -> Reconstruction:
         """From the figures of each tile that was filled. None stands for one that was cut short."""
         gaps = self.survey.wide_gaps(self.rng)
         share = gaps.pooled().share.item()
@@ -79,13 +78,13 @@ class Model:
                 "and follow the trend about them"
             )
         by_channel = None if self.by_channel is None else gaps.overall(self.by_channel)
-        solves = job.ended(figures_of([each for each in figures if each]), all(figures))
+        solves = job.ended(combined([each for each in figures if each]), all(figures))
         return Reconstruction(
             x=x,
             holdout_rmse=rmse,
             baseline_rmse=baseline,
             model=words,
-            _solves=solves,
+            _figures=solves,
             _by_channel=by_channel,
         )
 
@@ -104,7 +103,7 @@ class Filler:
         """The samples of a tile that it estimates."""
         return np.ones_like(known) if self.noise else ~known
 
-    def __call__(self, values: Array, known: Array, job: Job) -> tuple[Array, Result | None]:
+    def __call__(self, values: Array, known: Array, job: Job) -> tuple[Array, Figures | None]:
         """The changed samples in order, and their figures. A job that is over only interpolates."""
         signal, seen = self.standard.inward(values, known), known
         if self.backdrop:
@@ -118,7 +117,7 @@ class Filler:
             signal, solves = fill(plan, signal, seen[outer], sigma, job.settings)
             job.stopped |= any(solve.status == Status.STOPPED for solve in solves)
         patch = self.standard.outward(signal[within])[self.changed(known[self.within])]
-        return patch.astype(values.dtype), figures_of(solves) if going else None
+        return patch.astype(values.dtype), combined(solves) if going else None
 
     def _margins(self, known: Array) -> list[int]:
         """As much of the halo as the windows and the gaps at the tile's edges reach into."""
