@@ -1,5 +1,7 @@
 """`impute` on curved, grouped, ordered and banded tables, and whether its errors can be trusted."""
 
+import subprocess
+import sys
 import warnings
 
 import numpy as np
@@ -19,17 +21,17 @@ def rmse(errors):
     return np.sqrt(np.mean(np.square(errors)))
 
 
-@given(st.integers(0, 20), st.integers(1, 70), st.integers(0, 99))
-def test_the_kernel_agrees_with_an_inverse(rank, count, seed):
+@given(st.integers(0, 20), st.integers(1, 70), st.integers(0, 99), st.booleans())
+def test_the_moments_agree_with_an_inverse(rank, count, seed, small):
     root = np.random.default_rng(seed).standard_normal((count, rank + 1, rank + 3))
     full = root @ root.mT
     A, b = full[:, :-1, :-1], full[:, :-1, -1:]
     mean, packed = np.linalg.solve(A, b), moments.pack(full)
-    misfit, volume = moments.to_moments(packed)
+    misfit, log_det = moments.to_moments(packed, small)
     found = moments.unpack(packed)
     np.testing.assert_allclose(found[:, :-1, :-1], np.linalg.inv(A) + mean * mean.mT, atol=1e-8)
     np.testing.assert_allclose(found[:, :-1, -1:], mean, atol=1e-8)
-    np.testing.assert_allclose(volume, np.linalg.slogdet(A)[1], atol=1e-8)
+    np.testing.assert_allclose(log_det, np.linalg.slogdet(A)[1], atol=1e-8)
     np.testing.assert_allclose(misfit, full[:, -1, -1] - (b.mT @ mean)[:, 0, 0], atol=1e-8)
 
 
@@ -115,3 +117,24 @@ def test_tracked_points_are_not_left_with_the_convex_bias(shared_data):
     truth = np.where(tracks["W"] > 0, tracks["M"], np.nan)
     table = hide(truth, 0.8)
     assert rmse((impute(table).filled - truth)[np.isnan(table) & ~np.isnan(truth)]) < 0.4
+
+
+def test_a_narrow_band_is_extended_to_the_corners():
+    """From random factors in place of the convex solve, the error is about 1."""
+    normal = np.random.default_rng(0).standard_normal
+    truth = normal((150, 4)) @ normal((4, 60))
+    rows, cols = np.indices(truth.shape)
+    band = abs(rows / 150 - cols / 60) < 0.15
+    with warnings.catch_warnings(action="ignore", category=UserWarning):
+        filled = impute(np.where(band, truth + 0.05 * normal(truth.shape), np.nan)).filled
+    assert rmse((filled - truth)[~band]) < 0.4
+
+
+def test_a_small_table_does_not_load_numba():
+    program = (
+        "import sys, linbreg\n"
+        "fit = linbreg.impute([[1, 2], [2, 4], [3, float('nan')], [4, 8], [5, 10]])\n"
+        "assert abs(fit.filled[2, 1] - 6) < 0.5 and fit.stds[2, 1] > 0\n"
+        "assert 'numba' not in sys.modules"
+    )
+    subprocess.run([sys.executable, "-c", program], check=True)

@@ -9,7 +9,7 @@ from linbreg.cli.recover.gaps import missing_in_words, with_gaps
 from linbreg.cli.recover.request import Request
 from linbreg.cli.shared.missing import advising_missing
 from linbreg.cli.shared.notes import Notes
-from linbreg.estimate.tables.sentinels import warn_of_sentinels
+from linbreg.estimate.tables.suspects import warn_of_sentinels
 from linbreg.files.bart import COILS, Listing
 from linbreg.files.formats import JPEG_SUFFIXES
 from linbreg.files.refusals import require_dense

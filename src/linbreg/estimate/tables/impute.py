@@ -8,9 +8,8 @@ import numpy as np
 from linbreg.core.options import Options, read_options
 from linbreg.core.result import ConvergenceWarning, Status
 from linbreg.estimate.job import job_for
-from linbreg.estimate.tables.fit.baseline import are_ratings
-from linbreg.estimate.tables.fit.cells import Cells
-from linbreg.estimate.tables.fit.model import Model
+from linbreg.estimate.tables.fit.cells import Cells, are_ratings
+from linbreg.estimate.tables.fit.model import TableModel
 from linbreg.estimate.tables.fit.pipeline import fit_table
 from linbreg.estimate.tables.forms import Form, form_of
 from linbreg.estimate.tables.result import Imputation
@@ -153,7 +152,7 @@ def _averaged(known: Entries) -> Entries:
     return known.merged()
 
 
-def _start(earlier: object, form: Form) -> Model | None:
+def _start(earlier: object, form: Form) -> TableModel | None:
     if earlier is None:
         return None
     if not isinstance(earlier, Imputation):

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.core.result import Status
-from linbreg.estimate.tables.fit.model import Model
+from linbreg.estimate.tables.fit.model import TableModel
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.saved import pack_imputation
 from linbreg.estimate.tables.steps import Steps
@@ -56,7 +56,7 @@ class Imputation:
     baseline_rmse: float
     status: Status
     _known: Entries  # in the columns of the fit, which `_form.places` finds in the table
-    _model: Model
+    _model: TableModel
     _form: Form
     _errors: Array  # for each column of the fit: its held-out error, and below it the baseline's
     _steps: Steps | None = None  # with `discrete`

@@ -16,7 +16,7 @@ _OUTSIDE = 0.2  # the share of a column's estimates beyond its known values that
 _MOST_UNTESTED, _FEWEST_UNTESTED = 0.1, 12  # as a share of the gaps, and in cells
 
 
-class Tested(NamedTuple):
+class Misses(NamedTuple):
     """For each hidden cell. In a category, a squared miss is 1 for a wrong guess."""
 
     cols: Array
@@ -29,27 +29,27 @@ def squared_misses(estimates: Array, held: Entries, levels: Array) -> Array:
     return np.where(levels[held.cols] > 0, misses != 0, misses**2)
 
 
-def surprise(tested: Tested, scale: Array) -> Array:
+def error_ratio(misses: Misses, scale: Array) -> Array:
     """For each column, its squared misses over their variances, in total."""
-    width, units = len(scale), scale[tested.cols] ** 2
-    squares, variances = (np.bincount(tested.cols, v / units, width) for v in tested[1:])
+    width, units = len(scale), scale[misses.cols] ** 2
+    squares, variances = (np.bincount(misses.cols, v / units, width) for v in misses[1:])
     overall = squares.sum() / (variances.sum() or 1.0)
-    counts = np.bincount(tested.cols, minlength=width)
+    counts = np.bincount(misses.cols, minlength=width)
     return (counts * ratio(squares, variances) + _PRIOR_CELLS * overall) / (counts + _PRIOR_CELLS)
 
 
-def trust_from(tested: Tested, scale: Array, levels: Array) -> Array:
+def calibration_from(misses: Misses, scale: Array, levels: Array) -> Array:
     """The factor on each column's variances at which 90% intervals hold 90% of the hidden cells."""
-    numbers = (levels[tested.cols] == 0) & (tested.variances > 0)
+    numbers = (levels[misses.cols] == 0) & (misses.variances > 0)
     if numbers.sum() < 2 * _PRIOR_CELLS:
-        return surprise(tested, scale)
-    cols, scores = tested.cols[numbers], tested.squares[numbers] / tested.variances[numbers]
+        return error_ratio(misses, scale)
+    cols, scores = misses.cols[numbers], misses.squares[numbers] / misses.variances[numbers]
     # A quantile needs many cells, so all columns share one, each scaled by its typical score.
     sizes = np.sqrt(np.minimum(scores, np.quantile(scores, 0.95))) + 1e-9
     counts, prior = np.bincount(cols, minlength=len(scale)), 6 * _PRIOR_CELLS
     own = ((np.bincount(cols, sizes, len(scale)) + prior * sizes.mean()) / (counts + prior)) ** 2
-    trust = own * np.quantile(scores / own[cols], 0.9) / _INSIDE**2
-    return np.where(levels > 0, surprise(tested, scale), trust)
+    calibration = own * np.quantile(scores / own[cols], 0.9) / _INSIDE**2
+    return np.where(levels > 0, error_ratio(misses, scale), calibration)
 
 
 def warn_of_untested(real: Array, hidden: Array, outside: Array, gaps: Array, scale: Array) -> None:

@@ -9,7 +9,7 @@ _LANES = 32  # matrices that are worked on side by side, so that the innermost l
 
 
 @kernel
-def invert(forms: Array, size: int, misfit: Array, volume: Array) -> None:
+def invert(forms: Array, size: int, misfit: Array, log_det: Array) -> None:
     """Goodnight's sweep operator, on every pivot but the last."""
     length, last = forms.shape[1], size - 1
     a, line = np.empty((length, _LANES)), np.empty((size, _LANES))
@@ -17,7 +17,7 @@ def invert(forms: Array, size: int, misfit: Array, volume: Array) -> None:
     for first in range(0, len(forms), _LANES):
         count = min(_LANES, len(forms) - first)
         for n in range(count):
-            product[n], volume[first + n] = 1.0, 0.0
+            product[n], log_det[first + n] = 1.0, 0.0
             for p in range(length):
                 a[p, n] = forms[first + n, p]
         for k in range(last):
@@ -31,7 +31,7 @@ def invert(forms: Array, size: int, misfit: Array, volume: Array) -> None:
                 product[n] *= pivot
             if k % 8 == 7 or k == last - 1:  # A logarithm for each pivot would be most of the work.
                 for n in range(count):
-                    volume[first + n] += np.log(product[n])
+                    log_det[first + n] += np.log(product[n])
                     product[n] = 1.0
             p = 0
             for i in range(size):

@@ -11,7 +11,7 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array
 
-_LONGEST_MAP = 400
+_LONGEST_MAP = 400  # packed elements; the map of a transform has the square of this many
 
 
 @cache
@@ -46,25 +46,45 @@ def doubled(packed: Array) -> Array:
     return packed * (1 + (rows != cols))
 
 
-def turned(packed: Array, turn: Array) -> Array:
-    """turnᵀ·M·turn, for a stack (many, k, length) and one turn or k of them."""
+def transformed(packed: Array, transform: Array) -> Array:
+    """Tᵀ·M·T, for a stack (many, k, length) and one transform T or k of them."""
     length = packed.shape[-1]
     if len(packed) < 8 * length or length > _LONGEST_MAP:
-        return pack(turn.mT @ unpack(packed) @ turn)
+        return pack(transform.mT @ unpack(packed) @ transform)
     # For many small matrices, one product with the whole linear map is quicker.
-    linear_map = pack(turn.mT[..., None, :, :] @ unpack(np.eye(length)) @ turn[..., None, :, :])
+    each = transform[..., None, :, :]
+    linear_map = pack(each.mT @ unpack(np.eye(length)) @ each)
     return (packed.swapaxes(0, 1) @ linear_map).swapaxes(0, 1)
 
 
-def to_moments(forms: Array) -> tuple[Array, Array]:
+def to_moments(forms: Array, small: bool = False) -> tuple[Array, Array]:
     """In place, turn each [[A, b], [bᵀ, c]] into the moments of [v, 1] for v ~ N(A⁻¹b, A⁻¹).
 
-    Returns c − bᵀA⁻¹b and log det A, from which the likelihood follows.
+    Returns c − bᵀA⁻¹b and log det A, from which the likelihood follows. A `small` table does
+    without the kernel, and so without Numba.
     """
+    if small:
+        return _to_moments_in_numpy(forms)
     from linbreg.estimate.tables.fit.moment_kernels import invert
 
     flat = forms.reshape(-1, forms.shape[-1])
     assert np.may_share_memory(flat, forms) or not forms.size  # NumPy 2.0 lacks copy=False.
-    misfit, volume = np.empty((2, len(flat)))
-    invert(flat, isqrt(2 * flat.shape[1]), misfit, volume)
-    return misfit.reshape(forms.shape[:-1]), volume.reshape(forms.shape[:-1])
+    misfit, log_det = np.empty((2, len(flat)))
+    invert(flat, isqrt(2 * flat.shape[1]), misfit, log_det)
+    return misfit.reshape(forms.shape[:-1]), log_det.reshape(forms.shape[:-1])
+
+
+def _to_moments_in_numpy(forms: Array) -> tuple[Array, Array]:
+    """Goodnight's sweep operator, as in the kernel."""
+    full, log_det = unpack(forms), np.zeros(forms.shape[:-1])
+    for k in range(full.shape[-1] - 1):
+        pivot = np.maximum(full[..., k, k], 1e-12)  # Rounding must not turn it negative.
+        line = full[..., k, :] / pivot[..., None]
+        full -= full[..., :, k, None] * line[..., None, :]
+        full[..., k, :] = full[..., :, k] = line
+        full[..., k, k] = -1 / pivot
+        log_det += np.log(pivot)
+    mean, misfit = full[..., -1, :].copy(), full[..., -1, -1].copy()
+    mean[..., -1], full[..., -1, :] = 1, 0  # What is left of the lower triangle is −A⁻¹.
+    forms[...] = outer(mean) - pack(full)
+    return misfit, log_det
