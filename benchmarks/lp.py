@@ -16,7 +16,7 @@ import linbreg
 from benchmarks.settings import Settings
 from benchmarks.table import Headline, Table
 from benchmarks.timing import Peer, best_trial
-from linbreg.files.mps import Model, read_mps
+from linbreg.files.mps import MpsModel, read_mps
 
 NETLIB = Path(__file__).resolve().parents[2] / "shared" / "data" / "netlib"
 ACCURACY = 1e-6
@@ -57,21 +57,21 @@ def run(settings: Settings) -> Table:
     return table
 
 
-def models(quick: bool) -> Iterator[tuple[str, Model]]:
+def models(quick: bool) -> Iterator[tuple[str, MpsModel]]:
     for path in sorted(NETLIB.glob("afiro.mps" if quick else "*.mps")):
         yield path.stem, read_mps(path)
     yield "random dense", dense(*((20, 60) if quick else (300, 1500)))
     yield "transport", transport(10 if quick else 200)
 
 
-def dense(m: int, n: int) -> Model:
+def dense(m: int, n: int) -> MpsModel:
     """Equations with a positive solution, and a cost that a random y bounds below."""
     rng = np.random.default_rng(0)
     A = rng.standard_normal((m, n))
     return standard_form(A.T @ rng.standard_normal(m) + rng.random(n), A, A @ rng.random(n))
 
 
-def transport(k: int) -> Model:
+def transport(k: int) -> MpsModel:
     """Move random masses between two sets of k points in a square."""
     rng = np.random.default_rng(0)
     distances = np.linalg.norm(rng.random((k, 1, 2)) - rng.random((1, k, 2)), axis=2)
@@ -80,13 +80,13 @@ def transport(k: int) -> Model:
     return standard_form(distances.ravel(), A, k * rng.dirichlet(np.ones(k), 2).ravel())
 
 
-def standard_form(cost: np.ndarray, A, b: np.ndarray) -> Model:
+def standard_form(cost: np.ndarray, A, b: np.ndarray) -> MpsModel:
     A, n = scipy.sparse.csr_array(A), len(cost)
     A.eliminate_zeros()
-    return Model([], False, cost, 0.0, A, b, b, np.zeros(n), np.full(n, np.inf))
+    return MpsModel([], False, cost, 0.0, A, b, b, np.zeros(n), np.full(n, np.inf))
 
 
-def error(model: Model, optimum: float, x: np.ndarray) -> float:
+def error(model: MpsModel, optimum: float, x: np.ndarray) -> float:
     rows = model.A @ x
     broken = np.r_[
         rows - rows.clip(model.row_low, model.row_high), x - x.clip(model.low, model.high)
@@ -96,13 +96,13 @@ def error(model: Model, optimum: float, x: np.ndarray) -> float:
     return float(np.max([np.linalg.norm(broken) / size, abs(model.cost @ x / optimum - 1)]))
 
 
-def by_linbreg(model: Model, tol: float) -> np.ndarray:
+def by_linbreg(model: MpsModel, tol: float) -> np.ndarray:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", linbreg.ConvergenceWarning)  # the table shows a miss
         return linbreg.linprog(**model.arguments(), tol=tol, time_limit=LIMIT).x
 
 
-def by_highs(model: Model, solver: str, limit: float = LIMIT) -> np.ndarray:
+def by_highs(model: MpsModel, solver: str, limit: float = LIMIT) -> np.ndarray:
     highs, A = highspy.Highs(), model.A
     highs.silent()
     highs.setOptionValue("solver", solver)
@@ -115,7 +115,7 @@ def by_highs(model: Model, solver: str, limit: float = LIMIT) -> np.ndarray:
     return np.array(highs.getSolution().col_value)
 
 
-def by_pdlp(model: Model, tol: float) -> np.ndarray:
+def by_pdlp(model: MpsModel, tol: float) -> np.ndarray:
     program = pdlp.QuadraticProgram()
     program.objective_vector = -model.cost if model.maximise else model.cost
     program.constraint_matrix = scipy.sparse.csc_matrix(model.A)

@@ -6,7 +6,7 @@ import pywt
 import scipy.fft
 
 import linbreg
-from linbreg.estimate.kspace.fit import Fit
+from linbreg.estimate.kspace.fit import KspaceFit
 from linbreg.operators.bases import Basis
 from linbreg.operators.coils import CoilFrame, Spectra
 
@@ -196,7 +196,7 @@ def test_ctrl_c_returns_the_best_so_far(monkeypatch, step):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Fit, step, interrupt)
+    monkeypatch.setattr(KspaceFit, step, interrupt)
     found, error = many_coils(scan((32, 32)), lines(32, 2))
     assert found.status == "stopped"
     assert error < (0.3 if step == "finish" else 1.001)

@@ -57,7 +57,7 @@ class Arguments(TypedDict):
 
 
 @dataclass(frozen=True)
-class Model:
+class MpsModel:
     """Optimise cost·x + constant subject to row_low ≤ A·x ≤ row_high and low ≤ x ≤ high."""
 
     names: list[str]
@@ -91,7 +91,7 @@ class Model:
         return self.constant - minimised if self.maximise else self.constant + minimised
 
 
-def read_mps(path: Path) -> Model:
+def read_mps(path: Path) -> MpsModel:
     """Read the model in `path`, or raise an error that names the file and the cause."""
     highs = require("highspy", "reading MPS").Highs()
     with reading(path):
@@ -129,7 +129,7 @@ def _in_users_names(complaint: str, free: _FreeMps) -> str:
     return re.sub(r'"(\w+)"', lambda alias: repr(names.get(alias[1], alias[1])), complaint)
 
 
-def _model(lp: HighsLp, free: _FreeMps) -> Model:
+def _model(lp: HighsLp, free: _FreeMps) -> MpsModel:
     names, stored = list(free.columns), lp.a_matrix_
     cost, low, high = np.array(lp.col_cost_), np.array(lp.col_lower_), np.array(lp.col_upper_)
     if (crossed := np.flatnonzero(low > high)).size:
@@ -145,7 +145,7 @@ def _model(lp: HighsLp, free: _FreeMps) -> Model:
         (stored.value_, stored.index_, stored.start_), (lp.num_row_, lp.num_col_), float
     )
     rows = np.array(lp.row_lower_), np.array(lp.row_upper_)
-    return Model(names, free.maximise, cost, lp.offset_, A.tocsr(), *rows, low, high)
+    return MpsModel(names, free.maximise, cost, lp.offset_, A.tocsr(), *rows, low, high)
 
 
 # Checking a file, and spelling it for HiGHS.

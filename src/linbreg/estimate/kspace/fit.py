@@ -16,7 +16,7 @@ _FIRST_CURVE = 0.1  # the first round's share of the prior's ε
 _FIRST_THRESHOLD, _THRESHOLD = 10.0, 5.0  # of the steps, in the typical size of a coefficient
 
 
-class Fit:
+class KspaceFit:
     """`noise` is that of one known sample. `x` is on the padded grid, and `q` goes with it."""
 
     def __init__(self, prior: Prior, kspace: Array, known: Array, noise: float) -> None:

@@ -21,7 +21,7 @@ from linbreg.solvers.sparse.working_set import Columns, Rounds
 _FEW_COLUMNS = 0.2  # the share of them under which picking columns beats a whole product
 _RISE, _MOST_RISES = 4.0, 20  # in the search for a penalty so large that x no longer changes
 
-Fit = Callable[[Array, float], Array]  # from b and λ to x
+Fitter = Callable[[Array, float], Array]  # from b and λ to x
 _MOST_STEPS = 200  # for one penalty; the next one carries on the work
 _DUAL_WEIGHT = 5.0  # on the ratio of the multipliers' size to that of x
 _FISTA_MARGIN = 0.1  # on `tol`, since a short step understates the distance to the answer
@@ -64,7 +64,7 @@ class Rows:
         self.A = _Kept(problem.A, self.kept) if held.any() else problem.A
         self.columns = _KeptColumns(whole, self.kept) if whole and held.any() else whole
 
-    def fitter(self, b: Array, x: Array, tol: float) -> Fit:
+    def fitter(self, b: Array, x: Array, tol: float) -> Fitter:
         if self.columns is not None:
             return Rounds(self.columns, b, x, tol).at_penalty
         J, size = self.problem.J, self.problem.A.norm_squared

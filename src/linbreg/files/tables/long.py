@@ -255,7 +255,7 @@ def read_carefully(head: Head, hints: Hints) -> Long:
     )
 
 
-class Block(NamedTuple):
+class SplitLines(NamedTuple):
     """Whole lines, less the blank ones."""
 
     starts: np.ndarray  # of each cell
@@ -273,7 +273,7 @@ class Spans:
         self.letters = np.frombuffer(self.data, np.uint8)
         self.words = np.ndarray(len(self.data) - _WORD + 1, "<u8", self.data, strides=(1,))
 
-    def blocks(self, start: int, delimiter: str) -> Iterator[Block]:
+    def blocks(self, start: int, delimiter: str) -> Iterator[SplitLines]:
         """Raises ValueError if a quote is open at the end of a line."""
         size = len(self.words)
         while start < size:
@@ -281,7 +281,7 @@ class Spans:
             yield self._split(start, end, ord(delimiter))
             start = end
 
-    def _split(self, start: int, end: int, delimiter: int) -> Block:
+    def _split(self, start: int, end: int, delimiter: int) -> SplitLines:
         letters = self.letters[start:end]
         breaks = (letters == _NEWLINE) | (letters == _RETURN)
         parts = letters == delimiter
@@ -302,7 +302,7 @@ class Spans:
             starts, ends = starts[kept], ends[kept]
         firsts = np.flatnonzero(first)
         widths = np.diff(firsts, append=len(starts))
-        return Block(start + starts, (ends - starts).astype(np.int32), firsts, widths)
+        return SplitLines(start + starts, (ends - starts).astype(np.int32), firsts, widths)
 
     def distinct(self, starts: np.ndarray, lengths: np.ndarray) -> tuple[list[str], np.ndarray]:
         """The texts in the order in which they first appear, and which of them each span is."""
@@ -376,7 +376,7 @@ class _QuickReader:
         labels = row_labels, column_labels
         return Long(self.head, labels, (rows, cols), numbers, dict(places), self.decimal or ".")
 
-    def _entries(self, block: Block) -> np.ndarray:
+    def _entries(self, block: SplitLines) -> np.ndarray:
         """The first cell of each entry. The few lines that may be something else are read whole."""
         starts, width = block.starts[block.firsts], len(self.head.names)
         usual = (block.widths == width) & (self.spans.letters[starts] != ord("#"))
