@@ -13,8 +13,8 @@ from PIL import Image
 import linbreg
 from linbreg.cli import main
 from linbreg.files.tables.grid import Hints
+from linbreg.files.tables.roles import time_columns
 from linbreg.files.tables.table import read_table
-from linbreg.files.tables.time_columns import time_columns
 
 N = 64
 KEPT = np.r_[0:20, 27:N]  # Seven rows are skipped, and the two beside them are empty.

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from linbreg.inputs.identifiers import is_id, may_name_id
+from linbreg.inputs.typed_table import is_id, may_name_id
 
 RNG = np.random.default_rng(0)
 COUNTER = np.r_[np.nan, 4002:4031]

@@ -24,12 +24,14 @@ _ZONES = ("CET", "Europe/London", "EET", "America/New_York", "Australia/Sydney",
 # How far the intervals may be from whole steps, at worst and as a root mean square. Times drawn
 # at random give 0.5 and 0.29. Some fine step fits anything loosely, so a fine one must fit well.
 _JITTER, _FINE_JITTER = (0.45, 0.2), (0.2, 0.08)
-_OUTLIER = 6  # times the median jitter
-_FEW = 0.05  # of the intervals
+_OUTLIER = 6  # times the median jitter. An interval that is further off is not on the grid.
+_FEW = 0.05  # of the intervals may be odd before they call for a finer step
 _MOST_DIVISIONS = 12  # of the usual interval, into steps
 _UNEVEN_DIVISIONS = 4  # where the times keep to no step at all
 _SHORT = 12  # steps. Across a longer hole, a small error in the step adds up to a large one.
-_MOST_PLACES_A_ROW, _SMALL_GRID = 10, 1000
+_MOST_PLACES_A_ROW, _SMALL_GRID = 10, 1000  # A larger grid costs memory, and is nearly all gaps.
+_FEW_REPEATS = 0.25  # of the rows may repeat a time or lack one. More are a panel of series.
+_LEAST_FULL = 1 / 3  # of the grid, for dates in no order to be a series
 
 
 @dataclass(frozen=True)
@@ -51,6 +53,24 @@ class Timeline:
         """The places that have no row."""
         return self.size - len(np.unique(self.positions[self.positions >= 0]))
 
+    @property
+    def is_axis(self) -> bool:
+        """Whether the times tell the rows apart, as those of a panel or a coarse clock do not."""
+        return can_order(len(self.positions) - self.repeats, len(self.positions))
+
+    @property
+    def is_series(self) -> bool:
+        """Dates in order, or on a grid that they mostly fill. Birthdays are neither."""
+        jumps = np.diff(self.positions[self.positions >= 0])
+        regular = self.stray is None and self.absent <= (1 - _LEAST_FULL) * self.size
+        return bool(regular or (jumps >= 0).all() or (jumps <= 0).all())
+
+    def positions_of(self, rows: Array) -> Array | None:
+        """For a table of these rows, where -1 is a new one. None if too few have their own time."""
+        positions = np.append(self.positions, -1)[rows]
+        distinct = int((positions >= 0).sum()) - self.repeats
+        return _with_untimed(positions) if can_order(distinct, len(rows)) else None
+
     def spread(self, rows: Array) -> Array:
         """A matrix with a row for each place: the mean of what is known there, or else NaN."""
         known = ~np.isnan(rows) & (self.positions >= 0)[:, None]
@@ -63,6 +83,11 @@ class Timeline:
     def gather(self, grid: Array) -> Array:
         """The way back from `spread`, with NaN for a row that has no place."""
         return np.where((self.positions >= 0)[:, None], grid[self.positions], np.nan)
+
+
+def can_order(distinct: int, rows: int) -> bool:
+    """Whether so many distinct times are enough to order so many rows."""
+    return distinct >= (1 - _FEW_REPEATS) * rows
 
 
 def timeline(times: Array | pd.Index) -> Timeline | None:

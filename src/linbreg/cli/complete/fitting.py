@@ -11,8 +11,7 @@ import numpy as np
 import linbreg
 from linbreg import Imputation, Result, files
 from linbreg.cli.shared.job import Job
-from linbreg.cli.shared.missing import advising_missing
-from linbreg.cli.shared.report import note
+from linbreg.cli.shared.report import advising_missing, note
 from linbreg.core.low_rank import LowRank
 from linbreg.core.result import pack_result
 from linbreg.estimate.tables.forms import Form
@@ -21,6 +20,7 @@ from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.writing import rounded
 from linbreg.files.words import counted
 from linbreg.inputs.entries import read_entries
+from linbreg.inputs.typed_table import TypedTable
 from linbreg.runtime.notices import silenced
 from linbreg.storage.archive import read_archive, write_archive
 from linbreg.storage.memory import require_address_space, require_room
@@ -165,7 +165,7 @@ class Given:
     matrix: Matrix
     labels: Labels
     ordered: bool = False
-    as_frame: Callable[[np.ndarray], Matrix] | None = None  # for a table, whose columns have roles
+    typed: Callable[[np.ndarray], TypedTable] | None = None  # for a table, whose columns have roles
     unsaid: tuple[type[Warning], ...] = ()  # warnings by position, which the caller gives by label
     exempt: tuple[int, ...] = ()  # the columns that --robust does not judge
     locked: np.ndarray | None = None  # the cells that --replace leaves
@@ -188,12 +188,13 @@ def fit(request: Request, given: Given) -> Fitted:
     if isinstance(earlier, Imputation) and _has_answered(earlier, request, given):
         note(f"{request.job.resume} is a finished fit of these data, so there is no new one")
         return Fitted(earlier, given.labels)
-    table = given.as_frame(np.asarray(matrix)) if given.as_frame else matrix
-    advice = advising_missing(note, named=given.as_frame is not None)
+    table = given.typed(np.asarray(matrix)) if given.typed else matrix
+    advice = advising_missing(note, named=given.typed is not None)
     with request.job.solving() as settings, silenced(*given.unsaid), advice:
         if request.exact:
             solve = linbreg.robust_pca if request.robust else linbreg.complete
-            return Fitted(solve(table, **settings), given.labels)
+            numbers = table.frame if isinstance(table, TypedTable) else table
+            return Fitted(solve(numbers, **settings), given.labels)
         if isinstance(earlier, Imputation) and _is_read_otherwise(earlier, table.shape):
             note(f"{request.job.resume} used other rows or columns of the table: starting afresh")
             settings["warm_start"] = None

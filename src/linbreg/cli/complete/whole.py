@@ -1,28 +1,36 @@
 """``linbreg complete`` on a table in text or a workbook: read, fit, write back."""
 
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from linbreg import files
-from linbreg.cli.complete.columns import Columns, sort_columns
 from linbreg.cli.complete.distrust import fit_trusted
-from linbreg.cli.complete.fitting import Fitted, Request, is_table, require_room_to_fit
+from linbreg.cli.complete.fitting import Fitted, Given, Request, is_table, require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
 from linbreg.cli.shared.report import note, plain_warnings
 from linbreg.files.refusals import reading
+from linbreg.files.tables.roles import Columns, assign_roles
 from linbreg.files.tables.table import Table, read_table
 from linbreg.files.tables.workbook import is_workbook, require_short
-from linbreg.files.tables.writing import fillable, warn_of_outdated, write_beside, write_filled
+from linbreg.files.tables.writing import (
+    fillable,
+    locked_cells,
+    warn_of_outdated,
+    write_beside,
+    write_filled,
+)
 from linbreg.files.words import counted, listed
 
 
 def fill_table(request: Request) -> Fitted:
     table = _read(request)
-    columns = sort_columns(table, request)
+    columns = assign_roles(table, request.columns, request.ordered, request.exact)
+    _tell_roles(columns)
     _require_work(request, columns)
     if request.predict is not None:
-        given = columns.given(np.ones(len(table.values), bool))
+        given = _given(columns, np.ones(len(table.values), bool))
         return predict_in_matrix(request, given, table.decimal)
     request.check_fit((len(table.grid.rows), len(table.layout.names)))
     if is_workbook(request.output) and not is_workbook(table.grid.path):
@@ -30,14 +38,14 @@ def fill_table(request: Request) -> Fitted:
             require_short(row, number)
 
     empty = np.isnan(columns.values)
-    gaps = fillable(table, spacing=columns.times is None, columns=columns.places, gaps=empty)
-    if columns.times is not None:  # An empty row is a lost sample, if its time is plain.
-        gaps[(columns.times < 0) & empty.all(axis=1)] = False
+    gaps = fillable(table, spacing=columns.line is None, columns=columns.places, gaps=empty)
+    if columns.line is not None:  # An empty row is a lost sample, if its time is plain.
+        gaps[(columns.line.positions < 0) & empty.all(axis=1)] = False
     # An array file holds no words.
     with_words = request.discrete and is_table(request.output)
     wanted = np.array([with_words or c not in columns.examples for c in columns.places])
     used = (gaps | ~empty)[:, ~np.isin(columns.places, columns.idle)].any(axis=1)
-    fitted, wrong = fit_trusted(request, columns.given(used))
+    fitted, wrong = fit_trusted(request, _given(columns, used))
     new = gaps & wanted
     new[np.flatnonzero(used)[wrong[0]], wrong[1]] = True
     estimates = np.full_like(columns.values, np.nan)
@@ -45,7 +53,7 @@ def fill_table(request: Request) -> Fitted:
     new &= ~np.isnan(estimates)
     estimates[~new] = np.nan
 
-    _tell(request, columns, new & empty, gaps & ~wanted, empty & ~gaps)
+    _tell_gaps(request, columns, new & empty, gaps & ~wanted, empty & ~gaps)
     with plain_warnings():
         _write(request, columns, estimates)
     if request.errors is not None:
@@ -76,6 +84,37 @@ def _read(request: Request) -> Table:
     return table
 
 
+def _given(columns: Columns, used: np.ndarray) -> Given:
+    """Of the rows that are `used`."""
+    rows, places = np.flatnonzero(used), columns.places
+    exempt = [j for j, c in enumerate(places) if c in columns.examples or c in columns.idle]
+    return Given(
+        columns.values if used.all() else columns.values[used],
+        columns.labels(rows),
+        columns.line is not None,
+        partial(columns.typed, rows),
+        exempt=tuple(exempt),
+        locked=locked_cells(columns.table, places)[used],
+    )
+
+
+def _tell_roles(columns: Columns) -> None:
+    table, categories, idle = columns.table, columns.examples, columns.idle
+    used = {*categories, *columns.clock}
+    if passed := [f"{table.name(c)} ({why})" for c, why in table.others.items() if c not in used]:
+        note(f"Passed through: {listed(passed, 20)}")
+    if categories:
+        note(f"Categories, which help to predict: {listed([table.name(c) for c in categories])}")
+    if idle:
+        note(f"Time, which is not estimated: {listed([table.name(c) for c in idle])}")
+    if columns.clock and columns.line:
+        names = " and ".join(map(table.name, columns.clock))
+        note(
+            f"The rows are ordered by {names}, in steps of {columns.line.step}, so their "
+            "neighbours help; --no-ordered treats them as unrelated"
+        )
+
+
 def _require_work(request: Request, columns: Columns) -> None:
     words = np.isin(columns.places, list(columns.examples))
     if not np.isnan(columns.values[:, ~words]).all():
@@ -100,7 +139,7 @@ def _require_work(request: Request, columns: Columns) -> None:
             raise ValueError(f"cannot write {path}: an array holds no words. Write text or .xlsx")
 
 
-def _tell(
+def _tell_gaps(
     request: Request, columns: Columns, filled: np.ndarray, words: np.ndarray, fixed: np.ndarray
 ) -> None:
     """The flags mark the gaps that were filled, left in categories, and out of reach."""

@@ -8,14 +8,14 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from linbreg.cli.shared.notes import Notes
+from linbreg.cli.shared.report import Notes
 from linbreg.files.refusals import require_dense
 from linbreg.files.stored import Picture, as_vector
 from linbreg.files.words import counted, listed
 
 if TYPE_CHECKING:
+    from linbreg.files.tables.roles import TimeColumn
     from linbreg.files.tables.table import Table
-    from linbreg.files.tables.time_columns import TimeColumn
     from linbreg.inputs.timeline import Timeline
 
 # About so many arrays of the data's size are alive in a solve.
@@ -69,7 +69,7 @@ def of_table(
     table: Table, data: np.ndarray, time: str | None, chosen: bool, notes: Notes
 ) -> Signals:
     """`time` is the text of --time, and `chosen` says whether --columns was given."""
-    from linbreg.files.tables.time_columns import time_columns
+    from linbreg.files.tables.roles import time_columns
 
     rows, width = data.shape
     found = [] if time == "none" or rows == 1 else time_columns(table, time)

@@ -1,7 +1,8 @@
 """Tables as people save them. As a format of arrays, only their numbers are read and written.
 
-A file becomes a `Grid` of cells (text.py, workbook/). layout/ finds its header, its body and its
-columns of numbers, which make a `Table`. long/ reads files with one entry a line instead.
+A file becomes a `Grid` of cells (text.py, workbook.py). layout.py finds its header and its body,
+table.py its columns of numbers, and roles.py its categories and times, which make a typed table.
+long.py reads files with one entry a line instead.
 """
 
 from pathlib import Path

@@ -15,7 +15,7 @@ from linbreg.files.tables.layout import Layout, find_layout
 from linbreg.files.tables.text import split_text
 from linbreg.files.tables.workbook import SheetGrid, is_workbook, read_sheet
 from linbreg.files.words import counted, listed
-from linbreg.inputs.identifiers import is_id, may_name_id, names_code, names_id
+from linbreg.inputs.typed_table import is_id, may_name_id, names_code, names_id
 
 _IF_TEXT = ". If the column is text, leave it out of --columns"
 _BLOCK, _LEAST_ROWS = 10_000, 50  # Cells are parsed a few rows at a time, while they are in cache.
@@ -32,7 +32,7 @@ class Table:
     layout: Layout
     columns: list[int]  # those of numbers
     values: np.ndarray  # a row for each of the body, and a column for each of `columns`
-    others: dict[int, str]  # why each other column is left alone
+    others: dict[int, str]  # the role of each other column, or "not chosen"
     decimal: str
 
     def name(self, column: int) -> str:
@@ -101,13 +101,15 @@ def read_table(
 
     def role(c: int) -> str:
         if chosen is None:
-            return role_of(layout, c, texts, plain[c])
+            return _role_as_spelt(layout, c, texts, plain[c])
         if c not in wanted:
             return "not chosen"
-        return "text" if words and role_of(layout, c, texts, plain[c]) == "text" else ""
+        return (
+            "text" if words and _role_as_spelt(layout, c, texts, plain[c]) == "text" else "number"
+        )
 
     roles = [role(c) for c in range(len(texts))]
-    columns = [c for c, role in enumerate(roles) if not role]
+    columns = [c for c, role in enumerate(roles) if role == "number"]
     if not columns and not (words and "text" in roles and _is_split(texts)):
         raise ValueError(
             f"it has no column of numbers, read as {grid.description}; its first row is "
@@ -134,7 +136,7 @@ def read_table(
         ending = ". If this row names the columns, say --header" if heading else _IF_TEXT * words
         return cells.column_of(texts[c], decimal, partial(where, among=[c]), ending)
 
-    others = {c: role for c, role in enumerate(roles) if role and role != "margin"}
+    others = {c: role for c, role in enumerate(roles) if role not in ("number", "margin")}
     values = np.column_stack([np.empty((len(layout.body), 0)), *map(numbers, columns)])
     return Table(grid, layout, columns, cells.without(values, hints.missing), others, decimal)
 
@@ -162,10 +164,10 @@ def _is_split(texts: list[list[str]]) -> bool:
     return not any(2 * sum(map(bool, map(_UNSPLIT.search, s))) > len(s) for s in samples)
 
 
-def role_of(
+def _role_as_spelt(
     layout: Layout, c: int, texts: Sequence[Sequence[str]], plain: np.ndarray | None
 ) -> str:
-    """Why a column is not one of numbers, or nothing if it is."""
+    """What the spelling of its cells shows. `role_of_words` finds the categories among "text"."""
     name, column = layout.names[c], texts[c]
     named = layout.header is not None
     if not name and not any(column) and (named or c < layout.margin):
@@ -193,7 +195,7 @@ def role_of(
         padded = len(set(map(len, known))) == 1 and any(re.match(r"0\d\d", cell) for cell in known)
         if padded or (c == 0 and not name and len(texts) > 1):
             return "ID"
-    return ""
+    return "number"
 
 
 def choose_columns(chosen: str, names: Sequence[str]) -> list[int]:

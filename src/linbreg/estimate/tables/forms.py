@@ -13,6 +13,7 @@ import scipy.sparse
 
 from linbreg.checks import numeric
 from linbreg.core.low_rank import positions
+from linbreg.inputs.typed_table import Role, TypedTable, fitted_places
 from linbreg.inputs.wide import WideCells, restored, wide_cells
 from linbreg.linalg.arrays import Array
 from linbreg.storage.labelled import (
@@ -30,9 +31,7 @@ class Form:
     shape: tuple[int, int]  # of the whole table
     masked: bool = False
     frame: Any = None  # a copy of the DataFrame or DataArray, if it was one
-    # For each column of a DataFrame: "number" or "category", which the fit uses; "time", which
-    # orders the rows; or "ID", "text", "date" or "other", which only pass through.
-    roles: tuple[str, ...] = ()
+    roles: tuple[Role, ...] = ()  # for each column of a DataFrame
     levels: dict[int, Array] = field(default_factory=dict)  # each category's values, by its place
     discrete: bool = False  # whether categories are filled
     wide: WideCells | None = None  # of an array. A frame's are in its copy.
@@ -40,9 +39,7 @@ class Form:
     @cached_property
     def places(self) -> Array:
         """Where each column of the fit is in the table."""
-        if not self.roles:
-            return np.arange(self.shape[1])
-        return np.flatnonzero(np.isin(self.roles, ("number", "category")))
+        return fitted_places(self.roles) if self.roles else np.arange(self.shape[1])
 
     @cached_property
     def level_counts(self) -> Array:
@@ -63,7 +60,7 @@ class Form:
     def _wide_places(self) -> set[int]:
         if not self.roles:
             return set()
-        from linbreg.estimate.tables.forms.columns import holds_numbers, holds_wide_integers
+        from linbreg.inputs.frames import holds_numbers, holds_wide_integers
 
         numbers = np.flatnonzero(holds_numbers(self.frame)).tolist()
         return {place for place in numbers if holds_wide_integers(self.frame, place)}
@@ -78,7 +75,7 @@ class Form:
         """All the cells of the fit, as the kind of table that was given."""
         if not self.roles:
             return self._like(values, self.wide)
-        from linbreg.estimate.tables.forms.refill import refill
+        from linbreg.estimate.tables.frames import refill
 
         estimates = {place: values[:, col] for place, col in enumerate(self.cols) if col >= 0}
         return refill(self.frame, estimates, self.levels, self.discrete)
@@ -87,7 +84,7 @@ class Form:
         """The same for their errors. A column that passes through has 0, or NaN in a gap."""
         if not self.roles:
             return self._like(stds)
-        from linbreg.estimate.tables.forms.columns import gaps_of
+        from linbreg.inputs.frames import gaps_of
 
         whole = stds[:, self.cols]
         for place in np.flatnonzero(self.cols < 0).tolist():
@@ -115,7 +112,7 @@ class Form:
         """Rows and places, from labels or positions. Each column is filled, or is an ID."""
         if self.frame is None:
             return positions(rows, self.shape[0], "rows"), positions(cols, self.shape[1], "cols")
-        from linbreg.estimate.tables.forms.lookup import absent, find
+        from linbreg.estimate.tables.frames import absent, find
 
         index, columns = axes_of(self.frame)
         by_place = is_xarray(self.frame)  # Its own brackets take integers as positions.
@@ -139,7 +136,7 @@ class Form:
         ]
         if not special:
             return cells[()]
-        from linbreg.estimate.tables.forms.columns import decoded, gaps_of, objects_of, values_of
+        from linbreg.inputs.frames import decoded, gaps_of, objects_of, values_of
 
         rows, places = np.broadcast_arrays(rows, places)
         for place in special:
@@ -169,30 +166,20 @@ def form_of(table: Any, discrete: bool, ordered: bool | None) -> tuple[Any, Form
     """The matrix that the fit sees, the rest of the table, and its rows' times if it has any."""
     table = collected(table)
     if is_frame(table):
-        return _split_frame(table, discrete, ordered)
+        if 0 in table.shape:
+            return np.empty(table.shape), Form(table.shape), None  # to be refused with any other
+        from linbreg.inputs.frames import read_frame
+
+        table = read_frame(table, discrete, ordered)
+    if isinstance(table, TypedTable):
+        form = Form(table.shape, False, table.frame, table.roles, table.levels, discrete)
+        return table.values, form, table.times
     matrix = table if scipy.sparse.issparse(table) else numeric(table, "table")
     wide = wide_cells(table, matrix)
     if not (is_xarray(table) and table.ndim == 2):
         masked = np.ma.isMaskedArray(table)
         return matrix, Form(matrix.shape, masked, discrete=discrete, wide=wide), None
-    from linbreg.estimate.tables.forms.order import find_times
+    from linbreg.inputs.frames import find_times
 
     form = Form(matrix.shape, frame=table.copy(data=matrix.copy()), discrete=discrete, wide=wide)
     return matrix, form, find_times(table, [], ordered)[0]
-
-
-def _split_frame(
-    table: Any, discrete: bool, ordered: bool | None
-) -> tuple[Any, Form, Array | None]:
-    from linbreg.estimate.tables.forms.columns import encode, read_roles
-    from linbreg.estimate.tables.forms.order import find_times
-
-    if 0 in table.shape:
-        return np.empty(table.shape), Form(table.shape), None  # to be refused with any other
-    roles, levels = read_roles(table, discrete)
-    times, place = find_times(table, [p for p, role in enumerate(roles) if role == "date"], ordered)
-    if place is not None:
-        roles[place] = "time"
-    frame = table.clone() if is_polars(table) else table.copy()
-    form = Form(table.shape, False, frame, tuple(roles), levels, discrete)
-    return encode(table, form.places, levels), form, times

@@ -1,4 +1,4 @@
-"""Find the columns of a table that tell the time, and read them."""
+"""Which columns of a file's table tell the time or hold categories, and its typed table."""
 
 import re
 import warnings
@@ -10,8 +10,10 @@ import pandas as pd
 from pandas.tseries.api import guess_datetime_format
 
 from linbreg.files.tables import cells
+from linbreg.files.tables.grid import Missing
 from linbreg.files.tables.table import Table, choose_columns
 from linbreg.inputs.timeline import Timeline, timeline
+from linbreg.inputs.typed_table import Role, TypedTable, may_name_id, role_of_words
 
 _UNIT = r"([ _/]?[(\[]?([mµunk]?s|secs?|min|h|d|utc)[)\]]?)?"
 _NAME = re.compile(
@@ -38,9 +40,10 @@ _RESPELLINGS = (
     (r"^(\d{4}) (Q\d)$", r"\1\2"),
 )
 _SAMPLE = 20  # cells, by which a column is judged before all of it is parsed
-_MOST = 0.9
-_LEAST_ROWS = 8
-_FEW_REPEATS = 0.25  # of the rows. More are several series, or a clock that is too coarse.
+_MOST = 0.9  # of the steps of a numeric time go one way, which allows for a few late rows
+_LEAST_ROWS = 8  # for a column with no name. Fewer may count up by chance.
+_GAPS_SEEN = 1000  # among the numbers, to learn how the file writes one
+_SPARE = "(unseen)"
 
 
 @dataclass(frozen=True)
@@ -52,9 +55,126 @@ class TimeColumn:
 
     @property
     def is_axis(self) -> bool:
-        return self.line is not None and self.line.repeats <= _FEW_REPEATS * len(
-            self.line.positions
-        )
+        return self.line is not None and self.line.is_axis
+
+
+@dataclass(frozen=True)
+class Columns:
+    """Those that the fit sees, in the order of the table."""
+
+    table: Table
+    places: list[int]  # in the table
+    values: np.ndarray  # NaN for a gap, and for a category the code of its level
+    examples: dict[int, np.ndarray]  # by a category's place, the first row of each level
+    idle: list[int]  # the places of numbers that tell the time, and are never estimated
+    clock: list[int]  # the places of the columns that order the rows
+    line: Timeline | None  # if the rows are in order
+
+    def labels(self, rows: np.ndarray) -> tuple[list[str], list[str]]:
+        """Of these rows, and of the columns."""
+        labels = self.table.row_labels()
+        return [labels[i] or f"no. {i + 1}" for i in rows], list(map(self.table.name, self.places))
+
+    def typed(self, rows: np.ndarray, values: np.ndarray) -> TypedTable:
+        """`values` are those of these rows, perhaps with more gaps and a spare row and column."""
+        height, width = values.shape
+        body, grid = self.table.layout.body, self.table.grid
+        levels = {
+            j: np.array([str(grid.rows[body[i]][place]) for i in self.examples[place]], object)
+            for j, place in enumerate(self.places)
+            if place in self.examples
+        }
+        roles: list[Role] = ["category" if j in levels else "number" for j in range(width)]
+        times = None
+        if self.line:
+            roles.append("time")
+            times = self.line.positions_of(np.append(rows, -1)[:height])
+        return TypedTable(self._frame(rows, values, levels), tuple(roles), levels, values, times)
+
+    def _frame(
+        self, rows: np.ndarray, values: np.ndarray, levels: dict[int, np.ndarray]
+    ) -> pd.DataFrame:
+        """As a saved fit holds it, which fixes its names and its column of times.
+
+        They keep the roles for a user who loads the fit and gives its frame to `impute`.
+        """
+        height, width = values.shape
+        labels, names = self.labels(rows)
+        names = [f"{name} (value)" if may_name_id(name) else name for name in names]
+        # As objects: for its own strings pandas uses Arrow, which reserves up to 1 GiB at once.
+        index, columns = (pd.Index([*axis, _SPARE], object) for axis in (labels, names))
+        frame = pd.DataFrame(values, index[:height], columns[:width], copy=False)
+        for j, words in levels.items():
+            codes = np.nan_to_num(values[:, j], nan=-1).astype(int)
+            frame.isetitem(j, pd.Categorical.from_codes(codes, pd.Index(words, object)))
+        if self.line:
+            steps = np.append(self.line.positions[rows], -1)[:height]
+            seconds = pd.to_datetime(np.where(steps < 0, np.nan, steps), unit="s")
+            frame.insert(width, "(time)", seconds, allow_duplicates=True)
+        return frame
+
+
+def assign_roles(table: Table, chosen: str | None, ordered: bool | None, exact: bool) -> Columns:
+    """`chosen` is the text of --columns. If `exact` there are only numbers, and times are all 0."""
+    idle = [table.columns[j] for j in _numeric_times(table)] if chosen is None else []
+    found = {c: table.values[:, j] for j, c in enumerate(table.columns)}
+    examples, clock, line = {}, [], None
+    if exact:
+        found |= {c: np.zeros(len(table.values)) for c in idle}
+    else:
+        for place, codes, firsts in _categories(table):
+            found[place], examples[place] = codes, firsts
+        if ordered is not False and (axis := _time_axis(table, chosen, bool(ordered))):
+            clock, line = axis.columns, axis.line
+            idle = sorted({*idle, *clock}.intersection(found))
+        elif ordered:
+            line = Timeline(np.arange(len(table.values)), "1 row")
+        found = {c: values for c, values in found.items() if c not in idle}
+        examples = {c: firsts for c, firsts in examples.items() if c in found}
+    places = sorted(found)
+    values = table.values
+    if places != table.columns or idle:
+        values = np.column_stack([values[:, :0], *(found[c] for c in places)])
+    return Columns(table, places, values, examples, idle, clock, line)
+
+
+def _categories(table: Table) -> Iterator[tuple[int, np.ndarray, np.ndarray]]:
+    """The place of each, its codes, and the first row with each code."""
+    texts = [c for c, why in table.others.items() if why == "text"]
+    none_is_gap = bool(texts) and _writes_none(table)
+    for place in texts:
+        column = pd.Series([_level(cell, none_is_gap) for cell in table.texts(place)], dtype=object)
+        if role_of_words(table.layout.names[place], column) == "category":
+            codes = pd.factorize(column)[0]
+            distinct, firsts = np.unique(codes, return_index=True)
+            yield place, np.where(codes < 0, np.nan, codes), firsts[distinct >= 0]
+
+
+def _level(cell: str, none_is_gap: bool) -> str | None:
+    """Spellings that look alike are one level."""
+    answer = cell.lower() == "none" and not (none_is_gap or isinstance(cell, Missing))
+    return cells.as_seen(cell) if answer or not cells.is_gap(cell) else None
+
+
+def _writes_none(table: Table) -> bool:
+    """Whether "None" is this file's word for a gap. Otherwise it is an answer, as "Mild" is."""
+    rows, body = table.grid.rows, table.layout.body
+    gaps = (
+        rows[body[i]][table.columns[j] :][:1]
+        for i, j in np.argwhere(np.isnan(table.values))[:_GAPS_SEEN]
+    )
+    return any(cell.lower() == "none" for found in gaps for cell in found)
+
+
+def _time_axis(table: Table, chosen: str | None, ordered: bool) -> TimeColumn | None:
+    """A column that the user chose is to be filled, and so is the table's only one."""
+    filled = set(choose_columns(chosen, table.layout.names) if chosen else [])
+    for each in time_columns(table):
+        free = filled.isdisjoint(each.columns)
+        free &= not table.columns or not set(table.columns) <= set(each.columns)
+        if free and each.line and each.is_axis and (ordered or each.line.is_series):
+            return each
+    return None
 
 
 def time_columns(table: Table, chosen: str | None = None) -> list[TimeColumn]:
@@ -70,7 +190,7 @@ def time_columns(table: Table, chosen: str | None = None) -> list[TimeColumn]:
     return sorted(found, key=lambda each: not each.is_axis)
 
 
-def numeric_times(table: Table) -> list[int]:
+def _numeric_times(table: Table) -> list[int]:
     """Which of `table.values`' columns are a time axis, by their name and their order."""
     if not any(_NAME.search(table.layout.names[column]) for column in table.columns):
         return []

@@ -1,6 +1,5 @@
-"""What each column of a pandas or polars frame holds, and its cells as numbers for the fit."""
+"""Read a pandas or polars frame as a typed table, whatever the types of its columns."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -8,25 +7,40 @@ import pandas as pd
 from pandas.api.types import infer_dtype
 
 from linbreg.checks import numeric
-from linbreg.inputs.identifiers import is_id, may_name_id, names_id
+from linbreg.inputs.timeline import Timeline, can_order, timeline
+from linbreg.inputs.typed_table import (
+    Role,
+    TypedTable,
+    fitted_places,
+    holds_dates,
+    is_id,
+    may_name_id,
+    role_of_words,
+)
 from linbreg.inputs.wide import is_wide
 from linbreg.linalg.arrays import Array
-from linbreg.storage.labelled import has_128_bits, is_polars, without_views
+from linbreg.storage.labelled import axes_of, has_128_bits, is_polars, without_views
 
 _NUMBERS = ("integer", "floating", "mixed-integer-float")
-_DATES = ("date", "datetime", "datetime64", "period")
-_LEVELS = ("string", "boolean", "categorical", "mixed", "mixed-integer", "bytes")
-_ISO_DATE = re.compile(r"\d{4}([-/])(0[1-9]|1[0-2])(\1\d\d([ T]\d\d:\d\d.{0,20})?)?")
-_SAMPLE = 20  # values, by which text is judged
-_FEW_LEVELS = 10
-_PROSE = 4  # words, on average
 
 
-def read_roles(frame: Any, discrete: bool) -> tuple[list[str], dict[int, Array]]:
-    """Each column's role, as `Form` lists them, and the levels of the categories."""
-    roles, levels, ids = [], {}, []
+def read_frame(frame: Any, discrete: bool, ordered: bool | None) -> TypedTable:
+    """With a copy of the frame, which its owner may go on to change."""
+    roles, levels = _read_roles(frame, discrete)
+    times, place = find_times(frame, [p for p, role in enumerate(roles) if role == "date"], ordered)
+    if place is not None:
+        roles[place] = "time"
+    values = encode(frame, fitted_places(roles), levels)
+    copy = frame.clone() if is_polars(frame) else frame.copy()
+    return TypedTable(copy, tuple(roles), levels, values, times)
+
+
+def _read_roles(frame: Any, discrete: bool) -> tuple[list[Role], dict[int, Array]]:
+    """Each column's role, and the levels of the categories."""
+    roles: list[Role] = []
+    levels, ids = {}, []
     for place, (name, holds) in enumerate(zip(frame.columns, holds_numbers(frame), strict=True)):
-        role = "number" if holds else role_of_words(name, series_of(frame, place))
+        role: Role = "number" if holds else role_of_words(name, series_of(frame, place))
         if holds and may_name_id(name):
             values = numbers_of(frame, place)
             if values.dtype.kind != "c" and is_id(name, values):
@@ -55,42 +69,6 @@ def holds_numbers(frame: Any) -> list[bool]:
         or (kind == np.dtype(object) and infer_dtype(frame.iloc[:, place].dropna()) in _NUMBERS)
         for place, kind in enumerate(frame.dtypes)
     ]
-
-
-def role_of_words(name: object, column: pd.Series) -> str:
-    """For a column that does not hold numbers."""
-    if holds_dates(column):
-        return "date"
-    try:
-        codes, values = pd.factorize(column)
-    except (TypeError, NotImplementedError):  # Lists and their like cannot be compared.
-        return "other"
-    values = np.asarray(values, object)
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
-    if not len(values) or not (declared or infer_dtype(values) in _LEVELS):
-        return "other"
-    if len(values) <= 2:
-        return "category"
-    if names_id(name):
-        return "ID"
-    counts = np.bincount(codes[codes >= 0])
-    once = values[counts == 1]
-    if 2 * len(once) > counts.sum():
-        return "text"
-    # Remarks are sentences that nobody repeats, even if most of the cells say "fine".
-    many = len(once) > max(_FEW_LEVELS, len(values) / 2) and not declared
-    prose = many and np.mean([len(str(value).split()) for value in once[:_SAMPLE]]) >= _PROSE
-    return "text" if prose else "category"
-
-
-def holds_dates(column: pd.Series | pd.Index) -> bool:
-    """Also as text with the year first, which is how `read_csv` leaves them."""
-    if column.dtype.kind == "M":
-        return True
-    sample = column.dropna().array[:_SAMPLE].to_numpy(object)
-    if infer_dtype(sample) == "string":
-        return len(sample) > 0 and all(map(_ISO_DATE.fullmatch, sample))
-    return infer_dtype(sample) in _DATES
 
 
 def series_of(frame: Any, place: int) -> pd.Series:
@@ -165,3 +143,48 @@ def decoded(codes: Array, levels: Array) -> Array:
 
 def _index(values: Any) -> pd.Index:
     return pd.Index(np.asarray(values, object), dtype=object, tupleize_cols=False)
+
+
+def find_times(
+    table: Any, dates: list[int], ordered: bool | None
+) -> tuple[Array | None, int | None]:
+    """Each row's place on an even grid, and which of the columns `dates` gave it, if any did."""
+    if ordered is False:
+        return None, None
+    index = axes_of(table)[0]
+    for level in map(index.get_level_values, range(index.nlevels)):
+        timed = level.dtype.kind == "m" or holds_dates(level)
+        if timed and (line := _line(level)):
+            return line.positions, None
+    lines = {place: line for place in dates if (line := _line(series_of(table, place)))}
+    for place, line in sorted(lines.items(), key=lambda pair: not pair[1].is_series):
+        if ordered or line.is_series:
+            return line.positions, place
+    return None, None
+
+
+def _line(dates: pd.Series | pd.Index) -> Timeline | None:
+    times = _as_times(dates)
+    if not can_order(times.nunique(), len(times)):
+        return None
+    line = timeline(times)
+    return line if line and line.is_axis else None
+
+
+def _as_times(dates: pd.Series | pd.Index) -> pd.Index:
+    times = pd.Index(dates)
+    if isinstance(times, pd.PeriodIndex):
+        return times.to_timestamp()
+    if isinstance(times, pd.DatetimeIndex | pd.TimedeltaIndex):
+        return times.tz_convert("UTC") if getattr(times, "tz", None) else times
+    values = times.to_numpy(object)
+    sample = times.dropna()[:1].to_numpy(object)
+    if infer_dtype(sample) == "period":
+        return pd.PeriodIndex(values).to_timestamp()
+    if times.dtype.kind == "m":
+        return pd.to_timedelta(values)
+    layout = "ISO8601" if infer_dtype(sample) == "string" else None
+    read = pd.to_datetime(values, format=layout, utc=True, errors="coerce")
+    # Dates with no zone go on without one, so that a change of the clock is recognised.
+    zoned = read.hasnans or pd.Timestamp(sample[0]).tz is not None
+    return read if zoned else read.tz_localize(None)
