@@ -18,7 +18,7 @@ import linbreg
 from linbreg import plots
 from linbreg.cli import main
 from linbreg.files import read_stored
-from linbreg.plots.mended import Look, before_and_after
+from linbreg.plots.before_after import Look, before_and_after
 
 T = np.arange(300)
 WHOLE = np.sin(T / 3) + 0.5 * np.sin(T / 1.3) + 0.02 * np.random.default_rng(0).normal(size=300)

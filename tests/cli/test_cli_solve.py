@@ -14,7 +14,6 @@ from scipy import fft, sparse
 
 import linbreg
 from linbreg.cli import main
-from linbreg.problems import channels
 
 A = np.array([[1.0, 0, 1], [0, 1, 1]])
 MEND = "recover in.png --mask known.png -o out.png --basis dct"
@@ -143,7 +142,9 @@ def test_sigma_is_the_noise_of_all_channels(photo):
 
 
 def test_ctrl_c_stops_every_channel(photo, monkeypatch, capsys):
-    monkeypatch.setattr(channels, "wait", lambda *_, **__: signal.raise_signal(signal.SIGINT))
+    monkeypatch.setattr(
+        "linbreg.problems.recover.wait", lambda *_, **__: signal.raise_signal(signal.SIGINT)
+    )
     assert run(f"{MEND} --tol 0 --json") == 1
     assert json.loads(capsys.readouterr().out)["status"] == "stopped"
     assert pixels("out.png").shape == photo[0].shape

@@ -9,6 +9,7 @@ from typer import Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.report import note, on_terminal
+from linbreg.runtime.progress import progress_bar
 
 Case = TypeVar("Case")
 Outcome = TypeVar("Outcome")
@@ -70,17 +71,10 @@ def _run_all(
     title: str, cases: Sequence[Case], draws: int, run: Callable[[Case, int], Outcome]
 ) -> dict[Case, list[Outcome]]:
     """Run every draw of every case, under a progress bar."""
-    from rich.console import Console
-    from rich.progress import track
-
     note(f"{title}: solving {len(cases)} kinds of problem, {draws} draws of each...")
     runs: dict[Case, list[Outcome]] = {case: [] for case in cases}
-    for case, draw in track(
-        list(product(cases, range(draws))),
-        description=title,
-        console=Console(stderr=True),
-        transient=True,
-        disable=not on_terminal(),
-    ):
-        runs[case].append(run(case, draw))
+    with progress_bar(on_terminal()) as show:
+        for done, (case, draw) in enumerate(product(cases, range(draws)), 1):
+            runs[case].append(run(case, draw))
+            show(title, done / (len(cases) * draws))
     return runs

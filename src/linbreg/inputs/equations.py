@@ -5,8 +5,7 @@ import numpy as np
 from linbreg.checks import Bounds, Data, OperatorLike, Prior, read_weights
 from linbreg.core.options import Settings
 from linbreg.core.problem import Answer, Problem
-from linbreg.inputs.bounds import read_bounds
-from linbreg.inputs.vectors import as_kind, read_b, read_sigma, read_warm, warm_q
+from linbreg.inputs.arguments import as_kind, read_b, read_bounds, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.operators.convert import as_operator
 from linbreg.operators.wrappers import Repeated

@@ -12,8 +12,8 @@ from linbreg.core.options import Options, read_options
 from linbreg.core.problem import Answer, Problem
 from linbreg.core.report import announce
 from linbreg.core.result import Result
+from linbreg.inputs.arguments import as_kind, read_sigma, read_warm
 from linbreg.inputs.entries import Entries, read_entries, warn_of_empty
-from linbreg.inputs.vectors import as_kind, read_sigma, read_warm
 from linbreg.linalg.arrays import Array, Matrix, single
 from linbreg.runtime.floating import usual_errstate
 from linbreg.runtime.threads import one_blas_thread

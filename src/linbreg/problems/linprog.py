@@ -18,8 +18,7 @@ from linbreg.core.options import Options, read_options
 from linbreg.core.problem import Answer, Problem
 from linbreg.core.report import announce
 from linbreg.core.result import Result
-from linbreg.inputs.bounds import as_sides, read_bounds
-from linbreg.inputs.vectors import as_kind, read_warm
+from linbreg.inputs.arguments import as_kind, as_sides, read_bounds, read_warm
 from linbreg.linalg.arrays import Array, entries_of
 from linbreg.operators.sparse import Sparse
 from linbreg.regularizers.box import Box

@@ -15,10 +15,9 @@ from linbreg.core.options import Options, read_options
 from linbreg.core.problem import Answer, Problem
 from linbreg.core.report import announce, merged, part_of
 from linbreg.core.result import Iterate, Result
-from linbreg.inputs.bounds import read_bounds
+from linbreg.inputs.arguments import as_kind, read_bounds, read_sigma, read_warm, warm_q
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_known
-from linbreg.inputs.vectors import as_kind, read_sigma, read_warm, warm_q
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import beyond, length
 from linbreg.operators.bases import Basis, basis_named

@@ -10,8 +10,8 @@ from linbreg.core.options import Options, read_options, require_number
 from linbreg.core.problem import Answer, Problem
 from linbreg.core.report import announce
 from linbreg.core.result import Result
+from linbreg.inputs.arguments import as_kind, read_sigma
 from linbreg.inputs.entries import read_entries, warn_of_empty
-from linbreg.inputs.vectors import as_kind, read_sigma
 from linbreg.linalg.arrays import Array, single
 from linbreg.problems.complete import Completion, without_repeats
 from linbreg.runtime.floating import usual_errstate

@@ -1,22 +1,27 @@
 """The paper's general problem: any convex J, over a convex set, with linear equations."""
 
 from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from itertools import pairwise
 from typing import Unpack
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from linbreg.checks import Bounds, Data, OperatorLike, Prior
 from linbreg.core.options import Options, Settings, read_options
 from linbreg.core.problem import Problem
-from linbreg.core.report import announce
+from linbreg.core.report import announce, merged, part_of
 from linbreg.core.result import Result
+from linbreg.inputs.arguments import read_b, read_sigma, read_warm
 from linbreg.inputs.equations import assemble
 from linbreg.inputs.labels import keeps_labels
 from linbreg.linalg.arrays import Array
 from linbreg.operators.blocked import is_dask
-from linbreg.problems.dask_columns import has_chunks_of_columns, solve_chunks
-from linbreg.runtime.cluster import compute
+from linbreg.runtime.cluster import compute, run_tasks
 from linbreg.runtime.floating import usual_errstate
+from linbreg.runtime.notices import silenced
 from linbreg.solvers.table import run
 
 
@@ -102,7 +107,36 @@ def solve_equations(
     if callable(sigma):
         whole = compute(b)[0] if is_dask(b) else b
         sigma = sigma(assemble(J, A, whole, 0.0, bounds, settings, shared), settings)
-    if has_chunks_of_columns(A, b) and not shared:
-        return solve_chunks(J, A, b, sigma, bounds, settings)
+    if is_dask(b) and b.ndim == 2 and len(b.chunks[1]) > 1 and not (is_dask(A) or shared):
+        return _solve_chunks(J, A, b, sigma, bounds, settings)
     b = compute(b)[0] if is_dask(b) else b
     return run(assemble(J, A, b, sigma, bounds, settings, shared), settings)
+
+
+def _solve_chunks(
+    J: Prior, A: OperatorLike, b: Data, sigma: ArrayLike, bounds: Bounds, settings: Settings
+) -> Result:
+    """The columns of a Dask b are solved on the workers, a chunk at a time."""
+    if settings.callback is not None:
+        raise ValueError("callback cannot see the columns of a Dask b: compute b first")
+    cuts = np.cumsum([0, *b.chunks[1]])
+    # One column through the usual checks, so that a mistake is raised here and at once.
+    n = assemble(J, A, np.ones(b.shape[0]), 0.0, bounds, Settings()).A.shape[1]
+    b = read_b(compute(b)[0], (b.shape[0], n))  # No larger than the y that comes back.
+    levels, earlier = read_sigma(sigma, b.shape[1])[:, 0], settings.warm_start
+    if earlier is not None:
+        read_warm(earlier, (n, b.shape[1]), b.shape)
+    calls = []
+    for part in (slice(*ends) for ends in pairwise(cuts)):
+        own = replace(settings, warm_start=earlier and part_of(earlier, part), progress=False)
+        calls.append((partial(_solve_chunk, J, b[:, part], levels[part], bounds, own),))
+    _, results = run_tasks(calls, shared=A)
+    return replace(merged(results, np.hstack), seconds=settings.elapsed())
+
+
+def _solve_chunk(
+    J: Prior, b: Data, sigma: Data, bounds: Bounds, settings: Settings, A: OperatorLike
+) -> tuple[None, Result]:
+    with silenced(UserWarning):  # The check of one column has given them.
+        problem = assemble(J, A, b, sigma, bounds, settings)
+    return None, run(problem, settings)

@@ -14,7 +14,7 @@ from scipy.sparse.linalg import LinearOperator
 from linbreg.checks import OperatorLike, read_weights
 from linbreg.core.options import Options
 from linbreg.core.result import ConvergenceWarning, Iterate, Result, Status
-from linbreg.inputs.vectors import read_b
+from linbreg.inputs.arguments import read_b
 from linbreg.linalg.arrays import Array, double, is_single, single
 from linbreg.operators.convert import as_operator
 from linbreg.problems.basis_pursuit import basis_pursuit

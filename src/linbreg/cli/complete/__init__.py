@@ -7,8 +7,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
-from linbreg.cli.shared.missing import Missing
-from linbreg.cli.shared.panels import MAIN, Panelled
+from linbreg.cli.shared.options import MAIN, Panelled
 
 
 class Command(Panelled):
@@ -34,7 +33,7 @@ def complete(
         ),
     ] = None,
     columns: options.Columns = None,
-    missing: Missing = None,
+    missing: options.Missing = None,
     discrete: Annotated[
         bool,
         Option(

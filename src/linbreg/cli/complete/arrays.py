@@ -9,8 +9,7 @@ from linbreg import files
 from linbreg.cli.complete.distrust import fit_trusted
 from linbreg.cli.complete.fitting import Fitted, Given, Request, require_room_to_fit
 from linbreg.cli.complete.predictions import predict_in_matrix
-from linbreg.cli.shared.notes import Notes
-from linbreg.cli.shared.report import note
+from linbreg.cli.shared.report import Notes, note
 from linbreg.files.refusals import require_dense
 from linbreg.files.stored import Matrix, Stored, with_every_digit
 from linbreg.files.tables.cells import without

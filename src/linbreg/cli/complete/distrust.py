@@ -1,6 +1,5 @@
 """``linbreg complete --robust``: fit without the gross errors, and tell the user which they are."""
 
-import time
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import chain
@@ -15,6 +14,7 @@ from linbreg.estimate.tables.screening import gross_errors, matrix_of, stands_ou
 from linbreg.files.tables.writing import write_rows
 from linbreg.files.words import counted
 from linbreg.inputs.entries import Entries, read_entries
+from linbreg.runtime.clock import Clock
 from linbreg.runtime.interrupts import watching
 from linbreg.runtime.notices import silenced
 
@@ -63,11 +63,11 @@ def _split(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.n
 
 def _screen(request: Request, given: Given, known: Entries) -> tuple[Fitted, np.ndarray]:
     """A real table is fitted as it is without --robust, with gaps for its gross errors."""
-    limit, started, matrix = request.job.time_limit, time.perf_counter(), given.matrix
+    limit, clock, matrix = request.job.time_limit, Clock(), given.matrix
 
     def time_left(share: float = _SCREENING_SHARE) -> float | None:
         interrupt.check()  # Half a screening is no answer, so Ctrl-C ends it before its next fit.
-        return None if limit is None else max(share * limit - time.perf_counter() + started, 0.0)
+        return None if limit is None else clock.left(share * limit)
 
     # The fit that follows gives the warnings that concern the user.
     with silenced(Warning), watching() as interrupt:

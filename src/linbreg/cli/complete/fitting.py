@@ -14,6 +14,7 @@ from linbreg.cli.shared.job import Job
 from linbreg.cli.shared.report import advising_missing, note
 from linbreg.core.low_rank import LowRank
 from linbreg.core.result import pack_result
+from linbreg.estimate.details import details, with_details
 from linbreg.estimate.tables.forms import Form
 from linbreg.files.stored import Matrix
 from linbreg.files.tables.grid import Hints
@@ -76,24 +77,24 @@ class Fitted:
         """The fit as that of an array, in which a category's value is its code."""
         fit = self.outcome
         assert isinstance(fit, Imputation)
-        return replace(fit, _form=Form(fit._known.shape, discrete=fit._form.discrete))
+        return with_details(fit, form=Form(self.shape, discrete=self.discrete))
 
     @property
     def shape(self) -> tuple[int, ...]:
         fit = self.outcome
-        return fit.x.shape if isinstance(fit, Result) else fit._known.shape
+        return fit.x.shape if isinstance(fit, Result) else details(fit).known.shape
 
     @cached_property
     def levels(self) -> dict[int, np.ndarray]:
         """The values of each column that is a category."""
         if isinstance(self.outcome, Result):
             return {}
-        form = self.outcome._form
+        form = details(self.outcome).form
         return {j: form.levels[p] for j, p in enumerate(form.places) if p in form.levels}
 
     @property
     def discrete(self) -> bool:
-        return isinstance(self.outcome, Imputation) and self.outcome._form.discrete
+        return isinstance(self.outcome, Imputation) and details(self.outcome).form.discrete
 
     def whole(self) -> np.ndarray:
         fit = self.outcome
@@ -107,18 +108,19 @@ class Fitted:
     def seen(self, axis: int) -> np.ndarray:
         """Whether anything is known in each row (axis 0) or column, and False for one more."""
         fit = self.outcome
-        if isinstance(fit, Imputation) and fit._ordered and axis == 0:  # Neighbours tell of a row.
+        # In ordered rows, the neighbours tell of a row.
+        if isinstance(fit, Imputation) and details(fit).ordered and axis == 0:
             return np.arange(self.shape[0] + 1) < len(self.labels[0])
         if isinstance(fit, Imputation):
-            return np.append(fit._known.counts(axis) > 0, False)
+            return np.append(details(fit).known.counts(axis) > 0, False)
         return np.bincount(fit.y.tocoo().coords[axis], minlength=self.shape[axis] + 1) > 0
 
     def shown(self, estimates: np.ndarray, cols: np.ndarray) -> list[str | float]:
         """Estimates in these columns as they are written: rounded, or in words."""
         if isinstance(self.outcome, Result):
             return estimates.tolist()
-        known = self.outcome._known
-        if self.outcome._form.frame is None:
+        known = details(self.outcome).known
+        if details(self.outcome).form.frame is None:
             return list(rounded(estimates, known.values, self.discrete))
         written = np.full(len(cols), np.nan, object)
         for j in np.unique(cols[~np.isnan(estimates)]):
@@ -137,7 +139,7 @@ class Fitted:
 
     def labelled(self) -> Result | Imputation:
         fit = self.outcome
-        return fit if isinstance(fit, Result) else replace(fit, _labels=self.labels)
+        return fit if isinstance(fit, Result) else with_details(fit, labels=self.labels)
 
     def save(self, path: Path) -> None:
         if isinstance(self.outcome, Result):  # `linbreg.load` passes over the labels.
@@ -153,8 +155,8 @@ def load_fitted(path: Path) -> Fitted | None:
         labels = read_archive(path)[1].get("labels")
     elif not isinstance(fit, Imputation):
         raise ValueError(f"{path} is a saved solve, but not of a table")
-    elif (labels := fit._labels) is None and fit._form.labels[1] is not None:
-        labels = tuple(list(map(str, axis)) for axis in fit._form.labels)
+    elif (labels := details(fit).labels) is None and details(fit).form.labels[1] is not None:
+        labels = tuple(list(map(str, axis)) for axis in details(fit).form.labels)
     return None if labels is None else Fitted(fit, (labels[0], labels[1]))
 
 
@@ -207,14 +209,16 @@ def fit(request: Request, given: Given) -> Fitted:
 def _has_answered(earlier: Imputation, request: Request, given: Given) -> bool:
     """Whether --predict can do with the fit of --resume as it is."""
     asked = request.discrete, given.ordered, given.labels, given.matrix.shape
-    done = earlier._form.discrete, earlier._ordered, earlier._labels, earlier._known.shape
+    saved = details(earlier)
+    done = saved.form.discrete, saved.ordered, saved.labels, saved.known.shape
     if request.predict is None or request.exact or request.job.tol is not None or asked != done:
         return False
-    now, then = read_entries(given.matrix, request.source).merged(), earlier._known
+    now, then = read_entries(given.matrix, request.source).merged(), saved.known
     pairs = (now.rows, then.rows), (now.cols, then.cols), (now.values, then.values)
     return earlier.converged and all(np.array_equal(*pair) for pair in pairs)
 
 
 def _is_read_otherwise(earlier: Imputation, shape: tuple[int, ...]) -> bool:
     """Other flags give a table other columns, and --predict may give it a spare row."""
-    return earlier._form.shape != shape and abs(earlier._form.shape[0] - shape[0]) <= 1
+    saved = details(earlier).form.shape
+    return saved != shape and abs(saved[0] - shape[0]) <= 1

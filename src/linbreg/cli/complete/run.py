@@ -14,6 +14,7 @@ from linbreg.cli.complete.lines import fill_long
 from linbreg.cli.complete.predictions import predict_from_saved
 from linbreg.cli.shared.job import SAVE_SUFFIXES
 from linbreg.cli.shared.report import note
+from linbreg.estimate.details import details
 from linbreg.files.words import listed
 from linbreg.storage.archive import is_archive
 
@@ -94,13 +95,14 @@ def _first(flags: Mapping[str, object]) -> str:
 def _expected_error(fitted: Fitted) -> tuple[str, dict[str, object]]:
     """The last line, and the fields that it adds to the JSON. A note gives each column's error."""
     fit, names = fitted.plain, fitted.labels[1]
-    errors, baselines = fit.column_rmse[: len(names)], fit._column_baseline[: len(names)]
+    table = details(fit)
+    errors, baselines = (table.form.wrap_figures(row)[: len(names)] for row in table.errors)
     words = np.isin(np.arange(len(names)), list(fitted.levels))
     if not fitted.discrete:
         errors = np.where(words, np.nan, errors)
     counts = fitted.estimated[: len(names)]
     tested, untested = (counts > 0) & ~np.isnan(errors), (counts > 0) & np.isnan(errors)
-    if tested.any() and not fit._known.sparse:
+    if tested.any() and not table.known.sparse:
         each = [
             f"{names[j]} {errors[j]:.0%} wrong" if words[j] else f"{names[j]} {errors[j]:.3g}"
             for j in np.flatnonzero(tested)

@@ -8,9 +8,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
-from linbreg.cli.shared.missing import Missing
-from linbreg.cli.shared.notes import Notes
-from linbreg.cli.shared.panels import MAIN, Panelled
+from linbreg.cli.shared.options import MAIN, Panelled
 
 
 class Command(Panelled):
@@ -86,7 +84,7 @@ def recover(
             help="Rebuild this stretch of a WAV file, given in seconds. You may repeat the option.",
         ),
     ] = None,
-    missing: Missing = None,
+    missing: options.Missing = None,
     channel_axis: Annotated[
         int | None,
         Option(
@@ -171,8 +169,8 @@ def recover(
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
     """
-    from linbreg.cli.recover import answer, chosen, given, stated
-    from linbreg.cli.recover.request import Request
+    from linbreg.cli.recover.given import Request
+    from linbreg.cli.recover.run import run
     from linbreg.files.tables.grid import Hints
 
     request = Request(
@@ -192,8 +190,4 @@ def recover(
         hints=Hints(delimiter, decimal, encoding, header, tuple(missing or ())),
         job=Job(tol, max_iter, time_limit, plot, as_json, save, resume),
     )
-    request.check()
-    notes = Notes()
-    data = given.read(request, notes)
-    answer.check(request, data)
-    return (stated if request.stated else chosen).run(request, data, notes)
+    return run(request)

@@ -1,24 +1,30 @@
-"""Read the input of ``linbreg recover``: its values, its gaps and its signals."""
+"""What ``linbreg recover`` is given: its flags, and a file's values, gaps and signals."""
 
+import math
 from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Literal
 
 import numpy as np
 
-from linbreg.cli.recover import dropouts, signals
-from linbreg.cli.recover.gaps import missing_in_words, with_gaps
-from linbreg.cli.recover.request import Request
-from linbreg.cli.shared.missing import advising_missing
-from linbreg.cli.shared.notes import Notes
+from linbreg import Result, files
+from linbreg.cli.recover import signals
+from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.report import Notes, advising_missing
 from linbreg.estimate.tables.suspects import warn_of_sentinels
 from linbreg.files.bart import COILS, Listing
 from linbreg.files.formats import JPEG_SUFFIXES
+from linbreg.files.images import full_level
 from linbreg.files.refusals import require_dense
 from linbreg.files.seismic import Survey
-from linbreg.files.stored import Header, Picture, Stored
+from linbreg.files.stored import Header, Picture, Stored, as_dense, as_vector
 from linbreg.files.tables.cells import without
+from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import Table
 from linbreg.files.wav import Sound
-from linbreg.files.words import shape_in_words
+from linbreg.files.words import counted, shape_in_words
+from linbreg.inputs.arguments import read_bounds
 from linbreg.linalg.arrays import Unknown
 
 _MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
@@ -26,6 +32,62 @@ _JPEG_HINT = "JPEG smears damage into the pixels beside it. If a trace remains, 
 _COPIES_IN_BLOCKS = 8  # of the data, when `reconstruct` takes them a block at a time
 # What `reconstruct` needs from Fourier samples: for each of them, and at least for each pixel.
 _BYTES_A_SAMPLE, _BYTES_A_PIXEL = 400, 1400
+_MOSTLY = 0.5  # the share of grey or of gaps above which a mask is probably a mistake
+_SHORTEST_SILENCE = 16  # samples. Quiet sound is zero for a few in a row.
+_MOST_LISTED = 20  # runs of silence: a complete command against a note that can be read
+
+
+@dataclass(frozen=True)
+class Request:
+    source: str
+    named_output: Path
+    mask: str | None
+    invert_mask: bool
+    grow: int
+    dropouts: list[str]  # the text of each --gap
+    columns: str | None
+    time: str | None
+    channel_axis: int | None
+    measured: Literal["samples", "fourier"] | None
+    basis: str | None
+    bounds: tuple[float, float] | None
+    sigma: float
+    hints: Hints
+    job: Job
+
+    @cached_property
+    def path(self) -> Path:
+        return files.split_spec(self.source)[0]
+
+    @property
+    def family(self) -> str:
+        return files.format_of(self.path)
+
+    @property
+    def output(self) -> Path:
+        """BART's users name a pair of files by its stem."""
+        path = self.named_output
+        stem = self.family == "bart" and not path.suffix and not path.is_dir()
+        return files.main_file(path, stem)
+
+    @property
+    def stated(self) -> bool:
+        """Whether the user states the problem, or leaves it to `reconstruct`."""
+        return self.basis is not None or isinstance(self.job.earlier, Result)
+
+    def check(self) -> None:
+        masks = [] if self.mask is None else [files.split_spec(self.mask)[0]]
+        self.job.check(self.output, files.output_suffixes(), [self.path, *masks])
+        fourier = self.measured == "fourier"
+        if self.mask is None and (self.invert_mask or self.grow):
+            raise ValueError(f"{'--invert-mask' if self.invert_mask else '--grow'} needs --mask")
+        if self.time is not None and (fourier or self.family != "tables"):
+            raise ValueError("--time is for samples in text or a workbook")
+        if self.columns is not None and self.family != "tables":
+            raise ValueError(f"--columns is for text and workbooks, but {self.path} is not one")
+        if self.dropouts and (fourier or self.family != "wav"):
+            raise ValueError("--gap is for the samples of a WAV file; for others, use --mask")
+        read_bounds(self.bounds, (1,))
 
 
 @dataclass(frozen=True)
@@ -62,13 +124,13 @@ def read(request: Request, notes: Notes) -> Given:
         size = max(_BYTES_A_SAMPLE, _BYTES_A_PIXEL // max(coils, 1))
     require_dense(stored.values.shape, size, "recovering an array")
     if isinstance(stored.header, Sound) and not fourier:
-        stored = dropouts.marked(stored, stored.header.coding.rate, request.dropouts)
+        stored = _with_dropouts(stored, stored.header.coding.rate, request.dropouts)
     if isinstance(stored.header, Survey):
         for doubt in stored.header.doubts:
             notes.add(f"linbreg: warning: {doubt}")
     mask_hints = replace(request.hints, missing=())
     flags = None if request.mask is None else notes.read(request.mask, mask_hints)
-    data, picture = with_gaps(stored, flags, fourier, request.invert_mask, request.grow)
+    data, picture = _with_gaps(stored, flags, fourier, request.invert_mask, request.grow)
     data = without(data, request.hints.missing)
     if (infinite := np.isinf(data)).any():
         place = stored.first_place(infinite)
@@ -138,8 +200,135 @@ def _describe_gaps(given: Given, request: Request, notes: Notes) -> None:
     what = "pixels" if isinstance(header, Picture) else "values"
     hinted = request.mask is not None and not (request.invert_mask or given.fourier)
     flag = "--gap" if isinstance(header, Sound) else "--mask"
-    notes.add(missing_in_words(gaps, what, _MASK_HINT * hinted, flag))
+    notes.add(_missing_in_words(gaps, what, _MASK_HINT * hinted, flag))
     if gaps.any() and not request.grow and request.path.suffix.lower() in JPEG_SUFFIXES:
         notes.add(_JPEG_HINT)
-    if isinstance(header, Sound) and (silence := dropouts.silence(given.data, header.coding.rate)):
+    if isinstance(header, Sound) and (silence := _silence_in_words(given.data, header.coding.rate)):
         notes.add(silence)
+
+
+def _read_mask(mask: Stored, shape: tuple[int, ...], invert: bool, grow: int) -> np.ndarray:
+    """True where measured, in `shape`. In an image that is white; any shade is a soft edge."""
+    flags = as_dense(mask.values, "the mask")
+    if mask.picture:
+        if invert:
+            flags = (flags.max() or 1) - flags
+        if mask.picture.colour:
+            flags = flags.min(axis=-1)
+        known = (flags == flags.max()) & (flags > 0)
+        if ((flags > 0) & ~known).mean() > _MOSTLY:
+            raise ValueError("the mask is mostly grey; it must be white where known, else black")
+        if (alpha := mask.picture.alpha) is not None:
+            known = known | (alpha == 0) if invert else known & (alpha == alpha.max())
+    elif np.isin(flags, (0, 1)).all() or np.isin(flags, (0, 255)).all():
+        known = (flags != 0) != invert
+    else:
+        raise ValueError("the mask must hold only 1 where measured and 0 where not")
+    if grow:
+        from scipy.ndimage import minimum_filter
+
+        known = minimum_filter(known, 2 * min(grow, max(known.shape)) + 1)
+    if known.size == math.prod(shape) == max(shape, default=1) and as_vector(known).ndim == 1:
+        known = known.reshape(shape)  # A row masks a column.
+    try:
+        return np.broadcast_to(known, shape)
+    except ValueError:
+        sizes = shape_in_words(known.shape), shape_in_words(shape)
+        raise ValueError("the mask is {}, but the data are {}".format(*sizes)) from None
+
+
+def _read_trace_mask(mask: Stored, survey: Survey, invert: bool, grow: int) -> np.ndarray:
+    """It follows the grid or the file's traces, and a flag for a trace serves all its samples."""
+    grid, count, length = survey.grid, survey.layout.count, survey.layout.length
+    size = mask.values.shape
+    by_file = size in ((count,), (count, 1), (count, length))
+    traces = (count,) if by_file else grid.shape
+    known = _read_mask(mask, traces if size == traces else (*traces, length), invert, grow)
+    known = known.reshape(*traces, -1)
+    if not by_file:
+        return known
+    on_grid = np.zeros((*grid.shape, known.shape[-1]), bool)
+    on_grid[grid.places] = known[grid.traces]
+    return on_grid
+
+
+def _with_gaps(
+    data: Stored, mask: Stored | None, zero_is_missing: bool, invert: bool, grow: int
+) -> tuple[np.ndarray, Picture | None]:
+    """The values with NaN for each gap, and the picture as it will be once they are filled."""
+    values, picture = as_dense(data.values, "the data"), data.picture
+    colour = bool(picture and picture.colour)
+    shape = values.shape[:-1] if colour else values.shape
+    known: np.ndarray = np.ones(shape, bool)
+    if mask is not None and isinstance(data.header, Survey):
+        known = _read_trace_mask(mask, data.header, invert, grow)
+    elif mask is not None:
+        channel = picture.axes.find("C") if picture and "C" in picture.axes else data.channel_axis
+        if channel is not None and mask.values.ndim < len(shape):  # One serves every channel.
+            one = shape[:channel] + shape[channel + 1 :]
+            known = np.expand_dims(_read_mask(mask, one, invert, grow), channel)
+        else:
+            known = _read_mask(mask, shape, invert, grow)
+    elif not isinstance(data.values, np.ndarray):
+        known[...] = False
+        known[data.values.tocoo().coords] = True
+    if picture and picture.alpha is not None:
+        visible = picture.alpha > 0
+        # With a mask, what is transparent outside it is a background and stays so.
+        filled = ~visible if mask is None else ~known
+        picture = replace(picture, alpha=np.where(filled, full_level(picture.dtype), picture.alpha))
+        known = known & visible
+    known = known[..., None] if colour else known
+    if data.lost is not None:
+        known = known & ~data.lost
+    if zero_is_missing and mask is None:
+        known = known & (values != 0)
+    return np.where(known, values, np.nan), picture
+
+
+def _missing_in_words(gaps: np.ndarray, what: str, hint: str, flag: str) -> str:
+    if gaps.all():
+        raise ValueError(
+            f"all the {what} are missing: empty, dead, transparent, or black in the mask{hint}"
+        )
+    if not gaps.any():
+        return f"linbreg: warning: nothing is missing; {flag} says which part is damaged"
+    share = gaps.mean()
+    part = f"{share:.1%}" if share >= 0.001 else "under 0.1%"
+    return f"Missing: {gaps.sum():,} of {gaps.size:,} {what} ({part})" + hint * int(share > _MOSTLY)
+
+
+def _with_dropouts(stored: Stored, rate: int, texts: list[str]) -> Stored:
+    """Each text is ``START END`` in seconds. The gap stops short of the sample at END."""
+    frames = stored.values.shape[0]
+    lost = np.zeros(frames, bool)
+    for text in texts:
+        try:
+            start, end = map(float, text.split())
+        except ValueError:
+            raise ValueError(f"--gap takes START and END in seconds, not {text!r}") from None
+        if not 0 <= start < end:
+            raise ValueError(f"--gap {text}: START must be 0 or more, and END later than START")
+        first, last = (round(min(seconds * rate, frames)) for seconds in (start, end))
+        if first == frames:
+            raise ValueError(f"--gap {text}: the audio ends at {frames / rate:.6g} seconds")
+        if first == last:
+            raise ValueError(f"--gap {text} holds no sample; they are {1 / rate:.3g} s apart")
+        lost[first:last] = True
+    return replace(stored, lost=lost if stored.values.ndim == 1 else lost[:, None])
+
+
+def _silence_in_words(data: np.ndarray, rate: int) -> str:
+    """A note on the runs that are zero in all channels, if any has sound before and after it."""
+    silent = (data.reshape(len(data), -1) == 0).all(axis=1)
+    runs = np.flatnonzero(np.diff(silent, prepend=False, append=False)).reshape(-1, 2)
+    starts, ends = runs.T
+    runs = runs[(ends - starts >= _SHORTEST_SILENCE) & (starts > 0) & (ends < len(data))]
+    if not len(runs):
+        return ""
+    digits = math.ceil(math.log10(rate)) + 1  # enough to name one sample
+    flags = " ".join(
+        f"--gap {start:.{digits}f} {end:.{digits}f}" for start, end in runs[:_MOST_LISTED] / rate
+    )
+    which = f"the first {_MOST_LISTED}" if len(runs) > _MOST_LISTED else "dropouts"
+    return f"Found {counted(len(runs), 'run')} of digital silence. To mend {which}, add {flags}"

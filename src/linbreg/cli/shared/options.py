@@ -1,9 +1,10 @@
-"""The options that several commands share."""
+"""The options that several commands share, and the help that lists them under headings."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any, ClassVar
 
 from typer import Option
+from typer.core import TyperCommand
 
 DEFAULT_FOLDER = Path("linbreg-output")
 
@@ -30,6 +31,13 @@ Columns = Annotated[
         metavar="LIST",
         help="Use only these columns. List names, numbers from 1 or ranges FIRST:LAST, with "
         "commas between them.",
+    ),
+]
+Missing = Annotated[
+    list[str] | None,
+    Option(
+        metavar="VALUE",
+        help="Treat this value, such as -999, as a gap too. You may repeat the option.",
     ),
 ]
 Tol = Annotated[
@@ -78,3 +86,34 @@ Header = Annotated[
     bool | None,
     Option("--header/--no-header", help="Say whether the first row names the columns."),
 ]
+MAIN = "Options"
+_OTHER = "More"
+_SHARED = {
+    "Pictures and records": ("--plot", "--json", "--save", "--resume"),
+    "Accuracy and time": ("--tol", "--time-limit", "--max-iter"),
+    "If a text file is read wrongly": ("--delimiter", "--decimal", "--encoding", "--header"),
+}
+
+
+class Panelled(TyperCommand):
+    """Typer draws panels only through Rich, which takes longer to load than the rest of --help."""
+
+    panels: ClassVar[dict[str, tuple[str, ...]]] = {}  # the flags under each heading of its own
+
+    def format_options(self, ctx: Any, formatter: Any) -> None:
+        arguments, left = [], {}
+        for parameter in self.get_params(ctx):
+            if (record := parameter.get_help_record(ctx)) is None:
+                continue
+            if parameter.param_type_name == "argument":
+                arguments.append(record)
+            else:
+                left[parameter.opts[0]] = record
+        sections = {"Arguments": arguments}
+        for title, flags in (self.panels | _SHARED).items():
+            sections[title] = [left.pop(flag) for flag in flags if flag in left]
+        sections[_OTHER] = list(left.values())
+        for title, records in sections.items():
+            if records:
+                with formatter.section(title):
+                    formatter.write_dl(records)

@@ -5,15 +5,19 @@ from __future__ import annotations
 import json
 import math
 import sys
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import replace
+from pathlib import Path
 from typing import TYPE_CHECKING
 
-from linbreg.runtime.notices import redirected, silenced
+from linbreg.runtime.notices import MissingValueCode, redirected, silenced
 
 if TYPE_CHECKING:
     from linbreg import Imputation, Reconstruction, Result
     from linbreg.core.result import Figures
+    from linbreg.files.stored import Stored
+    from linbreg.files.tables.grid import Hints
 
 OPTIMAL, NOT_OPTIMAL, BAD_INPUT, INTERRUPTED = 0, 1, 2, 130
 
@@ -99,3 +103,45 @@ def _for_json(value: object) -> object:
     if isinstance(value, list):
         return list(map(_for_json, value))
     return None if isinstance(value, float) and not math.isfinite(value) else value
+
+
+class Notes:
+    """Holds notes back while the input may yet be refused, so that a mistake is one line."""
+
+    def __init__(self) -> None:
+        self.held: list[str] = []
+
+    def add(self, text: str) -> None:
+        self.held.append(text)
+
+    def read(
+        self, spec: str, hints: Hints, mapped: bool = False, columns: str | None = None
+    ) -> Stored:
+        from linbreg import files
+
+        stored = files.read_stored(spec, hints, mapped, columns)
+        self.add(f"Read {files.split_spec(spec)[0]}: {stored.how}")
+        return stored
+
+    def before_solving(self) -> None:
+        """Whoever is watching should not wait through a solve to see a misreading."""
+        if on_terminal():
+            self.release()
+
+    def wrote(self, path: Path, changes: str = "") -> None:
+        self.add(f"Wrote {path}" + f": {changes}" * bool(changes))
+        self.release()
+
+    def release(self) -> None:
+        while self.held:
+            note(self.held.pop(0))
+
+
+def advising_missing(say: Callable[[str], None], named: bool) -> AbstractContextManager[None]:
+    """Columns that are not `named` are known to the library only by their positions."""
+
+    def advise(code: MissingValueCode) -> None:
+        reworded = replace(code, where=code.where * named, advice=f"add --missing {code.value}")
+        say(f"linbreg: warning: {reworded}")
+
+    return redirected(advise, MissingValueCode)

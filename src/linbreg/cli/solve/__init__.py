@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 from linbreg.cli.shared import options
 from linbreg.cli.shared.job import Job
-from linbreg.cli.shared.panels import MAIN, Panelled
+from linbreg.cli.shared.options import MAIN, Panelled
 from linbreg.cli.shared.report import note
 
 

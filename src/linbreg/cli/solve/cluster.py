@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 
 
 _SHARE_UP_TO = 1 << 28  # bytes of an A of which every worker may get a copy
+_BLOCK_BYTES = 1 << 27  # Larger blocks mean fewer tasks, but more memory on each worker.
+_CONNECT_SECONDS = 10  # patience with a slow scheduler, against a wait for a wrong address
 
 
 @contextmanager
@@ -34,7 +36,7 @@ def on_cluster(
     import dask.array
 
     try:
-        client = distributed.Client(address, timeout=10)
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS)
     except OSError as error:
         raise ValueError(f"no Dask scheduler answers at {address}") from error
     with client:
@@ -49,7 +51,7 @@ def on_cluster(
             note(f"Spreading the {b.shape[1]} columns of b over the workers")
             yield A, dask.array.from_array(b, (-1, -(-b.shape[1] // max(2, workers))))
         elif isinstance(A, np.ndarray):
-            rows = max(1, min(-(-len(A) // workers), (1 << 27) // A[0].nbytes))
+            rows = max(1, min(-(-len(A) // workers), _BLOCK_BYTES // A[0].nbytes))
             note(f"Keeping A on the workers, in blocks of {rows} rows")
             yield (
                 dask.array.from_array(

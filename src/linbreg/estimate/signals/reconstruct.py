@@ -14,9 +14,9 @@ from linbreg.estimate.kspace.entry import from_kspace
 from linbreg.estimate.signals.on_dask import from_dask
 from linbreg.estimate.signals.result import Reconstruction
 from linbreg.estimate.signals.samples import from_samples
+from linbreg.inputs.arguments import read_sigma
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels
-from linbreg.inputs.vectors import read_sigma
 from linbreg.operators.blocked import is_dask
 from linbreg.runtime.floating import usual_errstate
 

@@ -82,10 +82,6 @@ class Imputation:
         """
         return self._form.wrap_figures(self._errors[0])
 
-    @property
-    def _column_baseline(self) -> Any:
-        return self._form.wrap_figures(self._errors[1])
-
     @cached_property
     @usual_errstate
     def filled(self) -> Any:
