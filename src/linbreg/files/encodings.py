@@ -13,7 +13,8 @@ from linbreg.files.refusals import damaged
 from linbreg.storage.memory import require_room
 
 _GZIP = b"\x1f\x8b"
-_PIECE = 1 << 20
+_PIECE = 1 << 20  # bytes unpacked at once, or searched for words that tell the code page
+_START = 4096  # bytes, whose zeros tell UTF-16 with no mark
 # UTF-32 comes first, since one of its marks begins with one of UTF-16's.
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32-le",
@@ -88,8 +89,8 @@ def _named(encoding: str) -> Encoding:
 
 
 def _unmarked(data: bytes) -> Encoding:
-    even, odd = data[0:4096:2].count(0), data[1:4096:2].count(0)
-    if max(even, odd) > 4 * min(even, odd) + min(len(data), 4096) / 8:
+    even, odd = data[0:_START:2].count(0), data[1:_START:2].count(0)
+    if max(even, odd) > 4 * min(even, odd) + min(len(data), _START) / 8:
         return Encoding("utf-16-be" if even > odd else "utf-16-le")
     if b"\0" in data:
         raise ValueError("it is not text, or needs another --encoding")

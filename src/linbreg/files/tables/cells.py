@@ -15,7 +15,7 @@ _GAPS = {"", "na", "nan", "-nan", "n/a", "#n/a", "#na", "<na>", "null", "none", 
 _INVISIBLE = re.compile("[\u00ad\u200b-\u200f\u202a-\u202e\u2060\ufeff]")
 _PLAIN = {".": re.compile(r"[0-9eE.+-]*"), ",": re.compile(r"[0-9eE,+-]*")}
 _PROOF = 1000  # cells that fit one decimal mark alone, with none against it
-_SHEET_DIGITS = 15
+_SHEET_DIGITS = 15  # that a spreadsheet keeps of a number
 _LONG = re.compile(rf"[+-]?\d{{{_SHEET_DIGITS + 1},}}(\.\d*)?", re.A)
 
 

@@ -9,7 +9,9 @@ from linbreg.files.tables.cells import counts_rows, is_gap, is_number, is_word, 
 from linbreg.files.tables.grid import Grid
 from linbreg.files.words import counted
 
-_SAMPLE = 200
+_SAMPLE = 200  # rows that settle the layout. More would cost time, and seldom change it.
+_LOOK_AHEAD = 50  # rows below a title, in which its table must start
+_LONGEST_STEP = 50  # between years that name columns. Numbers further apart are data.
 _TOTAL = re.compile(r"(grand )?totals?:?|sum:?", re.I)
 _ROUGHLY = r"[<>≤≥~≈]=? ?|(?i:about|around|approx\w*\.?|ca\.|circa|roughly) ?"
 _MISTYPED = re.compile(rf"({_ROUGHLY})?[+-]?[.,]?\d|\([\d.,]+\)$|#[A-Z/0]+[!?]$")
@@ -120,7 +122,9 @@ def is_lone_text(row: list[str]) -> bool:
 
 def _is_title(grid: Grid, index: int, width: int, numeric: list[int], wide: bool) -> bool:
     row = grid.rows[index]
-    following = next((other for other in grid.rows[index + 1 : index + 50] if any(other)), [""])
+    following = next(
+        (other for other in grid.rows[index + 1 : index + _LOOK_AHEAD] if any(other)), [""]
+    )
     words_follow = any(is_word(following[c]) for c in numeric if c < len(following))
     if not _trimmed(row) <= width <= len(row):
         if not any(map(is_word, row)) or (len(row) > 1 and is_number(row[-1]) and not words_follow):
@@ -132,7 +136,7 @@ def _is_title(grid: Grid, index: int, width: int, numeric: list[int], wide: bool
         return words_follow or not names or not all(row[1:]) or holds_years(following)
     if not any(map(is_number, row)) and is_word(following[0]) and holds_years(following, 3):
         after = next(
-            (r for r in grid.rows[index + 2 : index + 50] if any(r) and r != following), []
+            (r for r in grid.rows[index + 2 : index + _LOOK_AHEAD] if any(r) and r != following), []
         )
         if not any(re.fullmatch(r"[12]\d{3}", cell) for cell in after):
             return True  # a row of headings above the years
@@ -184,7 +188,9 @@ def _are_years(cells: list[str]) -> bool:
     if not cells or not all(re.fullmatch(r"(1[5-9]|2[01])\d\d(\.0)?", cell) for cell in cells):
         return False
     steps = [float(b) - float(a) for a, b in pairwise(cells)]
-    return all(0 < step <= 50 for step in steps) or all(-50 <= step < 0 for step in steps)
+    return all(0 < step <= _LONGEST_STEP for step in steps) or all(
+        -_LONGEST_STEP <= step < 0 for step in steps
+    )
 
 
 def _heads_words(row: list[str], below: list[list[str]]) -> bool:

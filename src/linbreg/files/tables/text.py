@@ -22,6 +22,9 @@ QUOTED = r'"(?:[^"]|"")*+"'
 BLANKS = " \t\xa0\u3000\u200b\ufeff\x1a"
 _PIECE = 1 << 20  # letters written at once
 _SAMPLE = 200  # the rows that choose the delimiter
+_WIDE_LETTERS, _WIDE_ROWS = 20_000, 20  # Of wide rows fewer will do, since each sign splits them.
+_WIDE_CELLS = 50  # of each row are judged
+_SEARCHED = 1_000_000  # letters. A sign that first comes later is no delimiter.
 
 
 @dataclass
@@ -160,7 +163,7 @@ def _find_delimiter(text: str, decimal: str | None) -> str:
     """The sign that gives rows of one length, and cuts the fewest numbers apart."""
     if declared := _DECLARED.match(text):
         return declared[1]
-    start = text[:1_000_000]
+    start = text[:_SEARCHED]
     signs = [s for s in [*DELIMITER_NAMES, ""] if s in start and (s != decimal or '"' in start)]
     shares = {sign: _shares(_sample(text, sign)) for sign in signs}
     if " " in shares and _is_one_column(_sample(text, " ")):
@@ -183,7 +186,7 @@ def _sample(text: str, delimiter: str) -> list[list[str]]:
     for start, _, cells in records(text, delimiter):
         if cells and not cells[0].startswith("# "):
             rows.append(cells)
-        if len(rows) == _SAMPLE or (start > 20_000 and len(rows) > 20):
+        if len(rows) == _SAMPLE or (start > _WIDE_LETTERS and len(rows) > _WIDE_ROWS):
             break
     return rows
 
@@ -196,7 +199,7 @@ def _is_one_column(rows: list[list[str]]) -> bool:
 
 def _shares(rows: list[list[str]]) -> tuple[float, float]:
     """Of the rows, those of the usual length. Of the digits, those in cells that are numbers."""
-    cells = [cell for row in rows for cell in row[:50]]
+    cells = [cell for row in rows for cell in row[:_WIDE_CELLS]]
     digits = [sum(map(str.isdigit, cell)) for cell in cells]
     whole = sum(n for n, cell in zip(digits, cells, strict=True) if n and is_number(cell))
     clean = whole / (sum(digits) or 1)

@@ -36,7 +36,7 @@ _DELIMITERS = {".csv": ",", ".tsv": "\t", ".tab": "\t", ".txt": " ", ".dat": " "
 _UTF8 = Encoding()
 # For a column of words: the row of the body whose cell each row takes, or -1 to stay as it is.
 Copies = dict[int, np.ndarray]
-_DIGITS = 7
+_DIGITS = 7  # of an estimate: more than any fit gets right, and few enough to read
 _SAMPLE = 200  # the cells that show how a column is written
 _MOST_DECIMALS = 6  # A column with more was never rounded to a step.
 
@@ -46,7 +46,7 @@ def text_suffix(path: Path) -> str:
 
 
 def write_labelled(path: Path, array: np.ndarray, header: list[str], labels: list[str]) -> None:
-    """As `write_numbers`, below a header and with a label before each row."""
+    """A vector or a matrix, below a header and with a label before each row."""
     matrix = np.asarray(array).reshape(len(labels), -1)
     rows = ([label, *row.tolist()] for label, row in zip(labels, matrix, strict=True))
     write_rows(path, chain([header], rows), (len(labels) + 1, len(header)))
