@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.options import MAIN, Panelled
 from linbreg.cli.shared.report import note
 
@@ -57,7 +57,7 @@ def lp(
     from linbreg import files
     from linbreg.files.mps import write_solution
 
-    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    job = CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume)
     job.check(output, [".csv"], [source])
     model = files.read_mps(source)
     with job.solving() as settings:

@@ -229,7 +229,8 @@ def pack_figures(figures: Figures | Result) -> dict[str, Any]:
 
 def unpack_figures(content: dict[str, Any]) -> Figures:
     history = np.rec.fromarrays([content["history"][name] for name in HISTORY.names or ()], HISTORY)
-    scalars = {name: content[name] for name in _SCALARS} | {"status": Status(content["status"])}
+    scalars = {name: content[name] for name in _SCALARS}
+    scalars["status"] = Status(scalars["status"])
     return Figures(history=history, sigma=content.get("sigma"), **scalars)
 
 

@@ -17,7 +17,7 @@ from linbreg.estimate.tables.steps import Steps
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array
 
-Estimate = TypeVar("Estimate", Reconstruction, Imputation)
+Outcome = TypeVar("Outcome", Reconstruction, Imputation)
 
 
 class SignalDetails(NamedTuple):
@@ -50,6 +50,6 @@ def details(result: Reconstruction | Imputation) -> SignalDetails | TableDetails
     return kind(*(getattr(result, f"_{name}") for name in kind._fields))
 
 
-def with_details(result: Estimate, **changes: Any) -> Estimate:
+def with_details(result: Outcome, **changes: Any) -> Outcome:
     """A copy in which some of the fields that `details` gives are replaced."""
     return replace(result, **{f"_{name}": value for name, value in changes.items()})

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.options import MAIN, Panelled
 
 
@@ -142,7 +142,7 @@ def complete(
     if not robust and (replace or distrusted is not None):
         raise ValueError(f"{'--replace' if replace else '--distrusted'} needs --robust")
     request = Request(
-        job=Job(tol, max_iter, time_limit, plot, as_json, save, resume),
+        job=CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume),
         source=str(resume) if source is None else source,
         output=output,
         errors=errors,

@@ -10,7 +10,7 @@ import numpy as np
 
 import linbreg
 from linbreg import Imputation, Result, files
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.report import advising_missing, note
 from linbreg.core.low_rank import LowRank
 from linbreg.core.result import pack_result
@@ -41,7 +41,7 @@ class Robust(NamedTuple):
 
 @dataclass(frozen=True)
 class Request:
-    job: Job
+    job: CommandJob
     source: str
     output: Path
     errors: Path | None
@@ -77,7 +77,7 @@ class Fitted:
         """The fit as that of an array, in which a category's value is its code."""
         fit = self.outcome
         assert isinstance(fit, Imputation)
-        return with_details(fit, form=Form(self.shape, discrete=self.discrete))
+        return with_details(fit, form=Form(details(fit).known.shape, discrete=self.discrete))
 
     @property
     def shape(self) -> tuple[int, ...]:

@@ -7,7 +7,7 @@ from typing import Annotated, Any, ClassVar, Literal
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.options import MAIN, Panelled
 
 
@@ -188,6 +188,6 @@ def recover(
         bounds=bounds,
         sigma=sigma,
         hints=Hints(delimiter, decimal, encoding, header, tuple(missing or ())),
-        job=Job(tol, max_iter, time_limit, plot, as_json, save, resume),
+        job=CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume),
     )
     return run(request)

@@ -10,7 +10,7 @@ import numpy as np
 
 from linbreg import Result, files
 from linbreg.cli.recover import signals
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.report import Notes, advising_missing
 from linbreg.estimate.tables.suspects import warn_of_sentinels
 from linbreg.files.bart import COILS, Listing
@@ -53,7 +53,7 @@ class Request:
     bounds: tuple[float, float] | None
     sigma: float
     hints: Hints
-    job: Job
+    job: CommandJob
 
     @cached_property
     def path(self) -> Path:

@@ -22,7 +22,7 @@ LISTING_SUFFIXES = (".csv", ".tsv", ".xlsx")
 
 
 @dataclass(frozen=True)
-class Job:
+class CommandJob:
     """The shared flags of one run. `tol` is None for the function's own default."""
 
     tol: float | None

@@ -6,7 +6,7 @@ from typing import Annotated, ClassVar
 from typer import Argument, Option
 
 from linbreg.cli.shared import options
-from linbreg.cli.shared.job import Job
+from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.options import MAIN, Panelled
 from linbreg.cli.shared.report import note
 
@@ -95,7 +95,7 @@ def solve(
     from linbreg.files.tables.writing import write_labelled
 
     level = _read_sigma(sigma)
-    job = Job(tol, max_iter, time_limit, plot, as_json, save, resume)
+    job = CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume)
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(media=False), inputs)
     hints = Hints(delimiter, decimal, encoding, header)
