@@ -6,11 +6,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.caching import FunctionCache
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Sums may be reordered, which lets them vectorise. NaN and infinity keep their meaning.
 _FAST_MATH = {"reassoc", "contract", "nsz"}
+_SETTINGS: dict[str, Any] = {"fastmath": _FAST_MATH, "error_model": "numpy"}
 
 
 class _Cache(FunctionCache):
@@ -36,8 +38,16 @@ class _Cache(FunctionCache):
 
 def kernel(function: Function) -> Function:
     """Compile on first call, keep the result on disk if possible, and run without the GIL."""
-    settings: dict[str, Any] = {"nogil": True, "fastmath": _FAST_MATH, "error_model": "numpy"}
-    compiled: Any = numba.njit(**settings)(function)
+    compiled: Any = numba.njit(nogil=True, **_SETTINGS)(function)
     with suppress(RuntimeError):  # No folder can hold the cache: a read-only install with no home.
         compiled._cache = _Cache(function)  # as cache=True does, which takes no other class
     return cast(Function, compiled)
+
+
+def subroutine(function: Function) -> Function:
+    """A step that only kernels call. It may not allocate or return an array.
+
+    It is inlined and counts no references to its arrays, so that the call costs nothing.
+    """
+    register = register_jitable(_nrt=False, forceinline=True, **_SETTINGS)
+    return cast(Function, register(function))
