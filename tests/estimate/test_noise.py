@@ -36,7 +36,7 @@ def draw(m=80, n=200, k=6, noise=0.05, seed=0, kind=float):
 @pytest.fixture(params=["array", "sparse", "small operator", "large operator"])
 def form(request, monkeypatch):
     if request.param == "large operator":
-        monkeypatch.setattr("linbreg.estimate.noise.sweep.explicit", lambda A: None)
+        monkeypatch.setattr("linbreg.estimate.noise.cross_validation.explicit", lambda A: None)
     forms = {"array": np.asarray, "sparse": scipy.sparse.csr_array}
     return forms.get(request.param, aslinearoperator)
 

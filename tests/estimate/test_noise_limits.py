@@ -30,7 +30,7 @@ def measure(x):
 
 @pytest.fixture(params=CASES)
 def case(request, monkeypatch):
-    monkeypatch.setattr("linbreg.estimate.noise.sweep.explicit", lambda A: None)
+    monkeypatch.setattr("linbreg.estimate.noise.cross_validation.explicit", lambda A: None)
     J, form, x = CASES[request.param]
     A, b = measure(x)
     return lambda **options: linbreg.solve(J, form(A), b, sigma="auto", **options), x

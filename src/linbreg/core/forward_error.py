@@ -17,8 +17,10 @@ from linbreg.operators.metric import LARGEST_FACTOR, faintest, row_metric
 from linbreg.regularizers.base import Weighted
 
 _ONLY_ROUNDING, _ONLY_SINGLE_ROUNDING = 1e-11, 1e-6  # residuals that nothing can be read from
-_QUICK_FACTOR = 2e7  # multiplications
-_STEPS = 40
+_CHEAP_SVD = 2e7  # multiplications, up to which the exact answer costs less than CGLS
+_STEPS, _LEFT = 40, 0.2  # of CGLS, and the share of the excess that it may leave: enough for a size
+_OUTSIDE = 1.01  # ‖misfit‖/σ from which x counts as outside the ball
+_FREE_PENALTY = 1e-6  # stands in for 0, as a share of the least penalty
 
 
 class ForwardError:
@@ -32,17 +34,16 @@ class ForwardError:
         misfit = criteria.above_rounding(misfit)
         wanted = criteria.residuals(misfit)[1] > self.floor
         if wanted.any():  # In a σ-ball y points along the misfit, so the shortfall has it all.
-            wanted &= norm(misfit) > 1.01 * criteria.sigma
+            wanted &= norm(misfit) > _OUTSIDE * criteria.sigma
         if not wanted.any() or ((self.A.matrix is None or len(misfit) > 1) and self.A.tight):
             return np.zeros_like(criteria.sigma)
         m, n = self.A.shape
         penalties = self.J.penalties(n) if isinstance(self.J, Weighted) else np.ones(n)
-        penalties = np.maximum(
-            penalties, 1e-6 * penalties.min(where=penalties > 0, initial=penalties.max() or 1)
-        )
+        least = penalties.min(where=penalties > 0, initial=penalties.max() or 1)
+        penalties = np.maximum(penalties, _FREE_PENALTY * least)
         exact = not criteria.sigma.any() and min(m, n) <= LARGEST_FACTOR
-        if not (exact and m * n * min(m, n) <= _QUICK_FACTOR and explicit(self.A)):
-            change, finished = self._by_gradient(criteria, misfit)
+        if not (exact and m * n * min(m, n) <= _CHEAP_SVD and explicit(self.A)):
+            change, finished = self._by_cgls(criteria, misfit)
             if finished or not (exact and explicit(self.A)):
                 # With columns to spare, the shortest change is not the cheapest one.
                 penalties = penalties if m >= n else np.ones(1)
@@ -51,12 +52,15 @@ class ForwardError:
             self._by_factors(misfit, penalties, criteria.tol), norm(moved * penalties)
         )
 
-    def _by_gradient(self, criteria: Criteria, misfit: Array) -> tuple[Array, bool]:
-        """Conjugate gradients, until a fifth of the excess is left or none of it can go."""
+    def _by_cgls(self, criteria: Criteria, misfit: Array) -> tuple[Array, bool]:
+        """CGLS, until little of the excess is left or none of it can go.
+
+        `conjugate_gradients` on AᴴA would take one product more, and square the rounding.
+        """
         A = self.A
         weights = 1.0 if criteria.sigma.any() else criteria.row_weights
         rest = misfit * weights
-        goal = criteria.sigma + 0.2 * (norm(rest) - criteria.sigma)
+        goal = criteria.sigma + _LEFT * (norm(rest) - criteria.sigma)
         direction = slope = A.adjoint(rest * weights)
         change, size = np.zeros_like(slope), dot(slope, slope)
         spent = 1e-16 * size
@@ -80,7 +84,7 @@ class ForwardError:
         return metric.weigh(u.T).T, s, vh
 
     def _by_factors(self, misfit: Array, penalties: Array, tol: float) -> Array:
-        """The least ‖prices∘d‖ with A·d = misfit, in the directions that A resolves."""
+        """The least ‖penalties∘d‖ with A·d = misfit, in the directions that A resolves."""
         u, s, vh = self._svd
         seen = s > faintest(tol) * s[0]
         wanted = misfit @ u[:, seen].conj() / s[seen]

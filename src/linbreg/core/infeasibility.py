@@ -18,7 +18,7 @@ from linbreg.linalg.batch import ROUNDING, dot, length, norm, ratio
 from linbreg.linalg.iterative import FISTA
 from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
-from linbreg.operators.least_squares import least_squares, weighted_columns
+from linbreg.operators.least_squares import WRITTEN_A_PRODUCT, least_squares, weighted_columns
 from linbreg.regularizers.box import Box
 
 _BLOWN_UP = 1e12
@@ -32,6 +32,7 @@ CLEARLY = 100.0  # a margin counts from this many times the rounding of the data
 _PROBES = 8  # products that estimate the columns' lengths
 _BACKTRACK = 0.7  # the mildest cut of a step that was too long; milder ones need more trials
 _STATIONARY = 1e-10  # a projected gradient this far under the misfit ends the fit
+_BVLS_ENTRIES = 200  # of A for each product of effort, up to which the exact box fit is as fast
 
 
 class InfeasibilityMonitor:
@@ -203,8 +204,8 @@ def least_squares_in_box(A: Operator, b: Array, weights: Array, box: Box, effort
     if not len(movable):
         return x
     m, n = A.shape[0], len(movable)
-    A = (explicit(A) if min(A.shape) <= 4 * effort else None) or A
-    if A.matrix is None or m * n > 200 * effort:
+    A = (explicit(A) if min(A.shape) <= WRITTEN_A_PRODUCT * effort else None) or A
+    if A.matrix is None or m * n > _BVLS_ENTRIES * effort:
         return _by_gradient(A, b, weights, box, x, 2 * effort)
 
     from scipy.optimize import lsq_linear

@@ -1,1 +1,1 @@
-"""Internal: arithmetic on batches, factorisations and compiled kernels."""
+"""Internal: arithmetic on batches, factorisations, shared iterations and compiled kernels."""

@@ -6,8 +6,9 @@ import scipy.sparse
 
 from linbreg.linalg.arrays import Array, Matrix
 
-_DENSE_UP_TO = 400
-_CHUNK = 64
+_DENSE_UP_TO, _SPARSE_SHARE = 400, 0.1  # rows and fill beyond which sparse LU beats Cholesky
+_WOODBURY_UNDER = 0.7  # columns for each row, under which the smaller system is faster
+_CHUNK = 64  # vectors factorised at a time: more suit BLAS, but have a larger corner to invert
 
 
 def solve_ridge(B: Matrix, diagonal: Array, rhs: Array) -> Array:
@@ -15,10 +16,10 @@ def solve_ridge(B: Matrix, diagonal: Array, rhs: Array) -> Array:
     m, width = B.shape
     if scipy.sparse.issparse(B):
         matrix = B @ B.T
-        if m > _DENSE_UP_TO and matrix.nnz < 0.1 * m * m:
+        if m > _DENSE_UP_TO and matrix.nnz < _SPARSE_SHARE * m * m:
             return _solve_sparse(matrix + scipy.sparse.diags_array(diagonal), rhs)
         return _solve_dense(matrix.toarray(), diagonal, rhs)
-    if width >= 0.7 * m:
+    if width >= _WOODBURY_UNDER * m:
         return _solve_dense(B @ B.T, diagonal, rhs)
     # Few columns: Woodbury's identity needs only a system of their number.
     root = np.sqrt(diagonal)

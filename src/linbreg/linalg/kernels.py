@@ -5,6 +5,9 @@ import numpy as np
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
 
+_TILE = 16  # rows transposed at a time: one cache line of float32
+_RUN = 2048  # groups at a time: their sums stay in cache, and each loop over them vectorises
+
 
 @kernel
 def blend(wa: Array, a: Array, wb: Array, b: Array, wc: Array, c: Array) -> Array:
@@ -46,8 +49,8 @@ def shrink_pairs(centre: Array, v: Array, mu: Array) -> Array:
 @kernel
 def transpose_rows(first: int, last: int, matrix: Array, out: Array) -> None:
     """out ← matrixᵀ for these rows, in out's type. By tiles, so both sides stay in cache."""
-    for top in range(first, last, 16):
-        tile = matrix[top : min(top + 16, last)]
+    for top in range(first, last, _TILE):
+        tile = matrix[top : min(top + _TILE, last)]
         for j in range(matrix.shape[1]):
             target = out[j, top:]
             for i in range(len(tile)):
@@ -97,9 +100,6 @@ def largest_size(a: Array) -> Array:
             most = max(most, bits[i, j] & 0x7FFFFFFFFFFFFFFF)
         out[i, 0] = most
     return out.view(np.float64)
-
-
-_RUN = 2048  # groups at a time: their sums stay in cache, and each loop over them vectorises
 
 
 @kernel

@@ -11,6 +11,8 @@ from linbreg.linalg.batch import random_like
 from linbreg.linalg.iterative import Product
 
 _LEAST_PIVOT = 0.03  # Cholesky is faster than QR, but loses orthogonality as 1/pivot².
+SQUARING_LOSES = 1e4  # the top singular value over a wanted one, from which squares are too coarse
+RANK_A_GUARD = 6  # A block has a spare vector for so many wanted: fewer sweeps, but wider ones.
 
 
 def orthonormal(block: Array) -> Array:

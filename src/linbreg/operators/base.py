@@ -10,6 +10,12 @@ from linbreg.linalg.arrays import Array, Matrix, Unknown, as_real, double, singl
 from linbreg.linalg.batch import dot, norm, random_like
 
 LARGEST_WRITTEN_OUT = 1 << 22  # entries of the largest operator to store as a matrix
+NORM_TOL = 0.02  # of ‖A‖²: a finer estimate costs products, and lengthens a step by no more
+_LANCZOS_VECTORS = (
+    12  # more converge in fewer restarts, but all are computed before the first check
+)
+_FIRST_DRAWS, _DRAWS = 3, 32  # products that estimate the rows' lengths
+_FAINT_ROW, _LONG_ROW = 1e-6, 20  # what chance alone does to equal rows in the first draws
 
 
 @dataclass
@@ -110,7 +116,7 @@ class Operator:
     @cached_property
     def norm_squared(self) -> float:
         """‖A‖², or slightly more."""
-        return self.frame or self.largest_eigenvalue(np.ones(1), 0.02) * 1.02 or 1.0
+        return self.frame or self.largest_eigenvalue(np.ones(1), NORM_TOL) * (1 + NORM_TOL) or 1.0
 
     def largest_eigenvalue(self, weights: Array, tol: float) -> float:
         """Of W·A·Aᴴ·W for diagonal weights, by Lanczos iteration."""
@@ -124,12 +130,16 @@ class Operator:
             return as_real(weights * self.forward(self.adjoint(y)))[0]
 
         size = len(start)
-        if size <= 12:
+        if size <= _LANCZOS_VECTORS:
             return float(np.linalg.eigvalsh([gram(row) for row in np.eye(size)])[-1])
         if not gram(start).any():
             return 0.0
         operator = LinearOperator((size, size), gram, dtype=float)
-        return float(eigsh(operator, 1, v0=start, ncv=12, tol=tol, return_eigenvectors=False)[0])
+        return float(
+            eigsh(operator, 1, v0=start, ncv=_LANCZOS_VECTORS, tol=tol, return_eigenvectors=False)[
+                0
+            ]
+        )
 
     @cached_property
     def row_squares(self) -> Array:
@@ -137,14 +147,15 @@ class Operator:
         if self.tight:
             return np.array([self.tight])
         m = self.shape[0]
-        if m <= 32:
+        if m <= _DRAWS:
             return norm(self.adjoint(np.eye(m, dtype=self.probe().dtype))).ravel() ** 2
-        # The mean of |Ag|² over Gaussian g. Three draws tell whether more are worth taking.
+        # The mean of |Ag|² over Gaussian g. The first draws tell whether more are worth taking.
         like = self.adjoint(self.probe())
         total = np.zeros(m)
-        for draws in range(1, 33):
+        for draws in range(1, _DRAWS + 1):
             total += np.abs(self.forward(random_like(like, draws))[0]) ** 2
-            if draws == 3 and 1e-6 * total.max() < total.min() <= total.max() < 20 * total.mean():
+            alike = _FAINT_ROW * total.max() < total.min() <= total.max() < _LONG_ROW * total.mean()
+            if draws == _FIRST_DRAWS and alike:
                 total = total.mean(keepdims=True)
                 break
         return total / (draws * (2 if like.dtype.kind == "c" else 1))

@@ -10,7 +10,7 @@ import scipy.fft
 from linbreg.linalg.arrays import Array
 from linbreg.runtime.threads import cores
 
-_THREADS_FROM = 1 << 17
+_THREADS_FROM = 1 << 17  # samples; with fewer, waking a thread costs more than it saves
 
 
 def fft_options(array: Array) -> dict[str, Any]:

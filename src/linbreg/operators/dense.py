@@ -14,7 +14,8 @@ from linbreg.operators.base import LARGEST_WRITTEN_OUT, Operator, Tally
 from linbreg.runtime.threads import cores, on_each
 
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
-_THREADS_FROM, _TRANSPOSE_FROM = 1 << 19, 1 << 22
+_THREADS_FROM = 1 << 19  # entries; with fewer, waking a thread costs more than it saves
+_TRANSPOSE_FROM = 1 << 22  # entries beyond the cache, where skipping columns repays a transpose
 _FLOAT32_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 
 

@@ -7,6 +7,9 @@ from linbreg.operators.base import Operator
 from linbreg.operators.convert import explicit
 
 _DIRECT_UP_TO = 1 << 22  # entries
+# The shorter side of A, for each product of `effort`, up to which an exact solve is worth its cost:
+# where A is stored, and where it must first be written out.
+_DIRECT_A_PRODUCT, WRITTEN_A_PRODUCT = 20, 4
 
 
 def weighted_columns(A: Operator, weights: Array, index: Array) -> tuple[Array, Array]:
@@ -33,9 +36,15 @@ def least_squares(
         x[0, index] = values
         return x
 
-    small = m * len(index) <= _DIRECT_UP_TO and min(m, len(index)) <= 20 * effort
+    small = m * len(index) <= _DIRECT_UP_TO and min(m, len(index)) <= _DIRECT_A_PRODUCT * effort
     # Writing an operator out takes a product for each row or each column.
-    stored = A if A.matrix is not None else explicit(A) if min(m, n) <= 4 * effort else None
+    stored = (
+        A
+        if A.matrix is not None
+        else explicit(A)
+        if min(m, n) <= WRITTEN_A_PRODUCT * effort
+        else None
+    )
     if stored is not None and small:
         matrix, lengths = weighted_columns(stored, weights, index)
         return spread(np.linalg.lstsq(matrix, b * weights, 1e-12)[0] / lengths), True

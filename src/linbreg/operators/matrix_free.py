@@ -7,6 +7,8 @@ from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import dot, norm, random_like
 from linbreg.operators.base import Operator
 
+_ADJOINT_TOL = 5e-5  # allows for an operator that works in float32
+
 
 class MatrixFree(Operator):
     """Known only through `matvec` and `rmatvec`, which are checked against each other."""
@@ -17,7 +19,7 @@ class MatrixFree(Operator):
         self.shape = (int(operator.shape[0]), int(operator.shape[1]))
         self.dtype = working_type(getattr(operator, "dtype", None))
         self._real_range = self._real_domain = False
-        self._tidy: dict[str, bool] = {}
+        self._needs_no_copy: dict[str, bool] = {}
         self._first_images: dict[str, Array] = {}
         if not hasattr(operator, "rmatvec"):
             raise no_adjoint
@@ -69,12 +71,12 @@ class MatrixFree(Operator):
         product = getattr(self.operator, name)
         images = []
         for vector in vectors:
-            tidy = self._tidy.get(name)
-            given = vector if tidy else vector.copy()
+            safe = self._needs_no_copy.get(name)
+            given = vector if safe else vector.copy()
             image = np.asarray(product(given))
-            if tidy is None:
+            if safe is None:
                 self._learn(name, vector, given, image)
-            images.append((image if tidy else image.copy()).ravel())
+            images.append((image if safe else image.copy()).ravel())
         if images[0].size != length:
             raise ValueError(
                 f"{self.name}.{name} returned {images[0].size} values, but its shape needs {length}"
@@ -85,20 +87,19 @@ class MatrixFree(Operator):
         """An operator may write into its input or reuse its output. Two calls show if it does."""
         earlier = self._first_images.pop(name, None)
         if not np.array_equal(vector, given) or np.may_share_memory(image, given):
-            self._tidy[name] = False
+            self._needs_no_copy[name] = False
         elif earlier is None:
             self._first_images[name] = image
         else:
-            self._tidy[name] = not np.may_share_memory(image, earlier)
+            self._needs_no_copy[name] = not np.may_share_memory(image, earlier)
 
 
 def _require_adjoint(name: str, x: Array, image: Array, y: Array, v: Array) -> None:
     if not (np.isfinite(image).all() and np.isfinite(v).all()):
         raise ValueError(f"{name} returned NaN or inf for a finite vector: {name} must be finite")
     left, right = dot(image, y).item(), dot(x, v).item()
-    # Each side is about this large. The margin allows for an operator that works in float32.
-    typical = (norm(image) + norm(v)).item()
-    if abs(left - right) > 5e-5 * typical:
+    typical = (norm(image) + norm(v)).item()  # the size of each side
+    if abs(left - right) > _ADJOINT_TOL * typical:
         raise ValueError(
             f"{name}.rmatvec is not the adjoint of {name}.matvec: for random x and y, "
             f"⟨{name}x, y⟩ = {left:.6g} but ⟨x, {name}ᴴy⟩ = {right:.6g}. "

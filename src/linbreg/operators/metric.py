@@ -11,11 +11,13 @@ import scipy.sparse
 
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import norm, ratio
-from linbreg.operators.base import Operator
+from linbreg.operators.base import NORM_TOL, Operator
 
 LARGEST_FACTOR = 4000  # rows of the largest square matrix to factorise
 _EVEN = 4.0  # squared row lengths within this factor are treated as equal
 _CLEAR = 1e-6  # a singular value, beside the largest, that whitened steps still follow easily
+_DENSE_FROM = 0.1  # the share of nonzeros from which dense products are faster
+_BLOCK = 1 << 19  # entries weighed at a time, so that A is never copied whole
 
 
 class Metric:
@@ -44,7 +46,7 @@ class Metric:
         """W·A, for an explicit A."""
         m, n = self.A.shape
         matrix = self.weigh_columns(self.A.columns(np.arange(n)))
-        return _dense(matrix) if matrix.size > 0.1 * m * n else matrix
+        return _dense(matrix) if matrix.size > _DENSE_FROM * m * n else matrix
 
     def solve(self, g: Array, scale: Array, ridge: Array | float) -> Array:
         """(scale·(WᴴW)⁻¹ + ridge·I)⁻¹·g."""
@@ -56,10 +58,9 @@ class Metric:
             if self.squares.size == 1 and self.A.tight:
                 self._norm_squared = self.A.tight / self.squares.item()
             else:
-                tol = 1e-12 if exact else 0.02
-                self._norm_squared = self.A.largest_eigenvalue(self.weights, tol) * (
-                    1 + tol * (not exact)
-                )
+                tol = 1e-12 if exact else NORM_TOL
+                top = self.A.largest_eigenvalue(self.weights, tol)
+                self._norm_squared = top if exact else top * (1 + tol)
         return self._norm_squared or 1.0
 
 
@@ -71,7 +72,7 @@ class Whitening(Metric):
         super().__init__(A, np.ones(1))
         m, n = A.shape
         if m <= n:
-            parts = np.array_split(np.arange(n), min(n, 1 + m * n // (1 << 19)))
+            parts = np.array_split(np.arange(n), min(n, 1 + m * n // _BLOCK))
             blocks = (rows.weigh_columns(A.columns(part)) for part in parts)
             values, vectors = np.linalg.eigh(_dense(sum(B @ B.conj().T for B in blocks)))
         else:
@@ -83,7 +84,7 @@ class Whitening(Metric):
             values = s**2
         seen = values > faintest(tol) ** 2 * values.max()
         self._matrix = rows.weigh((vectors[:, seen] / np.sqrt(values[seen])).conj().T)
-        self.rank, self._norm_squared = int(seen.sum()), 1.02
+        self.rank, self._norm_squared = int(seen.sum()), 1 + NORM_TOL
         self._rows, self._clear = rows, values[seen] * (values[seen] > _CLEAR**2 * values.max())
 
     def faint_share(self, r: Array) -> Array:

@@ -17,15 +17,16 @@ from linbreg.operators.sparse import Sparse
 
 # A column's squared length must be this far above or below the median for scaling to pay.
 _TOO_LONG, _TOO_SHORT = 64.0, 1e-3
-_SAMPLED_ROWS = 32
-_ROUNDS = 12
+_SAMPLED_ROWS, _FIRST_DRAWS = 32, 3  # for a first test, which every solve pays for
+_DRAWS = 16  # products that estimate the lengths to about a factor of two
+_ROUNDS = 12  # of evening out rows and columns in turn; each is two passes over A
 _NEARLY = 1e-2  # the sine of a column's angle to the earlier ones, under which it is replaced
 _EXACTLY = 2e-15  # and under which it differs from them by rounding alone
 _MOST_WORK = 1e9  # multiplications
 _MOST_PRODUCTS = 50  # with an operator, to see its columns
 
 
-class Scaled(Operator):
+class _Scaled(Operator):
     """A·diag(scale), for an A that cannot be copied."""
 
     can_be_factorised = False
@@ -48,7 +49,7 @@ def scaled(A: Operator, scale: Array, by_row: Array | float = 1.0) -> Operator:
     """diag(by_row)·A·diag(scale). Rows can be scaled only where A is `explicit`."""
     stored = explicit(A)
     if stored is None:
-        return Scaled(A, scale)
+        return _Scaled(A, scale)
     assert stored.matrix is not None
     matrix, rows = stored.matrix, np.broadcast_to(by_row, A.shape[0])
     if scipy.sparse.issparse(matrix):
@@ -68,7 +69,7 @@ def column_scale(A: Operator, penalties: Array, weigh_rows: bool) -> Array | Non
         return None
     stored = explicit(A)
     if stored is None:
-        squares = _probed_squares(A, 16, A.row_squares if weigh_rows else np.ones(1))
+        squares = _probed_squares(A, _DRAWS, A.row_squares if weigh_rows else np.ones(1))
     else:
         squares = _balanced_squares(stored.matrix, penalties, _ROUNDS if weigh_rows else 0)
     if _are_even(squares, _TOO_SHORT):
@@ -86,11 +87,11 @@ def _are_even(squares: Array, shortest: float) -> bool:
 
 
 def _looks_even(A: Operator) -> bool:
-    """A glance that costs far less than a solve."""
+    """A first test that costs far less than a solve."""
     matrix, (m, n) = A.matrix, A.shape
     if matrix is None:  # The least of n estimates from three draws is short by about n^(-2/3).
         short = _TOO_SHORT * n ** (-2 / 3)
-        return bool(A.tight) or _are_even(_probed_squares(A, 3, np.ones(1)), short)
+        return bool(A.tight) or _are_even(_probed_squares(A, _FIRST_DRAWS, np.ones(1)), short)
     if scipy.sparse.issparse(matrix):
         return _are_even(
             (A if isinstance(A, Sparse) else Sparse(matrix)).column_squares, _TOO_SHORT
@@ -113,7 +114,7 @@ def _probed_squares(A: Operator, draws: int, row_squares: Array) -> Array:
 def _balanced_squares(matrix: Matrix, penalties: Array, rounds: int) -> Array:
     """Squared column lengths, once rows and columns have been evened out in turn.
 
-    Starting from the unknowns' prices makes the outcome the same in whatever units they came.
+    Starting from the unknowns' penalties makes the outcome the same in whatever units they came.
     """
     entries = abs(matrix).astype(float, copy=False)
     entries *= entries if isinstance(entries, np.ndarray) else 1.0

@@ -11,6 +11,10 @@ from linbreg.operators.base import Operator
 from linbreg.runtime.threads import cores, even_parts, on_each
 
 _A_THREADS_SHARE = 250_000  # entries; with fewer, waking a thread costs more than it saves
+_PICK_FROM, _FEW_COLUMNS = (
+    100_000,
+    0.25,
+)  # entries, and the share in use, for picking columns to pay
 
 
 class Sparse(Operator):
@@ -44,9 +48,9 @@ class Sparse(Operator):
         return _strips(self.matrix.T, min(cores(), self.matrix.nnz // _A_THREADS_SHARE))
 
     def times(self, x: Array) -> Array:
-        if self.matrix.nnz > 100_000 and len(x) == 1:
+        if self.matrix.nnz > _PICK_FROM and len(x) == 1:
             support = np.flatnonzero(x[0] != 0)
-            if 4 * len(support) < x.size:
+            if len(support) < _FEW_COLUMNS * x.size:
                 return (self.matrix[:, support] @ x[0, support])[None]
         return (self.matrix @ x.T).T
 

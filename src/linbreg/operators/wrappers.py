@@ -8,6 +8,8 @@ import scipy.sparse
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.operators.base import Operator
 
+_EXPLICIT_UP_TO = 1 << 20  # entries of a block diagonal to store, which opens the direct solvers
+
 
 class RealDomain(Operator):
     """A complex A on real x. Its adjoint is the real part of Aᴴy."""
@@ -34,13 +36,11 @@ def on_pairs(B: Matrix) -> Matrix:
 class Repeated(Operator):
     """The block diagonal of `count` copies of A. x and y hold their columns end to end."""
 
-    _EXPLICIT_UP_TO = 1 << 20
-
     def __init__(self, A: Operator, count: int) -> None:
         self.A, self.count, self.dtype, self.tally = A, count, A.dtype, A.tally
         self.shape = (count * A.shape[0], count * A.shape[1])
         self.float32 = A.float32 and Repeated(A.float32, count)
-        if A.matrix is not None and count * A.matrix.size <= self._EXPLICIT_UP_TO:
+        if A.matrix is not None and count * A.matrix.size <= _EXPLICIT_UP_TO:
             self.matrix = scipy.sparse.kron(scipy.sparse.eye_array(count), A.matrix, "csc")
 
     def forward(self, x: Array) -> Array:

@@ -13,6 +13,9 @@ from linbreg.operators.least_squares import least_squares
 from linbreg.operators.metric import Metric, row_metric
 from linbreg.regularizers.box import Box
 
+# Projecting y may turn other entries of Aᴴy from their bounds. More effort proves more cases.
+_REPAIR_ROUNDS, _REPAIR_PRODUCTS = 5, 500
+
 
 class Regularizer:
     """J on batches. The defaults suit a norm, which need only give the first three methods."""
@@ -64,10 +67,10 @@ class HasProxJacobian(Regularizer):
 
 
 class Weighted(Regularizer):
-    """A J with a price for each unknown, so that each can be given a unit of its own."""
+    """A J with a weight for each unknown, so that each can be given a unit of its own."""
 
     def penalties(self, size: int) -> Array:
-        """About what a unit of each unknown costs. One that is free has the price 0."""
+        """About what a unit of each unknown costs. One that is free has the penalty 0."""
         raise NotImplementedError
 
     def rescaled(self, scale: Array, is_complex: bool) -> Regularizer:
@@ -76,7 +79,7 @@ class Weighted(Regularizer):
 
 
 class Ascending(Regularizer):
-    """A J with a quick step for its multipliers, for use inside J(Lx)."""
+    """A J with a fused step for its multipliers, for use inside J(Lx)."""
 
     def ascend(self, q: Array, z: Array, step: Array, relax: float) -> Array:
         """q + relax·(q⁺ − q), where q⁺ is the prox of J* at q + step·z. It may reuse q."""
@@ -97,7 +100,7 @@ class Guess(NamedTuple):
 
 
 class Finish(Protocol):
-    """A jump to an exact (x, y) from the structure of a rough one, such as its support or rank."""
+    """A jump to an exact (x, y) from the support or the rank of an approximate one."""
 
     mu_factor: float  # on μ, once the centre is exact and only y is sought
 
@@ -158,7 +161,9 @@ def blurred(distance: Array | float, blur: float) -> Array:
 
 
 class WeightedNorm(HasProxJacobian, Weighted):
-    """Aᴴy is split into what the box takes up and the rest, which the norm must cover.
+    """What weighted ℓ1 and group norms share: a valid bound with weights and a box.
+
+    Aᴴy is split into what the box takes up and the rest, which the norm must cover.
 
     Scaling y down makes the rest fit where there is a weight. Where there is none the rest must
     be zero, which only a projection of y can bring about.
@@ -193,26 +198,26 @@ class WeightedNorm(HasProxJacobian, Weighted):
         bound = np.where(objective > 0, np.maximum(factor * gain, 0.0), 0.0)
         if self.weights.all():
             return bound, 0.0
-        return bound, (objective > 0) * self._unpaid(x, v, loose)
+        return bound, (objective > 0) * self._uncovered(x, v, loose)
 
-    def _unpaid(self, x: Array, v: Array, loose: Array) -> Array:
+    def _uncovered(self, x: Array, v: Array, loose: Array) -> Array:
         """The largest part of Aᴴy that nothing covers, as a share of what the weights do."""
-        paid = np.maximum(largest_size(v * (self.weights > 0)), largest_size(self.slope(x)))
-        return ratio(largest_size(loose), paid)
+        covered = np.maximum(largest_size(v * (self.weights > 0)), largest_size(self.slope(x)))
+        return ratio(largest_size(loose), covered)
 
     def repair(self, A: Operator, x: Array, y: Array) -> Array:
         y = y * (self.value(x) > 0)
         pinned, weights = np.zeros(x.shape, bool), row_metric(A).weights
-        for _ in range(5):
+        for _ in range(_REPAIR_ROUNDS):
             v = A.adjoint(y)
             _, factor, loose = self._split(x, v)
-            rows = np.flatnonzero(self._unpaid(x, v, loose) > 1e-14)
+            rows = np.flatnonzero(self._uncovered(x, v, loose) > 1e-14)
             if not len(rows):
                 return y * factor
             pinned |= loose != 0
             for row in rows:
                 index = np.flatnonzero(pinned[row])
-                part = least_squares(A, y[row] / weights**2, weights, 500, index)[0]
+                part = least_squares(A, y[row] / weights**2, weights, _REPAIR_PRODUCTS, index)[0]
                 y[row] -= A.forward(part)[0] * weights**2
         return y * self._split(x, A.adjoint(y))[1]
 

@@ -10,10 +10,14 @@ from linbreg.regularizers.base import Objective, Regularizer
 from linbreg.regularizers.box import Box
 
 _JOINT_STEPS, _JOINT_TOL = 500, 1e-12  # for the prox over a box; each step calls the user's prox
+_SCALE_TRIALS, _FACTOR_RANGE = 12, (0.1, 100)  # tries for the first step, and the change in each
+_HALF_WAY, _ALL_THE_WAY, _UNCHANGED = 0.4, 0.9, 1e-3  # shares of a move, in those tries
+_SIZE_A_STEP, _DUAL_NORM_A_STEP = 1.6, 6  # These give about the scales of ℓ1, where J is that.
+_LEAST_SCALE = 1e-3  # of the first scales, so that an x or a v of 0 can still pass
 
 
 class Foreign(Regularizer):
-    """It gives no dual bound, so x is judged by how far a further prox step would move it."""
+    """It gives no dual bound, so x is scored by how far a further prox step would move it."""
 
     def __init__(self, J: Prior, box: Box | None) -> None:
         kind = type(J).__name__
@@ -57,18 +61,19 @@ class Foreign(Regularizer):
         return np.array([self._joint_prox(z, float(step)) for z, step in pairs])
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
-        """Search for the step at which the prox moves the least-squares solution half way."""
+        """Find the step at which the prox moves the least-squares solution about half way."""
         probe = np.where(v.any(axis=1, keepdims=True), v, 1.0)
         size = norm(probe)
         step, earlier = size / np.sqrt(v.shape[1]), np.full_like(size, np.nan)
-        for _ in range(12):
+        for _ in range(_SCALE_TRIALS):
             moved = norm(probe - self.prox(probe, 0 * probe, step))
             # A set moves a point as far at any step, and then there is nothing to find.
-            stuck = (moved < 0.9 * size) & (np.abs(moved - earlier) <= 1e-3 * moved)
-            step = np.where(stuck, step, step * np.clip(ratio(0.4 * size, moved, 1.0), 0.1, 100))
+            stuck = (moved < _ALL_THE_WAY * size) & (np.abs(moved - earlier) <= _UNCHANGED * moved)
+            factor = np.clip(ratio(_HALF_WAY * size, moved, 1.0), *_FACTOR_RANGE)
+            step = np.where(stuck, step, step * factor)
             earlier = np.where(stuck, earlier, moved)
-        self._step, self._slope = np.median(step), float(np.min(0.4 * size / step))
-        return 1.6 * step * max(1.0, v.shape[1] / equations), 6 * step
+        self._step, self._slope = np.median(step), float(np.min(_HALF_WAY * size / step))
+        return _SIZE_A_STEP * step * max(1.0, v.shape[1] / equations), _DUAL_NORM_A_STEP * step
 
     def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
         nothing = np.full_like(gain, np.nan)
@@ -77,8 +82,8 @@ class Foreign(Regularizer):
         step = np.full_like(gain, self._step)
         move = norm(self.prox(x, v, step) - x)
         # Small beside x, and beside the pull of v: y is then nearly a proof for x.
-        pull = step * np.maximum(norm(v), 1e-3 * self._slope)
-        reach = np.maximum(norm(x), 1e-3 * step * self._slope)
+        pull = step * np.maximum(norm(v), _LEAST_SCALE * self._slope)
+        reach = np.maximum(norm(x), _LEAST_SCALE * step * self._slope)
         # y·(Ax − b) and σ‖y‖ must cancel too, or x could gain from the noise that it leaves unused.
         unused = np.abs(dot(v, x) - gain) / (pull / step * reach + TINY)
         return nothing, np.maximum(move / (np.minimum(reach, pull) + TINY), unused)

@@ -13,6 +13,8 @@ from linbreg.linalg.batch import COMPILE_FROM, TINY, ratio
 from linbreg.regularizers.base import Ascending, Objective, Regularizer, WeightedNorm, blurred
 from linbreg.regularizers.box import Box
 
+_NEWTON_STEPS = 100  # enough for bisection alone to reach rounding
+
 
 @dataclass(frozen=True, eq=False)
 class Group(Objective):
@@ -96,7 +98,7 @@ class GroupNorm(WeightedNorm):
         sizes = sizes[..., self.labels]
         return ratio(sizes, sizes + mu * self.weights**2, 1.0)
 
-    def _pressure(self, z: Array, mu: Array | float) -> Array:
+    def _dual_violation(self, z: Array, mu: Array | float) -> Array:
         """Above 1 for the groups that the prox does not set to zero."""
         if self.box is None:
             return self._norms(z * self._inverse) / mu
@@ -106,11 +108,11 @@ class GroupNorm(WeightedNorm):
 
     def _sizes(self, z: Array, mu: Array | float) -> Array:
         """Solve s = ‖w∘x(s)‖ for each group, by Newton's method on s/‖w∘x(s)‖ within a bracket."""
-        w, active = self.weights, self._pressure(z, mu) > 1
+        w, active = self.weights, self._dual_violation(z, mu) > 1
         high = np.maximum(self._norms(w * self.inside(z)), self._norms(w * self.inside(0 * z)))
         high = high + self._norms(w * z)
         low, s = np.zeros_like(high), np.where(active, high, 0.0)
-        for _ in range(100):
+        for _ in range(_NEWTON_STEPS):
             kept = self._kept(s, mu)
             x = self.inside(z * kept)
             squares = np.abs(w * x) ** 2
@@ -146,7 +148,7 @@ class GroupNorm(WeightedNorm):
         reach = np.where(
             s > 0,
             s**2 / (mu * np.maximum(slack, TINY + 1e-12 * s)),
-            ratio(blurred(1 - self._pressure(z, mu), blur), self._norms(turn) ** 2),
+            ratio(blurred(1 - self._dual_violation(z, mu), blur), self._norms(turn) ** 2),
         )
         column = as_real(turn * np.sqrt(reach)[labels])
         repeat = len(column) // len(z)

@@ -39,7 +39,7 @@ class Linear(Objective):
 
 
 class LinearCost(HasProxJacobian, Weighted):
-    """It gives no `bound` of its own: `solvers/lp/criteria.py` judges its points."""
+    """It gives no `bound` of its own: `solvers/lp/criteria.py` certifies its points."""
 
     box: Box
 

@@ -10,6 +10,8 @@ from linbreg.regularizers.base import Objective, Regularizer
 from linbreg.regularizers.box import Box
 from linbreg.regularizers.foreign import Foreign
 
+_FIRST_MU = 0.15  # against the top singular value: less fits b sooner, and more keeps the rank low
+
 
 @dataclass(frozen=True, eq=False)
 class Nuclear(Objective):
@@ -66,4 +68,4 @@ class DenseNuclear(Regularizer):
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         top = self.dual_norm(v)
-        return 0.15 * top * max(1.0, v.shape[1] / equations), top
+        return _FIRST_MU * top * max(1.0, v.shape[1] / equations), top

@@ -8,9 +8,9 @@ from instances import gappy
 from referees import assert_completion_certified, assert_completion_honest, cvxpy_completion
 
 from linbreg import ConvergenceWarning, complete
-from linbreg.problems import noisy_matrix
 from linbreg.solvers.completion.nuclear_norm import Cluster
 from linbreg.solvers.completion.pattern import Pattern
+from linbreg.solvers.completion.stages import Bregman
 
 
 def noisy(shape=(90, 70), share=0.5, dtype=float, seed=0, noise=0.1):
@@ -19,12 +19,12 @@ def noisy(shape=(90, 70), share=0.5, dtype=float, seed=0, noise=0.1):
 
 
 @pytest.fixture
-def no_ladder(monkeypatch):
+def no_fallback(monkeypatch):
     """The fit of the factors must finish alone."""
-    monkeypatch.setattr(noisy_matrix.Ladder, "__iter__", lambda _: pytest.fail("fell back"))
+    monkeypatch.setattr(Bregman, "__iter__", lambda _: pytest.fail("fell back"))
 
 
-@pytest.mark.usefixtures("no_ladder")
+@pytest.mark.usefixtures("no_fallback")
 class TestAlone:
     @pytest.mark.parametrize("dtype", [float, complex, np.float32, np.complex64])
     def test_each_type(self, dtype):

@@ -9,7 +9,7 @@ from linbreg.estimate.kspace.priors import Prior
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.operators.coils import Spectra, centred_fft
 from linbreg.regularizers.analysis import Composite
-from linbreg.solvers.analysis.elastic import solve_elastic, solve_roughly
+from linbreg.solvers.analysis.elastic import solve_elastic, take_steps
 
 _STEPS = 12  # of one round
 _FIRST_CURVE = 0.1  # the first round's share of the prior's ε
@@ -43,7 +43,7 @@ class KspaceFit:
         return np.tensordot(np.linalg.inv(mixing)[:, : len(kspace)], kspace, 1)
 
     def advance(self) -> None:
-        self.x, self.q = solve_roughly(*self._posed(), _STEPS)
+        self.x, self.q = take_steps(*self._posed(), _STEPS)
         self.rounds += 1
 
     def finish(self, settings: Settings) -> Result:

@@ -8,8 +8,7 @@ import numpy as np
 from linbreg.checks import Bounds, Data, OperatorLike
 from linbreg.core.options import Options, Settings, read_options
 from linbreg.core.report import announce
-from linbreg.estimate.noise.clean import exact_fit
-from linbreg.estimate.noise.sweep import Stop, Sweep, best_of
+from linbreg.estimate.noise.cross_validation import CrossValidation, PathPoint, best_of, exact_fit
 from linbreg.inputs.equations import assemble
 from linbreg.linalg.arrays import Array
 from linbreg.regularizers import L1, Group
@@ -134,37 +133,39 @@ def path(
         raise ValueError(f"path takes one b at a time, but b has {len(problem.b)} columns")
 
     with np.errstate(all="ignore"):
-        sweep = Sweep(problem, settings, seed)
-        stops = _falling(sweep.stops(0, settings.tol, unbiased))
-        if exact := exact_fit(sweep, 0, stops):
-            stops.append(exact)
+        validation = CrossValidation(problem, settings, seed)
+        points = _falling(validation.points(0, settings.tol, unbiased))
+        if exact := exact_fit(validation, 0, points):
+            points.append(exact)
     # The working set checks its own answers. Proximal steps and σ = 0 need the driver.
-    driven = not unbiased and (bool(for_driver) or sweep.whole.columns is None)
-    x = [_answer(sweep, stop, settings, driven or not stop.sigma) for stop in stops]
+    driven = not unbiased and (bool(for_driver) or validation.whole.columns is None)
+    x = [_answer(validation, point, settings, driven or not point.sigma) for point in points]
     return Path(
-        sigmas=np.array([stop.sigma for stop in stops]),
+        sigmas=np.array([point.sigma for point in points]),
         x=np.column_stack([np.ravel(column) for column in x]),
-        holdout_rmse=np.array([stop.holdout_rmse for stop in stops]),
-        best=len(stops) - 1 if exact else best_of(stops),
+        holdout_rmse=np.array([point.holdout_rmse for point in points]),
+        best=len(points) - 1 if exact else best_of(points),
     )
 
 
-def _falling(stops: list[Stop]) -> list[Stop]:
-    """One point for each run of stops at which the fit stands still, with their least error."""
-    kept = stops[:1]
-    for stop in stops[1:]:
-        if stop.sigma < (1 - 1e-9) * kept[-1].sigma:
-            kept.append(stop)
-        elif stop.holdout_rmse < kept[-1].holdout_rmse:
-            kept[-1] = kept[-1]._replace(holdout_rmse=stop.holdout_rmse)
+def _falling(points: list[PathPoint]) -> list[PathPoint]:
+    """One of each run of points at which the fit stands still, with their least error."""
+    kept = points[:1]
+    for point in points[1:]:
+        if point.sigma < (1 - 1e-9) * kept[-1].sigma:
+            kept.append(point)
+        elif point.holdout_rmse < kept[-1].holdout_rmse:
+            kept[-1] = kept[-1]._replace(holdout_rmse=point.holdout_rmse)
     return kept
 
 
-def _answer(sweep: Sweep, stop: Stop, settings: Settings, driven: bool) -> Array:
+def _answer(
+    validation: CrossValidation, point: PathPoint, settings: Settings, driven: bool
+) -> Array:
     """x in the caller's units."""
-    point = stop.x[None], stop.y[None]
-    if not driven or sweep.cut_short:
-        return np.asarray(sweep.problem.present(*point).x)
-    sigma, warm = np.full((1, 1), stop.sigma), point if stop.sigma else None
-    problem = replace(sweep.problem, sigma=sigma, warm=warm, anchor=None)
+    pair = point.x[None], point.y[None]
+    if not driven or validation.cut_short:
+        return np.asarray(validation.problem.present(*pair).x)
+    sigma, warm = np.full((1, 1), point.sigma), pair if point.sigma else None
+    problem = replace(validation.problem, sigma=sigma, warm=warm, anchor=None)
     return np.asarray(announce(run(problem, settings)).x)

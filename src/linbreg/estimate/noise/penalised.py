@@ -16,15 +16,16 @@ from linbreg.operators.base import Operator
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.l1 import PlainL1
-from linbreg.solvers.sparse.working_set import Columns, Rounds
+from linbreg.solvers.sparse.working_set import ColumnGroups, WorkingSetSolver
 
 _FEW_COLUMNS = 0.2  # the share of them under which picking columns beats a whole product
-_RISE, _MOST_RISES = 4.0, 20  # in the search for a penalty so large that x no longer changes
-
-Fitter = Callable[[Array, float], Array]  # from b and λ to x
+_RISE, _MOST_RISES = 4.0, 20  # on the way to a penalty so large that x no longer changes
 _MOST_STEPS = 200  # for one penalty; the next one carries on the work
 _DUAL_WEIGHT = 5.0  # on the ratio of the multipliers' size to that of x
 _FISTA_MARGIN = 0.1  # on `tol`, since a short step understates the distance to the answer
+LOOSE_TOL = 1e-2  # the accuracy that a fit needs to be scored
+
+Fitter = Callable[[Array, float], Array]  # from b and λ to x
 
 
 class _Kept(Operator):
@@ -47,8 +48,8 @@ class _Kept(Operator):
         return block * self.kept[:, None]
 
 
-class _KeptColumns(Columns):
-    def __init__(self, whole: Columns, kept: Array) -> None:
+class _KeptColumns(ColumnGroups):
+    def __init__(self, whole: ColumnGroups, kept: Array) -> None:
         super().__init__(_Kept(whole.A, kept), whole.J, whole.is_complex)
         data, index, starts = whole.stored
         is_sparse = scipy.sparse.issparse(whole.A.matrix)
@@ -56,21 +57,21 @@ class _KeptColumns(Columns):
         self.stored = data, index, starts
 
 
-class Rows:
+class Fold:
     """A problem with some measurements held out, which are 0 in every b that it takes."""
 
-    def __init__(self, problem: Problem, held: Array, whole: Columns | None) -> None:
+    def __init__(self, problem: Problem, held: Array, whole: ColumnGroups | None) -> None:
         self.problem, self.held, self.kept = problem, held, ~held
         self.A = _Kept(problem.A, self.kept) if held.any() else problem.A
         self.columns = _KeptColumns(whole, self.kept) if whole and held.any() else whole
 
     def fitter(self, b: Array, x: Array, tol: float) -> Fitter:
         if self.columns is not None:
-            return Rounds(self.columns, b, x, tol).at_penalty
+            return WorkingSetSolver(self.columns, b, x, tol).at_penalty
         J, size = self.problem.J, self.problem.A.norm_squared
         if isinstance(J, Composite):
-            return PDHG(J, self.A, size, x, tol)
-        return Proximal(J, self.A, size, x, tol)
+            return _ByPDHG(J, self.A, size, x, tol)
+        return _ByFISTA(J, self.A, size, x, tol)
 
     def image(self, x: Array) -> Array:
         """Ax on every row, held out or not."""
@@ -83,7 +84,7 @@ class Rows:
         """The penalty under which x starts to explain b, and that x. No rows are held out."""
         A, J = self.problem.A, self.problem.J
         if self.columns is not None:
-            return Rounds(self.columns, b, x, 0.0).lam, x
+            return WorkingSetSolver(self.columns, b, x, 0.0).lam, x
         r = b - self.image(x)
         g = A.adjoint(r[None])
         if isinstance(J, PlainL1):
@@ -92,18 +93,18 @@ class Rows:
         step = g / A.norm_squared
         cost = abs((J.value(J.inside(x + step)) - J.value(x[None])).item())
         lam = dot(g, step).item() / (cost if 0 < cost < np.inf else length(step) or 1.0) or 1.0
-        fit, left = self.fitter(b, x, 1e-2), 0.0
+        fit, left = self.fitter(b, x, LOOSE_TOL), 0.0
         for _ in range(_MOST_RISES):
             x = fit(b, lam)
             last, left = left, length(b - self.image(x))
-            if left <= 1.01 * last:
+            if left <= (1 + LOOSE_TOL) * last:
                 break
             lam *= _RISE
         return lam, x
 
 
-class Proximal:
-    """FISTA, for a J with a cheap prox."""
+class _ByFISTA:
+    """FISTA, for a J with a cheap prox. `size` is a ceiling on ‖A‖²."""
 
     def __init__(self, J: Regularizer, A: Operator, size: float, x: Array, tol: float) -> None:
         self.J, self.A, self.x, self.tol = J, A, x[None], tol
@@ -121,7 +122,7 @@ class Proximal:
         return self.x[0]
 
 
-class PDHG:
+class _ByPDHG:
     """Chambolle and Pock's steps for a J(Lx), which has no cheap prox."""
 
     def __init__(self, J: Composite, A: Operator, size: float, x: Array, tol: float) -> None:

@@ -18,7 +18,7 @@ from linbreg.operators.measurement import Measurement
 from linbreg.operators.windows import Window, Windows
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.elastic import Elastic
-from linbreg.solvers.analysis.elastic import solve_elastic, solve_roughly
+from linbreg.solvers.analysis.elastic import solve_elastic, take_steps
 
 Posed = tuple[Problem, float]  # with the threshold of its steps
 
@@ -121,7 +121,7 @@ class Fit:
         ), stage[0] * typical
 
     def _step(self, posed: Posed, steps: int) -> None:
-        self.x, self.q = solve_roughly(*posed, steps)
+        self.x, self.q = take_steps(*posed, steps)
 
     def _present(self, x: Array, multipliers: Array) -> Answer:
         return Answer(self.padding.synthesise(x) + self.trend, multipliers[0, : self.b.size])

@@ -1,1 +1,1 @@
-"""Internal: what only a prior of the form J(Lx) needs. Its multipliers are y, then q for Lx."""
+"""A prior J(Lx), such as total variation. Its multipliers are y, then q for Lx."""

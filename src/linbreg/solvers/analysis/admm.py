@@ -16,20 +16,21 @@ from linbreg.linalg.batch import norm, ratio
 from linbreg.linalg.iterative import Product
 from linbreg.regularizers.analysis import ascend
 from linbreg.solvers.analysis.criteria import AnalysisCriteria, gram, solver_of
-from linbreg.solvers.analysis.pdhg import PDHG, RELAX, beyond_ball
+from linbreg.solvers.analysis.pdhg import PDHG, REBALANCE_RANGE, RELAX, beyond_ball
 
 _BIAS = np.array([0.25, 1.0, 1.0])  # Trend filters go three times as fast with a smaller s.
 _WIDEST = 1e10  # the ratio between two steps, beyond which the factors would be all rounding
+_FIRST_BOX_STEP = 1e-3  # against the others, so that idle bounds do not slow x down
 
 
 class AnalysisADMM(PDHG):
     def __init__(self, problem: Problem, criteria: AnalysisCriteria, A: Matrix, L: Matrix) -> None:
         super().__init__(problem, criteria)
-        self.refine()
+        self.to_float64()
         self.grams = gram(L, np.ones(1)) / self.J.L.norm_squared, gram(A, self.rows)
         self.p = np.zeros_like(self.x)
         # s, r and k, each for its map scaled to norm 1.
-        self.sizes = np.array([1.0, 1.0, 1e-3 * (self.J.box is not None)]) / self.tau
+        self.sizes = np.array([1.0, 1.0, _FIRST_BOX_STEP * (self.J.box is not None)]) / self.tau
         self.last = self.x, self.q.copy(), self.y, self.p
         self.solvers: list[Product] = []
 
@@ -72,7 +73,7 @@ class AnalysisADMM(PDHG):
             [ratio(*moves) for moves in (by_q, by_y, (norm(self.p - p), norm(move)))]
         )
         wanted = wanted * _BIAS
-        factor = np.where(wanted > 0, np.clip(ratio(wanted, self.sizes), 0.01, 100), 1.0)
+        factor = np.where(wanted > 0, np.clip(ratio(wanted, self.sizes), *REBALANCE_RANGE), 1.0)
         sizes = self.sizes * np.sqrt(factor)
         self.sizes = np.maximum(sizes, sizes.max(axis=1, keepdims=True) / _WIDEST) * (sizes > 0)
         self.last, self.solvers = (self.x, self.q.copy(), self.y, self.p), []
@@ -80,9 +81,5 @@ class AnalysisADMM(PDHG):
     def keep(self, rows: Array) -> None:
         super().keep(rows)
         x, q, y, p = (part[rows] for part in self.last)
-        self.p, self.sizes, self.last, self.solvers = (
-            self.p[rows],
-            self.sizes[rows],
-            (x, q, y, p),
-            [],
-        )
+        self.p, self.sizes = self.p[rows], self.sizes[rows]
+        self.last, self.solvers = (x, q, y, p), []

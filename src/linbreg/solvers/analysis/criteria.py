@@ -38,21 +38,24 @@ _MOST_STEPS, _MOST_PRECONDITIONED_STEPS = 3000, 30  # of conjugate gradients, to
 _MOST_REGROWTH = 1e4  # of their residual over its least, before they give up
 SMALL = 600  # unknowns for which writing A and L out costs little
 _MOST_PRODUCTS = 3e6  # in forming sparse normal equations
-_GOAL = 1e-13
+_GOAL = 1e-13  # t counts as gone at this share of its unit
 _MOST_UNEVEN = 10  # how far a few large weights or rows may raise the unit of t over the median
+_BOX_ROUNDS = 3  # Removing one part of t may turn another away from its bound.
 
 
 @dataclass(frozen=True)
 class AnalysisCriteria(Criteria):
     J: Composite
-    balance: Balance | None = None
+    correction: DualCorrection | None = None
     complex_q: bool = False
 
     @classmethod
     def of(cls, problem: Problem, settings: Settings) -> Self:
         criteria = super().of(problem, settings)
         complex_q = problem.complex_x or criteria.J.L.dtype.kind == "c"
-        return replace(criteria, balance=Balance(problem, criteria.J), complex_q=complex_q)
+        return replace(
+            criteria, correction=DualCorrection(problem, criteria.J), complex_q=complex_q
+        )
 
     def no_multipliers(self) -> Array:
         shape = len(self.b), self.b.shape[1] + self.J.L.shape[0]
@@ -71,18 +74,18 @@ class AnalysisCriteria(Criteria):
         self, x: Array, y: Array, q: Array, z: Array, t: Array, misfit: Array, proof: bool = False
     ) -> Array:
         """The scores, given z = Lx and t."""
-        assert self.balance is not None
-        inner, unit = self.J.inner, self.balance.unit
+        assert self.correction is not None
+        inner, unit = self.J.inner, self.correction.unit
         objective = inner.value(z)
         # The Lagrangian at x, which is the bound once t has gone, in a form that no offset enters.
         gain = dot(q, z) - dot(y, misfit) - self.sigma * norm(y)
         bound, doubt = inner.bound(z, q, gain, proof)
-        loose = self.looseness(t, x)
+        residual = self.dual_residual(t, x)
         if proof:
-            doubt = np.maximum(doubt, _PROOF_MARGIN * np.maximum(loose - 1e-13, 0.0))
+            doubt = np.maximum(doubt, _PROOF_MARGIN * np.maximum(residual - _GOAL, 0.0))
         else:  # About what `repair` will cost the bound.
-            bound = bound / (1 + loose)
-            doubt = np.maximum(doubt, loose)
+            bound = bound / (1 + residual)
+            doubt = np.maximum(doubt, residual)
         noise = min(_FLAT * self.rounding, 1e-6)
         flat = objective <= noise * unit * sum_of_sizes(x)
         flat &= np.isfinite(bound)
@@ -100,24 +103,26 @@ class AnalysisCriteria(Criteria):
         (y, q), objective = self.sides(point.y), point.scores[:, [OBJECTIVE]]
         slack = np.abs(objective - dot(q, z)) + np.abs(dot(y, point.misfit) + self.sigma * norm(y))
         behind = np.maximum(ratio(slack, objective), point.scores[:, [RESIDUAL]])
-        return ratio(_DUAL_WEIGHT * self.looseness(point.v, point.x), behind, 1.0)
+        return ratio(_DUAL_WEIGHT * self.dual_residual(point.v, point.x), behind, 1.0)
 
-    def looseness(self, t: Array, x: Array) -> Array:
+    def dual_residual(self, t: Array, x: Array) -> Array:
         """The largest entry of t that no bound takes up, beside an entry of Lᴴq."""
-        assert self.balance is not None
+        assert self.correction is not None
         t = t if self.J.box is None else t - self.J.box.pressing(t, x)
-        return largest_size(t) / self.balance.unit
+        return largest_size(t) / self.correction.unit
 
     def repair(self, A: Operator, x: Array, y: Array) -> Array:
-        assert self.balance is not None
-        y, q = self.balance(x, *self.sides(y))
+        assert self.correction is not None
+        y, q = self.correction(x, *self.sides(y))
         both = np.concatenate([y, q], axis=1)
         # A bound is in proportion to its gain, so this is what J would scale q by.
         factor = self.J.inner.bound(self.J.L.forward(x), q, np.ones_like(self.sigma), True)[0]
         return both * np.where(factor > 0, factor, 1.0)
 
 
-class Balance:
+class DualCorrection:
+    """Corrects y and q until t vanishes."""
+
     def __init__(self, problem: Problem, J: Composite) -> None:
         self.A, self.L, self.box = problem.A, J.L, J.box
         self.noisy, self.complex_b = problem.sigma.any(), problem.b.dtype.kind == "c"
@@ -135,7 +140,7 @@ class Balance:
         A, L = self.A, self.L
         if not self.penalties.all():
             q = q * (self.penalties > 0)
-        for _ in range(3):  # Removing one part of t may turn another away from its bound.
+        for _ in range(_BOX_ROUNDS):
             t = A.adjoint(y) - L.adjoint(q)
             t = t if self.box is None else t - self.box.pressing(t, x)
             if np.all(largest_size(t) <= _GOAL * self.unit):

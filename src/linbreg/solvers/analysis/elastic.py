@@ -1,7 +1,7 @@
-"""The quick case of J(Lx): an `Elastic` J, a tight frame, no bounds, and a good start.
+"""The simple case of J(Lx): an `Elastic` J, a tight frame, no bounds, and a good start.
 
-Adding L·t to q removes t exactly, and J's conjugate prices whatever that leaves too long. So the
-bound needs no search, and the steps need no tuning for its sake.
+Adding L·t to q removes t exactly, and J's conjugate charges for whatever that leaves too long.
+So the bound needs no solve, and the steps need no tuning for its sake.
 """
 
 from collections.abc import Iterator
@@ -27,6 +27,7 @@ from linbreg.solvers.analysis.stages import Bregman, FirstPDHG
 _STEPS = 10  # between two points
 _LIFT_SHARE = 2.0  # the ratio of the two parts of the gap that the steps aim at
 _SETTLE_FROM = 15  # points, after which the step changes ever less: else it may cycle without end
+_LAG_RANGE = 0.25, 4  # of one change of the step; a wider one would chase noise
 
 
 def solve_elastic(problem: Problem, threshold: float, settings: Settings) -> Result:
@@ -40,7 +41,7 @@ def solve_elastic(problem: Problem, threshold: float, settings: Settings) -> Res
     return drive(replace(problem, warm=None), settings, solver)
 
 
-def solve_roughly(problem: Problem, threshold: float, steps: int) -> tuple[Array, Array]:
+def take_steps(problem: Problem, threshold: float, steps: int) -> tuple[Array, Array]:
     """x and q after so many steps, with no certificate."""
     stepper = PDHG(problem, _Criteria.of(problem, Settings()), np.full((1, 1), threshold))
     stepper.advance(steps)
@@ -91,11 +92,11 @@ class _Steps(FirstPDHG):
             stepper.advance(_STEPS)
             point = stepper.point()
             freedom = min(1.0, (_SETTLE_FROM / done) ** 2)
-            stepper.tau = stepper.tau * stepper.lag.clip(0.25, 4) ** (0.5 * freedom)
+            stepper.tau = stepper.tau * stepper.lag.clip(*_LAG_RANGE) ** (0.5 * freedom)
             assert point.scores is not None
             if (
                 point.scores[0, ERROR] < Float32Floor.ELASTIC_PDHG
                 or self.tol < 0.01 * self.settings.tol
             ):
-                stepper.refine()
+                stepper.to_float64()
             yield point

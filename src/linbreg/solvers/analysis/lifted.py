@@ -1,4 +1,4 @@
-"""J(Lx) in the engine's plain form, so that every method applies to it.
+"""J(Lx) as min J(u) subject to linear equations, so that every Bregman method applies to it.
 
 The unknowns are x, z = Lx/‖L‖ and the noise e, and the equations are
 

@@ -26,7 +26,10 @@ from linbreg.operators.metric import Metric, row_metric
 from linbreg.regularizers.analysis import ascend
 from linbreg.solvers.analysis.criteria import AnalysisCriteria
 
-RELAX = 1.7
+RELAX = 1.7  # over-relaxation: faster as it nears 2, where convergence ends
+REBALANCE_RANGE = 0.01, 100  # of one change of a step; a wider one would chase noise
+_SHARE_RANGE = 0.02, 0.98  # of y's part of the dual step, so that neither y nor q stands still
+_OFFSET_FOR_FLOAT32 = 30  # times the rest of b; a larger one takes too many of its digits
 
 
 class PDHG:
@@ -47,10 +50,11 @@ class PDHG:
         self.tau = np.where(threshold > 0, threshold, 1.0) / L.norm_squared
         self.share = np.full_like(self.tau, 0.0 if self.projects else 0.5)  # y's part of the step
         fits = fits_single(norm(b) ** 2) and fits_single(self.tau**2)
-        offset = criteria.varying.min() < 1 or np.any(norm(b) > 30 * norm(problem.rest))
-        cast = (
-            single if L.float32 is not None and L.matrix is None and fits and not offset else double
+        offset = criteria.varying.min() < 1 or np.any(
+            norm(b) > _OFFSET_FOR_FLOAT32 * norm(problem.rest)
         )
+        has_float32 = L.float32 is not None and L.matrix is None
+        cast = single if has_float32 and fits and not offset else double
         self.x, self.y, self.q = cast(x), double(y).copy(), np.array(cast(q), order="C")
         self.marks, self.lag = (self.x, self.y, self.q.copy()), np.ones_like(self.tau)
 
@@ -105,7 +109,7 @@ class PDHG:
         both = np.hstack([single(y) if is_single(q.dtype) else y, q])
         point = Point.of(x, both, t, misfit := A.forward(x) - b)
         point.scores = self.criteria.weigh(x, y, q, z, t, misfit)
-        self.lag = np.clip(self.criteria.lag(point, z), 0.01, 100)
+        self.lag = np.clip(self.criteria.lag(point, z), *REBALANCE_RANGE)
         return point
 
     def rebalance(self) -> None:
@@ -118,23 +122,20 @@ class PDHG:
         moved = norm(self.x - x)
         by_q = norm(self.q - q) * np.sqrt(self.J.L.norm_squared)
         by_y = 0.0 if self.projects else norm((self.y - y) / np.sqrt(self.rows))
-        factor = np.clip(ratio(moved, (by_q + by_y) * self.tau, 1.0), 0.01, 100)
+        factor = np.clip(ratio(moved, (by_q + by_y) * self.tau, 1.0), *REBALANCE_RANGE)
         self.tau = self.tau * np.sqrt(np.where(moved > 0, factor, 1.0) * self.lag)
         if not self.projects:
-            wanted = np.clip(ratio(by_y, by_y + by_q, 0.5), 0.02, 0.98)
+            wanted = np.clip(ratio(by_y, by_y + by_q, 0.5), *_SHARE_RANGE)
             self.share = 0.5 * (self.share + wanted)
         self.marks = self.x, self.y, self.q.copy()
 
-    def refine(self) -> None:
+    def to_float64(self) -> None:
         """Go on in double precision."""
         self.x, self.q = double(self.x), double(self.q)
 
     def keep(self, rows: Array) -> None:
-        self.criteria, self.tau, self.share = (
-            self.criteria.select(rows),
-            self.tau[rows],
-            self.share[rows],
-        )
+        self.criteria = self.criteria.select(rows)
+        self.tau, self.share = self.tau[rows], self.share[rows]
         self.x, self.y, self.q = self.x[rows], self.y[rows], self.q[rows]
         self.marks = self.marks[0][rows], self.marks[1][rows], self.marks[2][rows]
 

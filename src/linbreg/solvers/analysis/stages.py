@@ -25,7 +25,7 @@ from linbreg.solvers.analysis.pdhg import PDHG
 _LEAST_STEPS, _MOST_STEPS = 10, 50  # between two points, since scoring one costs a few steps
 _MOST_SINGLE_STEPS = 3000  # after so many, rounding may be what holds the steps up
 _EPOCH = 1.3  # the factor by which the count of steps grows between two changes of their size
-_CHEAP_STEPS = 300  # before a factorisation is bought
+_CHEAP_STEPS = 300  # before a factorisation is worth its cost
 _STEPS_BEFORE_NEWTON, _NEWTON_WORK_A_STEP = 500, 2e5  # and one more for so much of rows³
 
 
@@ -35,7 +35,7 @@ def prepare(problem: Problem, settings: Settings) -> tuple[Problem, AnalysisCrit
 
 
 def _orthogonalised(problem: Problem) -> Problem:
-    """An unknown is unpenalised if no row of L with a price sees it."""
+    """An unknown is unpenalised if no row of L with a weight sees it."""
     J = problem.J
     if not (isinstance(J, Composite) and isinstance(J.inner, Weighted)):
         return problem
@@ -79,14 +79,14 @@ class _Splitting(Stage):
             self.problem = replace(self.problem, warm=(point.x, point.y))
             assert point.scores is not None
             if point.scores[:, ERROR].min() < Float32Floor.PDHG or done > _MOST_SINGLE_STEPS:
-                stepper.refine()
+                stepper.to_float64()
             if done >= _EPOCH * balanced:
                 stepper.rebalance()
                 balanced = done
             yield point
 
-    def price_of_newton(self) -> float:
-        """In primal-dual steps. Infinite where the lifted form cannot be factorised."""
+    def steps_before_newton(self) -> float:
+        """As many as would cost the same. Infinite where the lifted form cannot be factorised."""
         lifted = Lifted(self.problem, self.criteria)
         A, L, rows = self.problem.A.matrix, self.criteria.J.L.matrix, lifted.shape[0]
         if not isinstance(self.criteria.J.inner, HasProxJacobian):
@@ -119,11 +119,11 @@ class ADMM(_Splitting):
         matrices = factorable(self.problem.A, self.criteria.J.L)
         assert matrices is not None
         stepper = AnalysisADMM(self.problem, self.criteria, *matrices)
-        return self.steps(stepper, self.price_of_newton())
+        return self.steps(stepper, self.steps_before_newton())
 
 
 class LongPDHG(_Splitting):
-    """In place of ADMM, where the factorisation turns out too dear."""
+    """In place of ADMM, where the factorisation turns out too costly."""
 
     name = "PDHG"
 
@@ -131,7 +131,7 @@ class LongPDHG(_Splitting):
         return super().applies() and factorable(self.problem.A, self.criteria.J.L) is None
 
     def __iter__(self) -> Iterator[Point]:
-        return self.steps(PDHG(self.problem, self.criteria), self.price_of_newton())
+        return self.steps(PDHG(self.problem, self.criteria), self.steps_before_newton())
 
 
 class Bregman(Stage):

@@ -1,1 +1,1 @@
-"""Internal: low-rank matrices, and their products with a pattern of known entries."""
+"""Matrix completion by the nuclear norm. `stages.py` orders the algorithms."""

@@ -1,4 +1,12 @@
-"""Completion within σ, in rounds: choose the rank and λ, then descend on the factors."""
+"""Completion within σ by Burer and Monteiro's factorisation X = L·Rᴴ.
+
+Each round chooses the rank and the penalty λ, and then takes L-BFGS steps on
+
+    F = (‖L‖² + ‖R‖²)/2 + φ(‖r‖) − (μ/2)·log det(LᴴL·RᴴR),    r = b − X at the known entries
+
+φ′ = ‖r‖/λ, where λ falls as ‖r‖ rises, which steers ‖r‖ to σ. The barrier keeps the factors of full
+rank. A probe, which is a block of directions across X, shows where the rank should grow.
+"""
 
 from __future__ import annotations
 
@@ -6,20 +14,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.arrays import (
-    Array,
-    Float32Floor,
-    as_real,
-    double,
-    single,
-)
+from linbreg.linalg.arrays import Array, Float32Floor, as_real, double, single
 from linbreg.linalg.batch import length
-from linbreg.linalg.subspace import (
-    gram,
-    orthonormal,
-    resized,
-    ritz_pairs,
-)
+from linbreg.linalg.subspace import gram, orthonormal, resized, ritz_pairs
 from linbreg.runtime.threads import cores, on_each
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.nuclear_norm import Cluster
@@ -46,6 +43,11 @@ LOOSE_TOL = 1e-3  # a tolerance that short rounds reach
 _MEMORY = 4  # pairs that L-BFGS keeps
 _THREADS_FROM = 100_000  # numbers in the factors
 _TRIALS = 12  # step lengths
+_SHARPEST_CUT, _MILDEST_CUT, _BLIND_CUT = 0.1, 0.5, 0.3  # of a step: by the secant, and without one
+_VALUE_ROUNDINGS = 30  # F may rise by this many roundings in a step that descends
+_FIRST_SIZE = 0.5  # of a new direction's best size alone, since those that join together overlap
+_MOST_STIFFNESS = 1e4  # more would make F too badly conditioned for short rounds
+_ADDED_A_PROBE, _WIDE_PROBE = 4, 48  # directions added for each one probed next; a wide probe
 _LEAST_DAMPED = 0.3  # of the probe's top square; a sharper filter would outgrow float32
 
 
@@ -55,13 +57,13 @@ class NoisyFit:
     def __init__(self, pattern: Pattern, b: Array, sigma: float, x: Factors, ridge: float) -> None:
         self.pattern, self.b, self.sigma, self.x, self.ridge = pattern, b, sigma, x, ridge
         self.rest = b - pattern.sample(x.left, x.v) if x.rank else b
-        self.precise = False
+        self.in_float64 = False
         self._barrier = 0.0
         self._earlier = 0.0  # ‖r‖ a round ago
         self._shares = np.full(x.rank, pattern.share)
         self._probe = np.empty((pattern.shape[1], 0), single(b[:0]).dtype)
-        self._look(_PROBE)
-        self.ridge = ridge or float(self._heights[0])
+        self._update_probe(_PROBE)
+        self.ridge = ridge or float(self._probe_values[0])
 
     @property
     def _firm_rank(self) -> int:
@@ -80,7 +82,7 @@ class NoisyFit:
         count in full in ‖Y‖₂.
         """
         pattern, x, y = self.pattern, self.x, self.rest / self.ridge
-        outside = float(self._heights.max(initial=0.0)) / self.ridge
+        outside = float(self._probe_values.max(initial=0.0)) / self.ridge
         if outside > 1:
             return double(y), outside
         firm = x.first(self._firm_rank)
@@ -95,35 +97,39 @@ class NoisyFit:
         """One round."""
         misfit, sigma, x = length(self.rest), self.sigma, self.x
         image = self.pattern.times(self.rest, x.v.astype(self.rest.dtype)) if x.rank else x.u
-        pulls = np.einsum("ij,ij->j", x.u.conj(), image).real  # uᴴ·r·v, which is λ at the answer
+        slopes = np.einsum("ij,ij->j", x.u.conj(), image).real  # uᴴ·r·v, which is λ at the answer
         far, grow = misfit > _FAR * sigma, True
-        if far and np.any(np.abs(pulls / self.ridge - 1) > _UNSETTLED):
+        if far and np.any(np.abs(slopes / self.ridge - 1) > _UNSETTLED):
             grow = False  # A lower λ would freeze this fit's mistakes into X.
         elif far:
             # While the misfit falls fast, what it shows is the shadow of directions in hand.
             grow = misfit > _STALLED * self._earlier
             # With λ far below what is outside X, a rank that is too low would fit the noise.
-            lowest = min(self.ridge, self._heights.max(initial=0.0) / _MOST_OUTSIDE)
+            lowest = min(self.ridge, self._probe_values.max(initial=0.0) / _MOST_OUTSIDE)
             self.ridge = max(self.ridge * max(sigma / misfit, 1 / _FASTEST_FALL), lowest)
         elif not x.rank:
             self.ridge *= min(sigma / misfit, 1 - _SPARE)
         # A direction stays if Y would rise to about 1 along it once it was gone.
-        keep = pulls + self._shares * x.s > (1 - _SPARE) * self.ridge
+        keep = slopes + self._shares * x.s > (1 - _SPARE) * self.ridge
         keep[:1] = True
         added = self._rising(far) if grow else 0
-        crowded = added >= _CROWDED * len(self._heights) > 0
+        crowded = added >= _CROWDED * len(self._probe_values) > 0
         self._resize(keep, added)
         self._earlier = misfit
-        self.precise |= tol * sigma < Float32Floor.BURER_MONTEIRO * length(self.b)
+        self.in_float64 |= tol * sigma < Float32Floor.BURER_MONTEIRO * length(self.b)
         penalty = self._penalty(misfit, far, tol)
-        descent = Descent(self.pattern, self.b if self.precise else single(self.b), self.x, penalty)
-        self.precise |= not descent.run(
+        descent = LBFGS(
+            self.pattern, self.b if self.in_float64 else single(self.b), self.x, penalty
+        )
+        self.in_float64 |= not descent.run(
             _SHORT_ROUND if far or crowded or added > _PROBE or tol > LOOSE_TOL else _LONG_ROUND
         )
         at, m = descent.at, self.pattern.shape[0]
         self.x, self.rest, self.ridge = _product(at.factors[:m], at.factors[m:]), at.rest, at.ridge
         self._shares, self._barrier = descent.shares, penalty.barrier
-        self._look(max(_PROBE, _GROWTH * added if crowded and not far else added // 4))
+        self._update_probe(
+            max(_PROBE, _GROWTH * added if crowded and not far else added // _ADDED_A_PROBE)
+        )
 
     def _penalty(self, misfit: float, far: bool, tol: float) -> Penalty:
         x, ridge = self.x, self.ridge
@@ -134,33 +140,33 @@ class NoisyFit:
             return Penalty(ridge, misfit, 0.0, barrier)
         # How far ‖r‖² gives when λ changes, to the accuracy of the descent's own scaling.
         give = 2 * ridge**2 * np.sum(x.s / (ridge + self.pattern.share * x.s))
-        stiffness = float(np.clip(_STIFFNESS * misfit**2 / give, 1.0, 1e4))
+        stiffness = float(np.clip(_STIFFNESS * misfit**2 / give, 1.0, _MOST_STIFFNESS))
         reach = _FASTEST_FALL ** (1 / stiffness)
         target = float(np.clip(self.sigma, misfit / reach, misfit * reach))
         return Penalty(ridge, target, stiffness, barrier)
 
     def _rising(self, far: bool) -> int:
         """How many of the probe's directions should join X."""
-        heights = self._heights
-        if not np.any(heights > self.ridge):
+        values = self._probe_values
+        if not np.any(values > self.ridge):
             return 0
         # The probe's values are too low, so those next in line will follow.
-        count = int(np.count_nonzero(heights > (1 - _SPARE) * self.ridge))
-        clear = int(np.count_nonzero(heights > _STANDS_OUT * heights[-1]))
+        count = int(np.count_nonzero(values > (1 - _SPARE) * self.ridge))
+        clear = int(np.count_nonzero(values > _STANDS_OUT * values[-1]))
         return min(count, clear) if far and clear else count
 
     def _resize(self, keep: Array, count: int) -> None:
         x, ridge = self.x, self.ridge
-        heights, v = self._heights[:count], self._probe[:, :count]
-        sizes = 0.5 * np.maximum(heights - ridge, _SPARE * ridge) / self.pattern.share
+        values, v = self._probe_values[:count], self._probe[:, :count]
+        sizes = _FIRST_SIZE * np.maximum(values - ridge, _SPARE * ridge) / self.pattern.share
         self.x = Factors(
-            np.hstack([x.u[:, keep], self._images[:, :count] / heights]),
+            np.hstack([x.u[:, keep], self._images[:, :count] / values]),
             np.concatenate([x.s[keep], sizes]),
             np.hstack([x.v[:, keep], v]),
         )
         self._probe = self._probe[:, count:]
 
-    def _look(self, width: int) -> None:
+    def _update_probe(self, width: int) -> None:
         """The top singular triplets of r across X, by Chebyshev steps from the last ones."""
         pattern, n = self.pattern, self.pattern.shape[1]
         rest, u, v = single(self.rest), single(self.x.u), single(self.x.v)
@@ -179,11 +185,11 @@ class NoisyFit:
             # Damp what lies under the block's values, but not by more than float32 can hold.
             half, before = 0.5 * max(squares[-1], _LEAST_DAMPED * squares[0]), block
             block = across(v, pattern.adjoint_times(rest, image)) / half - block
-            for _ in range((_PROBE_DEGREE if width < 3 * _PROBE else _WIDE_DEGREE) - 1):
+            for _ in range((_PROBE_DEGREE if width < _WIDE_PROBE else _WIDE_DEGREE) - 1):
                 back = across(v, pattern.adjoint_times(rest, pattern.times(rest, block)))
                 before, block = block, 2 * (back / half - block) - before
         self._probe, self._images = block @ turn, image @ turn
-        self._heights = np.sqrt(double(squares))
+        self._probe_values = np.sqrt(double(squares))
 
 
 def _product(left: Array, right: Array) -> Factors:
@@ -215,7 +221,7 @@ class _Trial(NamedTuple):
     ridge: float
 
 
-class Descent:
+class LBFGS:
     """L-BFGS in the precision of b, with each unknown scaled by its own curvature."""
 
     def __init__(self, pattern: Pattern, b: Array, x: Factors, penalty: Penalty) -> None:
@@ -241,7 +247,7 @@ class Descent:
             used = 2 * len(kept)
             step = weights[:used].astype(pairs.dtype) @ pairs[:used]
             step -= size * at.slope
-            if (new := self._search(at, step)) is None:
+            if (new := self._line_search(at, step)) is None:
                 return False
             change = new.slope - at.slope
             before, along = along, np.zeros_like(along)
@@ -257,18 +263,19 @@ class Descent:
             self.at = at = new
         return True
 
-    def _search(self, at: _Trial, step: Array) -> _Trial | None:
+    def _line_search(self, at: _Trial, step: Array) -> _Trial | None:
         """Shorten the step, in place, until it descends."""
-        blur = 30 * np.finfo(step.dtype).eps * abs(at.value)
+        rounding = _VALUE_ROUNDINGS * np.finfo(step.dtype).eps * abs(at.value)
         for _ in range(_TRIALS):
             moved = step.view(self.b.dtype).reshape(at.factors.shape) * self.scale
             moved += at.factors
             new = self._evaluate(moved)
             # Near the end F changes by less than its rounding, but its slope still tells.
             first, last = float(step @ at.slope), float(step @ new.slope)
-            if new.value <= at.value + blur and last <= -first:
+            if new.value <= at.value + rounding and last <= -first:
                 return new
-            step *= max(0.1, min(0.5, first / (first - last))) if last > first else 0.3
+            secant = first / (first - last) if last > first else _BLIND_CUT
+            step *= max(_SHARPEST_CUT, min(_MILDEST_CUT, secant))
         return None
 
     def _evaluate(self, factors: Array) -> _Trial:

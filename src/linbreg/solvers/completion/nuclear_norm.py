@@ -10,6 +10,8 @@ import numpy as np
 from linbreg.linalg.arrays import Array, Matrix, as_real, double
 from linbreg.linalg.batch import length, random_like
 from linbreg.linalg.subspace import (
+    RANK_A_GUARD,
+    SQUARING_LOSES,
     gram,
     orthonormal,
     power_iteration,
@@ -22,7 +24,24 @@ from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.pattern import Pattern
 
 _POWER_STEPS = 8  # enough for a scale
-_ALWAYS_EXACT = 200  # columns
+# μ against the top singular value. A small one takes fewer steps, but with few entries known it
+# lifts a crowd of false singular values over the threshold, and each one widens the block.
+_SMALL_MU, _LARGE_MU, _MANY_KNOWN = 0.15, 0.8, 0.25
+
+# What a sparse multiplication, one in a factorisation, and a sweep's calls cost in dense ones.
+_SPARSE_COST, _FACTOR_COST, _SWEEP_OVERHEAD = 30.0, 8.0, 2e6
+_FORGETTING = 0.97  # on the expected sweeps at each dense call, so that sweeps get another try
+_GUARDS = 6  # the fewest spare vectors
+_MOST_NEW = 30  # directions that a call may add, beyond doubling the rank
+_MOST_SWEEPS, _MOST_EXACT_SWEEPS = 12, 1000
+_ERROR_SHARE = 0.2  # of a call's first error; a lower one costs sweeps, and a higher one steps
+_SHIFT = 0.45  # of the lowest square: it centres the unwanted ones on zero, which doubles the rate
+
+_TIGHT_COUPLING = 1e-3  # against the cluster, under which the bound on ‖Y‖₂ is tight
+_ACCURACIES = 0.03, 1e-3, 1e-8  # of Lanczos, tried in turn, since a loose one is often enough
+_MOST_LANCZOS_STEPS, _FIRST_CHECK, _CHECK_EVERY = 2000, 15, 5  # A check solves an eigenproblem.
+_DENSE_GRAM_FROM = 0.02  # the share known from which YᴴY is faster to form dense
+_ALWAYS_EXACT = 200  # columns, up to which all eigenvalues cost less than Lanczos
 _EXACT_UP_TO = 1000  # columns, where the bound would not be tight
 
 
@@ -68,9 +87,7 @@ class FactoredNuclear(Regularizer):
         top = np.full((1, 1), np.linalg.norm(z))
         # The share of the top component that the entries see: large where they are bunched.
         seen = length(self.pattern.sample(left, z / top)) ** 2
-        # A small μ takes fewer steps, but with few entries it lifts a crowd of false singular
-        # values over the threshold, and each one widens the block.
-        return (0.15 if self.pattern.share > 0.25 else 0.8) * top / seen, top
+        return (_SMALL_MU if self.pattern.share > _MANY_KNOWN else _LARGE_MU) * top / seen, top
 
 
 class PartialSVD:
@@ -85,34 +102,35 @@ class PartialSVD:
         self.pattern, self.exact = pattern, exact
         m, n = pattern.shape
         self.may_be_dense = may_be_dense
-        self.dense_price = m * n * n + 8.0 * n**3
+        self.dense_cost = m * n * n + _FACTOR_COST * n**3
         self.block = np.empty((n, 0))
         self.rank = 0
         self.sweeps = 2.0  # a running mean of what calls have needed
         self.top_of_y = 0.0  # ‖Y‖₂ within the last block: close to it, and from below
 
-    def _sweep_price(self, width: int) -> float:
-        """In the multiplications of a dense product, which are far cheaper than sparse ones."""
-        return 30.0 * self.pattern.size * width + 8.0 * sum(self.pattern.shape) * width**2 + 2e6
+    def _sweep_cost(self, width: int) -> float:
+        """In the multiplications of a dense product."""
+        sparse, dense = self.pattern.size * width, sum(self.pattern.shape) * width**2
+        return _SPARSE_COST * sparse + _FACTOR_COST * dense + _SWEEP_OVERHEAD
 
     def shrink(self, centre: Factors, values: Array, mu: float) -> Factors:
         """C + μY with each singular value lowered by μ."""
         if not np.isfinite(values).all():
             return centre * np.nan
         n = self.pattern.shape[1]
-        if self.may_be_dense and self._sweep_price(1) > self.dense_price:
+        if self.may_be_dense and self._sweep_cost(1) > self.dense_cost:
             return self._dense(centre, values, mu)
         # A wild trial step would ask for full rank. A capped answer rejects it just as well.
-        widest = n if self.exact else min(n, 2 * self.rank + 30)
+        widest = n if self.exact else min(n, 2 * self.rank + _MOST_NEW)
         block = _basis(self.block, min(widest, _with_guards(self.rank)), values.dtype)
         goal, spent = 0.0, 0.0
-        for sweep in range(1, 1000 if self.exact else 12):
+        for sweep in range(1, _MOST_EXACT_SWEEPS if self.exact else _MOST_SWEEPS):
             width = block.shape[1]
-            price = self._sweep_price(width)
-            if self.may_be_dense and max(spent, self.sweeps * price) > self.dense_price:
-                self.sweeps = max(0.97 * self.sweeps, sweep)  # so that sweeps get another try
+            cost = self._sweep_cost(width)
+            if self.may_be_dense and max(spent, self.sweeps * cost) > self.dense_cost:
+                self.sweeps = max(_FORGETTING * self.sweeps, sweep)
                 return self._dense(centre, values, mu)
-            spent += price
+            spent += cost
             y_image = self.pattern.times(values, block)
             image = centre.left @ (centre.v.conj().T @ block) + mu * y_image
             squares, turn = ritz_pairs(gram(image))
@@ -123,13 +141,14 @@ class PartialSVD:
             back = centre.v @ (centre.left.conj().T @ image)
             back += mu * self.pattern.adjoint_times(values, image)
             error = _error(back - self.block * squares, squares, mu)
-            goal = goal or max(1e-12 * np.sqrt(squares[0]), 0.0 if self.exact else 0.2 * error)
+            goal = goal or max(
+                1e-12 * np.sqrt(squares[0]), 0.0 if self.exact else _ERROR_SHARE * error
+            )
             wanted = min(widest, 2 * width if rank == width else _with_guards(rank))
             crowded = wanted > width and rank + 2 >= width
             if error <= goal and not crowded:
                 break
-            # The shift centres the unwanted eigenvalues on zero, which doubles the rate.
-            block = back - 0.45 * squares[-1] * self.block
+            block = back - _SHIFT * squares[-1] * self.block
             block = _basis(block, wanted if crowded else width, values.dtype)
         self.sweeps = 0.5 * (self.sweeps + sweep)
         self.top_of_y = top_ritz_value(gram(y_image))
@@ -139,7 +158,7 @@ class PartialSVD:
         y = self.pattern.dense(values)
         whole = centre.left @ centre.v.conj().T + mu * y
         squares, self.block = ritz_pairs(gram(whole))
-        if squares[0] > 1e8 * mu**2:  # Squaring would lose the values near the threshold.
+        if squares[0] > (SQUARING_LOSES * mu) ** 2:
             _, s, vh = np.linalg.svd(whole, full_matrices=False)
             squares, self.block = s**2, vh.conj().T
         rank = int(np.count_nonzero(squares > mu**2))
@@ -162,7 +181,7 @@ def _basis(block: Array, width: int, dtype: np.dtype) -> Array:
 
 def _with_guards(rank: int) -> int:
     """Spare vectors speed up the last wanted ones, and see the next value come up."""
-    return rank + 6 + rank // 6
+    return rank + _GUARDS + rank // RANK_A_GUARD
 
 
 def _error(residuals: Array, squares: Array, mu: float) -> float:
@@ -208,9 +227,9 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
     block = Cluster.of(pattern, values, cluster)
     inside = np.linalg.eigvalsh(block.core).max(initial=0.0)
     coupling = np.linalg.norm(block.leak, 2) if block.leak.size else 0.0
-    if n <= _EXACT_UP_TO and coupling >= 1e-3 * inside:
+    if n <= _EXACT_UP_TO and coupling >= _TIGHT_COUPLING * inside:
         return _exactly(pattern, values)
-    for accuracy in (0.03, 1e-3, 1e-8):
+    for accuracy in _ACCURACIES:
         found = _top_outside(pattern, values, cluster, accuracy)
         top = block.top(found * (1 + accuracy))
         # Stop once a finer look across the cluster could hardly lower the bound.
@@ -225,7 +244,7 @@ def spectral_norm(pattern: Pattern, values: Array, cluster: Array) -> float:
 
 
 def _exactly(pattern: Pattern, values: Array) -> float:
-    dense = pattern.share >= 0.02
+    dense = pattern.share >= _DENSE_GRAM_FROM
     y: Matrix = pattern.dense(values) if dense else pattern.matrix(values)
     gram = y.conj().T @ y
     return float(np.sqrt(np.linalg.eigvalsh(gram if dense else gram.toarray())[-1]))
@@ -245,13 +264,13 @@ def _top_outside(pattern: Pattern, values: Array, cluster: Array, accuracy: floa
     z, before, beta = z / np.linalg.norm(z), 0.0 * z, 0.0
     diagonal: list[float] = []
     side: list[float] = []
-    for step in range(2000):
+    for step in range(_MOST_LANCZOS_STEPS):
         image = across(adjoint @ (y @ z)) - beta * before
         diagonal.append(float(np.sum(as_real(z) * as_real(image))))
         image -= diagonal[-1] * z
         beta = float(np.sqrt(np.sum(as_real(image) ** 2)))
         exhausted = beta <= 1e-13 * max(diagonal)
-        if exhausted or (step >= 15 and step % 5 == 0):
+        if exhausted or (step >= _FIRST_CHECK and step % _CHECK_EVERY == 0):
             top, vector = eigh_tridiagonal(diagonal, side, select="i", select_range=(step, step))
             slack = beta * abs(vector[-1, 0])
             if exhausted or slack <= accuracy * top[0]:

@@ -16,6 +16,7 @@ _THREADS_FROM = 1_000_000  # multiplications; below this, waking a thread costs 
 # The share of known entries from which dense products beat separate sparse ones, and the fused one.
 _DENSE_FROM = 0.05, 0.3
 _LANES = 16  # rows padded to a multiple of this leave a vectorised loop no remainder
+_SMALL = 20_000  # entries of a matrix that is faster to build dense than sparse
 
 
 class Pattern:
@@ -52,8 +53,8 @@ class Pattern:
         return self.rows.astype(np.intp) * self.shape[1] + self.cols
 
     def plain(self, values: Array) -> Matrix:
-        """Y for NumPy or SciPy to multiply. A small one is quicker to build dense."""
-        return self.dense(values) if self.size < 20_000 * self.share else self.matrix(values)
+        """Y for NumPy or SciPy to multiply. A small one is faster to build dense."""
+        return self.dense(values) if self.size < _SMALL * self.share else self.matrix(values)
 
     def _run(self, name: str, first: Array, second: Array, out: Array, shared: bool) -> Array:
         """Run a kernel over the rows. Threads that would write to the same rows get a copy."""

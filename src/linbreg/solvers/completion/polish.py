@@ -8,17 +8,28 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array, double, single
 from linbreg.linalg.batch import length, random_like
-from linbreg.linalg.subspace import (
-    gram,
-    orthonormal,
-)
+from linbreg.linalg.subspace import gram, orthonormal
 from linbreg.regularizers.base import Guess
 from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.pattern import Pattern
 
 _FULLEST = 0.75  # degrees of freedom per known entry beyond which a fit says nothing
-_GRAM_ENTRIES = 1e8
+_GRAM_ENTRIES = 1e8  # in all the normal equations, for their memory
+_NEAR = 0.03  # the residual under which x is a better start than none
+_TOL_SHARE = 0.2  # of `tol` for the fit, which leaves the rest to the certificate
+_NARROWED_SLACK = 4  # on that goal, once false directions are dropped
+_RANK_HELPS = 0.9  # the factor on the error that more rank must bring
+
+_FIRST_WIDTH, _SPARE_WIDTH = 16, 3  # of the block that looks for more rank, and what must be noise
+_POWER_SWEEPS, _SHIFT = 5, 0.4  # The shift centres the squares of noise on zero, for a faster rate.
+_ABOVE_NOISE = 1.05  # a lower margin finds faint directions sooner, and false ones too
+_SOFTENING = 0.1  # of the mean, added to each line's sum so that an empty one gets no huge weight
+
 _SWEEPS = 200
+_REFACTOR_ABOVE = 0.3  # of the first error; under it the factors hardly change
+_DAMPING = 0.1  # the first ridge: more is safer for lines with few entries, and slower
+_FIT_STALLS, _MULTIPLIERS_STALL = 0.93, 0.99  # factors on the error in one sweep
+_MOST_COUPLING = 0.9  # keeps the over-relaxation well under 2, where it diverges
 
 
 @dataclass(frozen=True)
@@ -32,12 +43,12 @@ class RankFinish:
     def __call__(self, guess: Guess) -> tuple[Factors, Array] | None:
         """A low-rank X that fits the entries and the nearest y that could prove it, or None."""
         b, x = guess.b[0], guess.x
-        near = length(guess.A.forward(x)[0] - b) < 0.03 * length(b)
+        near = length(guess.A.forward(x)[0] - b) < _NEAR * length(b)
         if near and x.rank > _room(self.pattern):
             return None
         # Far from the answer, x has missed directions and taken up false ones: start clean.
         fit = ALS(self.pattern, b, x if near else x.first(0))
-        if not _fit(fit, goal=max(0.2 * guess.tol, 1e-14) * length(b)):
+        if not _fit(fit, goal=max(_TOL_SHARE * guess.tol, 1e-14) * length(b)):
             return None
         return fit.x, fit.multipliers(guess.y[0] if near else 0 * b, guess.tol)[None]
 
@@ -53,7 +64,7 @@ def _fit(fit: ALS, goal: float) -> bool:
     """Sweep at one rank; when that stalls, add the directions that stand out of the residual."""
     pattern, last = fit.pattern, np.inf
     while (error := fit.sweep(goal)) > goal:
-        if not error < 0.9 * last:
+        if not error < _RANK_HELPS * last:
             return False
         new = _standing_out(pattern, fit.rest, _room(pattern) - fit.x.rank)
         if not new.shape[1]:
@@ -64,7 +75,7 @@ def _fit(fit: ALS, goal: float) -> bool:
     rank = int(np.count_nonzero(fit.x.s > goal / np.sqrt(pattern.share)))
     if rank < fit.x.rank:
         fit.narrow(rank)
-        return fit.sweep(goal) <= 4 * goal
+        return fit.sweep(goal) <= _NARROWED_SLACK * goal
     return True
 
 
@@ -77,23 +88,23 @@ def _standing_out(pattern: Pattern, rest: Array, most: int) -> Array:
     by_row = np.sqrt(_softened(pattern.times(squares, ones)))
     by_col = np.sqrt(_softened(pattern.adjoint_times(squares, by_row**-2)) * n / m)
     by_row, edge = by_row * (m / n) ** 0.5, 1 + (n / m) ** 0.5
-    width = 16
+    width = _FIRST_WIDTH
     while True:
         block = single(random_like(np.empty((n, min(width, n)), rest.dtype), seed=width))
-        for _ in range(5):
+        for _ in range(_POWER_SWEEPS):
             block = orthonormal(block)
             image = pattern.times(rest, block / by_col) / by_row
             values, turn = np.linalg.eigh(gram(image))
             back = pattern.adjoint_times(rest, image @ turn / by_row) / by_col
-            block = back - 0.4 * min(edge**2, values[0] * 2) * (block @ turn)
-        count = int(np.count_nonzero(values > (1.05 * edge) ** 2))
-        if count < width - 3 or width >= min(n, most):
+            block = back - _SHIFT * min(edge**2, values[0] * 2) * (block @ turn)
+        count = int(np.count_nonzero(values > (_ABOVE_NOISE * edge) ** 2))
+        if count < width - _SPARE_WIDTH or width >= min(n, most):
             return double(block * by_col)[:, ::-1][:, : max(0, min(count, most))]
         width *= 2
 
 
 def _softened(sums: Array) -> Array:
-    return sums + 0.1 * sums.mean()
+    return sums + _SOFTENING * sums.mean()
 
 
 class ALS:
@@ -126,18 +137,18 @@ class ALS:
             return errors[0]
         for sweep in range(_SWEEPS):
             # The normal equations change as much as the factors do, so late sweeps reuse them.
-            fresh = factorised_at > 0.3 * errors[0]
+            fresh = factorised_at > _REFACTOR_ABOVE * errors[0]
             factorised_at = errors[-1] if fresh else factorised_at
             stride = 1.0 if fresh else self._over_relaxation()
             for side, own, other in zip(self.sides, self.factors, self.factors[::-1], strict=True):
                 if fresh:
                     # Damping the early steps keeps lines with few entries from running away.
-                    side.factorise(other, 0.1 * (errors[-1] / (errors[0] or 1.0)) ** 2)
+                    side.factorise(other, _DAMPING * (errors[-1] / (errors[0] or 1.0)) ** 2)
                 change = stride * side.solve(side.gather(self.rest, other))
                 own += change
                 side.add_sample(self.rest, -change, other)
             errors.append(length(self.rest))
-            if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < 0.93 * errors[-2]):
+            if errors[-1] <= goal or (sweep >= 2 and not errors[-1] < _FIT_STALLS * errors[-2]):
                 break
         if np.isfinite(errors[-1]):
             self.x = Factors.of(*self.factors)
@@ -162,7 +173,7 @@ class ALS:
             miss = miss @ back
             within, across = np.linalg.norm(x.v.conj().T @ miss, 2), length(miss.ravel()) ** 2
             error = max(float(within), across)
-            if error <= 0.5 * tol or (sweep > 5 and error > 0.99 * last):
+            if error <= 0.5 * tol or (sweep > 5 and error > _MULTIPLIERS_STALL * last):
                 break
             last = error
         return y
@@ -170,7 +181,7 @@ class ALS:
     def _over_relaxation(self) -> float:
         """Young's factor, for the coupling between the sides that this much data leaves."""
         freedom = self.factors[0].shape[1] * sum(self.pattern.shape)
-        return float(2 / (1 + np.sqrt(1 - min(0.9, 2 * freedom / self.pattern.size))))
+        return float(2 / (1 + np.sqrt(1 - min(_MOST_COUPLING, 2 * freedom / self.pattern.size))))
 
 
 class Side:

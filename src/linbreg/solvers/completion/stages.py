@@ -13,10 +13,7 @@ from linbreg.solvers.completion.noisy import LOOSE_TOL, NoisyFit
 from linbreg.solvers.completion.nuclear_norm import FactoredNuclear
 from linbreg.solvers.completion.polish import RankFinish
 
-_THIN, _THIN_IF_LOOSE = (
-    20,
-    80,
-)  # columns up to which full decompositions are quicker
+_THIN, _THIN_IF_LOOSE = 20, 80  # columns up to which full decompositions are faster
 _PATIENCE = 12  # rounds in which the error must halve
 
 

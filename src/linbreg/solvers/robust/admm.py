@@ -23,6 +23,8 @@ from linbreg.core.stages import Stage
 from linbreg.linalg.arrays import SINGLE_RANGE, Array, Float32Floor, double, single
 from linbreg.linalg.batch import COMPILE_FROM, TINY
 from linbreg.linalg.subspace import (
+    RANK_A_GUARD,
+    SQUARING_LOSES,
     gram,
     orthonormal,
     power_iteration,
@@ -39,25 +41,24 @@ _STRIDE = 1.4  # over-relaxation, which converges for any value under 2
 _BIAS = 0.15  # the weight of Y's error against that of X + S: it swings, and a dip is enough
 _MEMORY = 0.5  # the share of Y's error that still counts a step later
 _IMBALANCE = 2.5  # how far one error may exceed the other before t moves
-_LARGEST_MOVE, _QUICKER, _SLOWER = 0.5, 1.5, 0.5  # of log t, and the factors on a move
+_LARGEST_MOVE, _FASTER, _SLOWER = 0.5, 1.5, 0.5  # of log t, and the factors on a move
 _SETTLING = 15.0  # step k moves log t by at most this over k
 _COLD = 2.0  # the first t, against the norm of noise as large as M without its top component
 _FAINTEST = 0.01  # the least that this noise is taken to be, against the top component
 _WARM = 0.05  # t·weight after a warm start, as a share of a typical entry
-_LEAST_KEPT = 1e-12
+_LEAST_KEPT = 1e-12  # stands in for 0, where the noise can take up all of M − D
 _SINGLE_FROM = 1 << 14  # entries; below this it saves nothing
-_MOST_SINGLE_STEPS = 300
+_MOST_SINGLE_STEPS = 300  # after so many, rounding may be what holds the steps up
 # Compiling takes a second or two, once, which only a matrix of some size repays.
 _COMPILE_FROM = 4 * COMPILE_FROM
-Sums = tuple[float, float, float, float, float]
 _POWER_STEPS = 4  # enough for a start
+
 _GUARDS = 8  # spare vectors, which see the next singular values come up
 _WIDEST_BLOCK = 0.3  # as a share of the columns; beyond it their whole Gram matrix is cheaper
-_ALWAYS_WHOLE = 60  # columns
+_ALWAYS_WHOLE = 60  # columns up to which it always is
 _CHUNK = 1 << 17  # entries to convert to double precision at a time, within the cache
-_SQUARING_LOSES = (
-    1e4  # the top singular value over the threshold, from which squares are too coarse
-)
+
+Sums = tuple[float, float, float, float, float]
 
 
 class Threshold:
@@ -72,7 +73,7 @@ class Threshold:
         self.dual, self.calls = max(_BIAS * dual, _MEMORY * self.dual), self.calls + 1
         way = int(self.dual > _IMBALANCE * primal) - int(primal > _IMBALANCE * self.dual)
         if way:
-            self.step *= _QUICKER if way == self.last else _SLOWER
+            self.step *= _FASTER if way == self.last else _SLOWER
             self.step, self.last = min(self.step, _LARGEST_MOVE, _SETTLING / self.calls), way
             self.value *= float(np.exp(way * self.step))
 
@@ -126,25 +127,25 @@ class ADMM(Stage):
                 self.in_float32 &= (
                     scores[0, ERROR] > Float32Floor.ROBUST_ADMM and step < _MOST_SINGLE_STEPS
                 )
-            low = shrink(z, before, careful=not self.in_float32)
+            low = shrink(z, before, in_float64=not self.in_float32)
 
     def tighten(self, tol: float) -> None:
         self.in_float32 = False
 
     def _start(self, m: Array) -> tuple[Factors, Array, Threshold]:
         """From the top component of M without its gross entries, with t above the rest."""
-        tame = clipped(m, self.gross)
+        trimmed = clipped(m, self.gross)
         if self.problem.warm is not None:
             x, y = self.problem.warm
-            t = _WARM * float(np.abs(tame).sum()) / self.pattern.size / self.weight
+            t = _WARM * float(np.abs(trimmed).sum()) / self.pattern.size / self.weight
             return x.low, self.pattern.dense(y[0]).astype(m.dtype), Threshold(t)
         z = np.random.default_rng(0).standard_normal((m.shape[1],)).astype(m.dtype)
         left, z = power_iteration(
-            lambda r: tame @ r, lambda u: (u.conj() @ tame).conj(), z, _POWER_STEPS
+            lambda r: trimmed @ r, lambda u: (u.conj() @ trimmed).conj(), z, _POWER_STEPS
         )
         top = float(np.linalg.norm(z))
         low = Factors(left[:, None], np.array([top]), double(z[:, None]) / top)
-        rest = max(float(np.linalg.norm(tame)) ** 2 - top**2, (_FAINTEST * top) ** 2) ** 0.5
+        rest = max(float(np.linalg.norm(trimmed)) ** 2 - top**2, (_FAINTEST * top) ** 2) ** 0.5
         t = min(0.5 * top, _COLD * rest * sum(size**-0.5 for size in m.shape))
         return low, np.zeros_like(m), Threshold(t)
 
@@ -155,25 +156,23 @@ class ADMM(Stage):
         squares = double(np.abs(self.pattern.pick(m - d))) ** 2
 
         def excess(kept: float) -> float:
-            return (1 - kept) * np.sqrt(
-                np.minimum(squares, (t * self.weight / kept) ** 2).sum()
-            ) - self.sigma
+            clipped_squares = np.minimum(squares, (t * self.weight / kept) ** 2)
+            return (1 - kept) * np.sqrt(clipped_squares.sum()) - self.sigma
 
         if excess(_LEAST_KEPT) <= 0:
             return _LEAST_KEPT
         from scipy.optimize import brentq
 
-        return float(
-            brentq(excess, _LEAST_KEPT, 1.0, xtol=1e-16, rtol=1e-7 if self.in_float32 else 1e-14)
-        )
+        rtol = 1e-7 if self.in_float32 else 1e-14
+        return float(brentq(excess, _LEAST_KEPT, 1.0, xtol=1e-16, rtol=rtol))
 
     def _scores(self, low: Factors, sums: Sums, top: float) -> tuple[Array, float, float]:
-        """The judge's scores from the sweep's sums, and the errors of X + S and of Y apart."""
+        """The criteria's scores from the sweep's sums, and the errors of X + S and of Y apart."""
         errors, gain, squares, misfits, shortfall = sums
         criteria = self.criteria
         objective = low.s.sum() + self.weight * errors
         gain -= self.sigma * np.sqrt(squares)
-        excess = np.sqrt(misfits)  # With noise, no less than what the judge will find.
+        excess = np.sqrt(misfits)  # With noise, no less than what the criteria will find.
         scale = max(objective, TINY)
         primal = max(excess / criteria.stake.item(), shortfall / scale)
         dual = max(top - 1, (abs(objective - gain) - shortfall) / scale, 0.0)
@@ -191,7 +190,7 @@ def advance(d: Array, x: Array, y: Array, before: float, t: float, stride: float
     """Move D towards X − before·Y, and restate it for the threshold t."""
     weights = 1 - stride, stride, before * (1 - stride) - t
     if d.size >= _COMPILE_FROM:
-        _compiled(_blend)(*_flat(d, x, y), *map(d.real.dtype.type, weights))
+        _compiled(_advance_loop)(*_flat(d, x, y), *map(d.real.dtype.type, weights))
     else:
         d[:] = weights[0] * d + weights[1] * x + weights[2] * y
 
@@ -206,7 +205,7 @@ def sweep(
     """
     m, known, x, d, y, s = _flat(m, known, x, d, y, s)
     if m.size >= _COMPILE_FROM:
-        return _compiled(_loop)(m, known, x, d, y, s, *map(m.real.dtype.type, (t, w, keep)))
+        return _compiled(_sweep_loop)(m, known, x, d, y, s, *map(m.real.dtype.type, (t, w, keep)))
     free = (m - d) * known
     size = np.abs(free)
     inside = t * w / np.maximum(keep * size, t * w)
@@ -225,7 +224,7 @@ def _compiled(function: Callable[..., Any]) -> Callable[..., Any]:
     return kernel(function)
 
 
-def _loop(
+def _sweep_loop(
     m: Array, known: Array, x: Array, d: Array, y: Array, s: Array, t: float, w: float, keep: float
 ) -> Sums:
     errors = gain = squares = misfits = shortfall = 0.0
@@ -249,34 +248,37 @@ def _flat(*arrays: Array) -> list[Array]:
     return [array.reshape(-1) for array in arrays]
 
 
-def _blend(d: Array, x: Array, y: Array, of_d: float, of_x: float, of_y: float) -> None:
+def _advance_loop(d: Array, x: Array, y: Array, of_d: float, of_x: float, of_y: float) -> None:
     for i in range(len(d)):
         d[i] = of_d * d[i] + of_x * x[i] + of_y * y[i]
 
 
 class Shrinker:
-    """One block power step from the last subspace, or the whole Gram matrix where that is wide."""
+    """Lowers the singular values of a tall dense matrix that changes little from call to call.
+
+    It takes one block power step from the last subspace, or the whole Gram matrix if that is wide.
+    """
 
     def __init__(self, start: Array) -> None:
         self.block, self.rank = start, start.shape[1]
         self.whole = False
 
-    def __call__(self, z: Array, threshold: float, careful: bool) -> Factors:
-        """`careful` asks for all the digits of double precision."""
+    def __call__(self, z: Array, threshold: float, in_float64: bool) -> Factors:
+        """`in_float64` asks for all the digits of double precision."""
         n = z.shape[1]
-        width = self.rank + _GUARDS + self.rank // 6
+        width = self.rank + _GUARDS + self.rank // RANK_A_GUARD
         while n > _ALWAYS_WHOLE and width <= _WIDEST_BLOCK * n:
             have = self.block.shape[1]
             block = resized(self.block, width, z.dtype, seed=have)
             block = orthonormal(block) if have < width else block
             block = orthonormal(double((z @ block.astype(z.dtype)).conj().T @ z).conj().T)
             image = z @ block.astype(z.dtype)
-            s, turn = _right_vectors(image, threshold, careful)
+            s, turn = _right_vectors(image, threshold, in_float64)
             self.block, self.whole = block @ turn, False
             if s[-_GUARDS // 2] <= threshold:
                 return self._shrunk(image, turn, s, threshold)
             width *= 2
-        s, self.block = _right_vectors(z, threshold, careful)
+        s, self.block = _right_vectors(z, threshold, in_float64)
         self.whole = True
         return self._shrunk(z, self.block, s, threshold)
 
@@ -291,12 +293,12 @@ class Shrinker:
         return Factors(u, s[:rank] - threshold, self.block[:, :rank])
 
 
-def _right_vectors(z: Array, threshold: float, careful: bool) -> tuple[Array, Array]:
+def _right_vectors(z: Array, threshold: float, in_float64: bool) -> tuple[Array, Array]:
     """Falling singular values, and their right vectors."""
     rows = max(_CHUNK // z.shape[1], 4 * z.shape[1])
     chunks = (double(z[start : start + rows]) for start in range(0, len(z), rows))
     squares, vectors = ritz_pairs(np.asarray(sum(map(gram, chunks))))
-    if careful and squares[0] > (_SQUARING_LOSES * threshold) ** 2:
+    if in_float64 and squares[0] > (SQUARING_LOSES * threshold) ** 2:
         _, s, vh = np.linalg.svd(np.linalg.qr(z, mode="r"))
         return s, vh.conj().T
     return np.sqrt(squares), vectors

@@ -1,4 +1,4 @@
-"""min ‖X‖_* + weight·‖S‖₁ with X + S near M, as an unknown, an operator and a J for the engine."""
+"""min ‖X‖_* + weight·‖S‖₁ with X + S near M, as an unknown, an operator and a J."""
 
 from dataclasses import dataclass, replace
 
@@ -13,9 +13,9 @@ from linbreg.solvers.completion.factors import Factors
 from linbreg.solvers.completion.nuclear_norm import FactoredNuclear
 from linbreg.solvers.completion.pattern import Pattern
 
-_DENSE_PRODUCT_FROM = 0.5  # the share known at which forming all of X is the quicker way to sample
+_DENSE_PRODUCT_FROM = 0.5  # the share known at which forming all of X is the faster way to sample
 _BUNCHING_MATTERS_BELOW = 0.25  # the share known
-_GROSS = 8.0  # times the median size
+_GROSS = 8.0  # times the median size; less would clip true entries, and more admit errors
 _SAMPLE = 20_000  # entries that are enough for a median
 
 

@@ -1,4 +1,4 @@
-"""Robust PCA: how its points are judged, whether they come from ADMM or the Bregman methods."""
+"""Robust PCA: the termination criteria and the monitor, for ADMM and the Bregman methods."""
 
 from dataclasses import replace
 
@@ -21,10 +21,10 @@ Bregman = bregman.Bregman
 def prepare(problem: Problem, settings: Settings) -> tuple[Problem, Criteria]:
     """The residual is held against M with its gross entries clipped, or they would hide X."""
     criteria = Criteria.of(problem, settings)
-    tame = norm(clipped(problem.b, gross_from(problem.b)))
+    trimmed = norm(clipped(problem.b, gross_from(problem.b)))
     resolved = criteria.size * criteria.rounding / (settings.tol or TINY)
     return problem, replace(
-        criteria, stake=np.minimum(criteria.stake, np.maximum(tame, resolved) + TINY)
+        criteria, stake=np.minimum(criteria.stake, np.maximum(trimmed, resolved) + TINY)
     )
 
 

@@ -10,6 +10,11 @@ from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
 
 _WAKE_EVERY = 4  # epochs between two looks at the groups that are zero
+# The share of the estimated change of λ² that is taken. It is damped whenever the miss changes sign
+# and keeps this much of its size. A higher gain arrives sooner, but oscillates.
+_FIRST_GAIN, _DAMPING, _RINGING = 0.5, 0.6, 0.7
+_MOST_RISE, _MOST_FALL = 2.0, 0.25  # factors on λ² in one epoch, which x can still follow
+_LEAST_FREEDOM = 0.1  # the share of the rows taken to be unused, which keeps the slope finite
 
 
 @kernel
@@ -71,7 +76,7 @@ def descend(
             _subtract(data, index, starts[j], starts[j + 1], -1.0, alone)
             stiffness[g] = max(stiffness[g], total)
 
-    error, gain, last_miss, wake = np.inf, 0.5, 0.0, True
+    error, gain, last_miss, wake = np.inf, _FIRST_GAIN, 0.0, True
     for epoch in range(epochs):
         error, spread, count = 0.0, 0.0, 0
         for g in chosen:
@@ -99,12 +104,12 @@ def descend(
 
         # On one support ‖r‖² = ρ² + λ²·sᵀG⁻¹s. `spread` estimates that slope from G's diagonal.
         square = abs(_correlate(r, index[:0], 0, len(r), r))
-        slope = min(square, lam**2 * spread / max(0.1, 1 - count / len(r)))
+        slope = min(square, lam**2 * spread / max(_LEAST_FREEDOM, 1 - count / len(r)))
         miss = (sigma**2 - square) / (slope + 1e-6 * square + 1e-300)
-        if miss * last_miss < 0 and abs(miss) > 0.7 * abs(last_miss):
-            gain *= 0.6
+        if miss * last_miss < 0 and abs(miss) > _RINGING * abs(last_miss):
+            gain *= _DAMPING
         last, last_miss = lam, miss
-        lam = max(floor, lam * np.sqrt(min(2.0, max(0.25, 1 + gain * miss))))
+        lam = max(floor, lam * np.sqrt(min(_MOST_RISE, max(_MOST_FALL, 1 + gain * miss))))
         error = max(error, abs(lam / last - 1) / gain)
         if wake and error <= goal:
             break

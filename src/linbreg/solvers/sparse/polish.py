@@ -20,8 +20,23 @@ from linbreg.regularizers.box import Box
 
 _MARGIN = 0.995  # where a column that broke |Aᴴy| ≤ 1 is pinned, so that its neighbours hold
 
-Pressure = Callable[[Array], Array]  # of Aᴴy: above 1 where an unknown at 0 ought to move
-_ALWAYS_FACTOR = 1 << 16  # elements in a block of sparse columns that is quicker made dense
+_ALWAYS_FACTOR = 1 << 16  # elements in a block of sparse columns that is faster made dense
+# The residual from which a polish is tried, for an x with fewer nonzeros a row than `_SPARSE` and
+# for any other. An earlier try saves steps if it succeeds, and is wasted if not.
+_TRY_SPARSE, _TRY_DENSE, _SPARSE = 0.1, 0.03, 0.4
+_KEEP_ZEROS_UNDER = 0.45  # columns a row, under which those that came out as zero stay pinned
+_TOL_SHARE = 0.3  # of `tol`, for each of the fit and the certificate
+_NOISE = 30  # a value under this many relative residuals of a typical one counts as zero
+_REDUCTION = 0.1  # of the residual in one solve, before new columns are considered
+_EXACT_FALL, _LEAST_FALL = 1e-3, 0.7  # factors on the residual: no column is missing; none helps
+_FEWEST_NEW, _GROWTH = 8, 4  # a round adds up to this many columns, or one for so many in use
+_NEW_SCORE = 0.3  # of the best correlation; weaker columns are more often false than true
+_FLOAT32_SLOPES = 1e-5  # the tolerance down to which Aᴴy in float32 can start a certificate
+_MOST_CORRECTIONS = 12  # of y
+# A correction is solved loosely while the error is large, since it will pin more columns anyway.
+_LARGE_ERROR, _LOOSE_REDUCTION, _TIGHT_REDUCTION = 0.01, 0.05, 1e-3
+# Columns a row that are worth fitting: by conjugate gradients, by a factor, and under `_FEW_ROWS`.
+_ROOM_ITERATIVE, _ROOM_FACTORED, _ROOM_SMALL, _FEW_ROWS = 0.4, 0.8, 0.9, 200
 # Conjugate gradients give up once the squared residual is this many times behind this rate a step.
 # Slow steps mean a wrong support, on which more of them are wasted.
 _CG_GRACE, _SLOWEST_CG_RATE, _MOST_CG_STEPS = 100, 0.8, 200
@@ -35,21 +50,22 @@ class SupportFinish:
 
     def worth_trying(self, x: Array, residual: Array, equations: int) -> Array:
         """Whether x shows most of its support. A sparser x does so at a larger residual."""
-        if not (residual <= 0.1).any():
-            return residual <= 0.1
-        return residual <= np.where(nonzeros(x) < 0.4 * equations, 0.1, 0.03)
+        if not (close := residual <= _TRY_SPARSE).any():
+            return close
+        return residual <= np.where(nonzeros(x) < _SPARSE * equations, _TRY_SPARSE, _TRY_DENSE)
 
     def __call__(self, guess: Guess) -> tuple[Array, Array] | None:
-        found = _solve_on_support(guess, self.weights, self._pressure)
+        found = _solve_on_support(guess, self.weights, self._dual_violation)
         return None if found and self.box and self.box.outside_by(found[0]).any() else found
 
-    def _pressure(self, v: Array) -> Array:
+    def _dual_violation(self, v: Array) -> Array:
+        """Of v = Aᴴy: above 1 where an unknown at 0 ought to move."""
         v = v if self.box is None else v - self.box.pressing(v, np.zeros_like(v))
         return np.abs(v) / self.weights
 
 
 def _solve_on_support(
-    guess: Guess, weights: Array | float, dual_violation: Pressure
+    guess: Guess, weights: Array | float, dual_violation: Callable[[Array], Array]
 ) -> tuple[Array, Array] | None:
     """An x that fits b on few columns and the nearest y that could prove it, or None."""
     index = np.flatnonzero(guess.x[0] != 0)
@@ -63,7 +79,7 @@ def _solve_on_support(
         x = support.spread(values)
         # Columns that came out as zero are the likeliest to break the certificate, so a factor
         # that has them is kept. But each one pinned leaves y less freedom.
-        few = len(values) < 0.45 * guess.metric.rank
+        few = len(values) < _KEEP_ZEROS_UNDER * guess.metric.rank
         if not (few and isinstance(support, FactoredSupport)):
             support.keep(values != 0)
         return x, _certify(support, weights * np.sign(x[0]), dual_violation, guess)
@@ -75,7 +91,7 @@ def _fit(support: Support, guess: Guess) -> Array | None:
     """Values on a support, grown as needed, that fit b within the tolerance."""
     b = guess.metric.weigh(guess.b[0])
     size = length(b)
-    goal = max(0.3 * guess.tol, 1e-14) * size
+    goal = max(_TOL_SHARE * guess.tol, 1e-14) * size
     # With a factor at hand the exact answer costs little more than a good enough one.
     factored = isinstance(support, FactoredSupport)
     aim = min(goal, 1e-12 * size) if factored else goal
@@ -92,11 +108,10 @@ def _fit(support: Support, guess: Guess) -> Array | None:
         return None
     # Drop what is only rounding or noise, since its signs would mislead y.
     sizes = np.abs(values)
-    noise = sizes.max() * 1e-11 + 30 * left / size * np.sqrt(np.mean(sizes**2))
+    noise = sizes.max() * 1e-11 + _NOISE * left / size * np.sqrt(np.mean(sizes**2))
     for cut in (noise, 0.1 * noise):
-        if length(support.forward(np.where(sizes > cut, 0, values))) <= min(
-            2 * goal, 10 * max(aim, left)
-        ):
+        dropped = length(support.forward(np.where(sizes > cut, 0, values)))
+        if dropped <= min(2 * goal, 10 * max(aim, left)):
             return np.where(sizes > cut, values, 0)
     return values
 
@@ -108,37 +123,40 @@ def _grow(
     rest = b - support.forward(values)
     left, needed = length(rest), np.inf
     while left > aim:
-        change = support.solve(support.adjoint(rest), 0.1)
+        change = support.solve(support.adjoint(rest), _REDUCTION)
         values, rest = values + change, rest - support.forward(change, in_float32=True)
         left, last = length(rest), left
         if not left < needed * last:
             break
-        if left <= aim or left < 1e-3 * last:  # So large a fall may have ended only on rounding.
+        if left <= aim or left < _EXACT_FALL * last:  # Only rounding may have ended such a fall.
             needed = np.inf
             continue
-        needed = 0.7
+        needed = _LEAST_FALL
         score = np.abs(guess.A32.adjoint(guess.metric.weigh_adjoint(rest)[None])[0])
         score[support.index] = 0
-        count = min(room(guess.A, guess.metric) - len(values), max(8, len(values) // 4))
+        wanted = max(_FEWEST_NEW, len(values) // _GROWTH)
+        count = min(room(guess.A, guess.metric) - len(values), wanted)
         if count > 0:
             new = np.argpartition(score, -count)[-count:]
-            new = new[score[new] > 0.3 * score.max()]
+            new = new[score[new] > _NEW_SCORE * score.max()]
             support.add(new)
             values = np.concatenate([values, np.zeros(len(new))])
     return values, rest
 
 
-def _certify(support: Support, slopes: Array, dual_violation: Pressure, guess: Guess) -> Array:
-    """Move y as little as possible until Aᴴy has these slopes, and no pressure where x is 0."""
-    A, metric, y, v, tol = guess.A, guess.metric, guess.y, guess.v[0], 0.3 * guess.tol
-    if guess.A32 is not A and guess.tol < 1e-5:
+def _certify(
+    support: Support, slopes: Array, dual_violation: Callable[[Array], Array], guess: Guess
+) -> Array:
+    """Move y as little as possible until Aᴴy has these slopes, and is at most 1 where x is 0."""
+    A, metric, y, v, tol = guess.A, guess.metric, guess.y, guess.v[0], _TOL_SHARE * guess.tol
+    if guess.A32 is not A and guess.tol < _FLOAT32_SLOPES:
         v = A.adjoint(y)[0]
     on, last = np.flatnonzero(slopes), np.inf
-    for _ in range(12):
-        strain = dual_violation(v)
-        strain[on] = 0
-        error = max(strain.max() - 1, np.abs(v[on] / slopes[on] - 1).max())
-        breaking = strain > 1 + tol
+    for _ in range(_MOST_CORRECTIONS):
+        violation = dual_violation(v)
+        violation[on] = 0
+        error = max(violation.max() - 1, np.abs(v[on] / slopes[on] - 1).max())
+        breaking = violation > 1 + tol
         breaking[support.index] = False
         new = np.flatnonzero(breaking) if last < np.inf else on[:0]
         if error <= tol or error > 2 * last or len(support.index) + len(new) > room(A, metric):
@@ -146,11 +164,10 @@ def _certify(support: Support, slopes: Array, dual_violation: Pressure, guess: G
         last = max(error, 0.5) if last == np.inf else error
         if len(new):
             support.add(new)
-        target = np.where(slopes != 0, slopes, v / np.maximum(strain / _MARGIN, 1))
+        target = np.where(slopes != 0, slopes, v / np.maximum(violation / _MARGIN, 1))
         miss = (target - v)[support.index]
-        move = support.forward(
-            support.solve(miss, max(0.3 * tol / error, 0.05 if error > 0.01 else 1e-3))
-        )
+        least = _LOOSE_REDUCTION if error > _LARGE_ERROR else _TIGHT_REDUCTION
+        move = support.forward(support.solve(miss, max(_TOL_SHARE * tol / error, least)))
         move = metric.weigh_adjoint(move)[None]
         y, v = y + move, v + guess.A32.adjoint(move)[0]
     return y
@@ -161,7 +178,7 @@ class Support:
 
     def __init__(self, A: Operator, metric: Metric, index: Array, A32: Operator) -> None:
         self.A, self.metric, self.A32 = A, metric, A32
-        self.in_float32 = A32 is not A  # Corrections stay `A32` when this is turned off.
+        self.in_float32 = A32 is not A  # Corrections still use `A32` when this is turned off.
         self.index = index[:0]
         self.add(index)
 
@@ -267,7 +284,8 @@ def room(A: Operator, metric: Metric) -> int:
     if n <= m:
         return n
     # Nearly m columns fit anything, and conjugate gradients slow down long before that.
-    return int(np.ceil(m * ((0.9 if m < 200 else 0.8) if _can_factor(A) else 0.4)))
+    factored = _ROOM_SMALL if m < _FEW_ROWS else _ROOM_FACTORED
+    return int(np.ceil(m * (factored if _can_factor(A) else _ROOM_ITERATIVE)))
 
 
 def support_of(A: Operator, metric: Metric, index: Array, A32: Operator) -> Support:

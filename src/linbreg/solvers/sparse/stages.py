@@ -25,11 +25,20 @@ from linbreg.runtime.threads import cores, on_each
 from linbreg.solvers.lp.bindings import Program
 from linbreg.solvers.lp.highs import proposals
 from linbreg.solvers.sparse.polish import SupportFinish
-from linbreg.solvers.sparse.working_set import Columns, Rounds, gram_of, least_penalty, suits
+from linbreg.solvers.sparse.working_set import (
+    ColumnGroups,
+    WorkingSetSolver,
+    gram_of,
+    least_penalty,
+    suits,
+)
 
 _SMALLEST = 1 << 13  # entries of A, over the batch, under which loading the kernels cannot pay
 _WHOLE_GRAM = 1e7  # multiplications for each problem, up to which all of AᵀA is formed
-_WIDEST_GRAM = 3000
+_WIDEST_GRAM = 3000  # columns, for its memory
+_THREADS_FROM = 64  # problems; fewer are solved before a thread wakes
+_USEFUL_START = 0.8  # the share of the excess misfit that a warm start may leave
+_FITS_AT_ZERO = 1e-3  # the fall of the misfit which shows that λ = 0 needs no other column
 _FEW_PROBLEMS, _LARGE = 8, 1e5  # With more problems and fewer entries, batched products win.
 # Shares of the first λ: points on the way, for a callback or a limit to stop at.
 _SHARES = tuple(0.55**k for k in range(1, 11))
@@ -47,14 +56,14 @@ class _OnColumns(Stage):
         return bool(math.prod(problem.A.shape) * len(problem.b) >= _SMALLEST and even)
 
     @cached_property
-    def columns(self) -> Columns:
-        return Columns(self.problem.A, self.problem.J, self.problem.complex_x)
+    def columns(self) -> ColumnGroups:
+        return ColumnGroups(self.problem.A, self.problem.J, self.problem.complex_x)
 
     def gram_is_cheap(self) -> bool:
         (m, n), count = self.problem.A.shape, len(self.problem.b)
         return n <= _WIDEST_GRAM and m * n * n <= _WHOLE_GRAM * count and self.columns.has_finish
 
-    def points(self, columns: Columns) -> Iterator[Point]:
+    def points(self, columns: ColumnGroups) -> Iterator[Point]:
         raise NotImplementedError
 
     def __iter__(self) -> Iterator[Point]:
@@ -72,11 +81,11 @@ class WorkingSet(_OnColumns):
         assert self.problem.A.matrix is not None
         return len(self.problem.b) <= _FEW_PROBLEMS or self.problem.A.matrix.size > _LARGE
 
-    def points(self, columns: Columns) -> Iterator[Point]:
+    def points(self, columns: ColumnGroups) -> Iterator[Point]:
         """The problems of a batch take their rounds side by side."""
         problem = self.problem
         cases = zip(problem.b, _start(problem), problem.sigma[:, 0], strict=True)
-        runs = [Rounds(columns, b, x, self.tol).points(sigma) for b, x, sigma in cases]
+        runs = [WorkingSetSolver(columns, b, x, self.tol).points(sigma) for b, x, sigma in cases]
         points = [next(run, None) for run in runs]
         news = points
         while any(news) and all(points):
@@ -93,7 +102,7 @@ class ActiveSet(_OnColumns):
     def applies(self) -> bool:
         return super().applies() and self.gram_is_cheap()
 
-    def points(self, columns: Columns) -> Iterator[Point]:
+    def points(self, columns: ColumnGroups) -> Iterator[Point]:
         """One Gram matrix serves every problem of the batch."""
         from linbreg.solvers.sparse.active_set import settle
 
@@ -102,14 +111,13 @@ class ActiveSet(_OnColumns):
         x, b, penalties = _start(problem).copy(), problem.b, columns.penalties(slice(None))
         r = b - A.forward(x) if x.any() else b
         g = A.adjoint(r)
-        top = np.max(columns.dual_violation(x, g), 1, where=columns.weights > 0, initial=1e-300)[
-            :, None
-        ]
+        violation = columns.dual_violation(x, g)
+        top = np.max(violation, 1, where=columns.weights > 0, initial=1e-300, keepdims=True)
         end = least_penalty(self.tol) * top * norm(b) / np.maximum(norm(r), 1e-300)
         lam, drift = top, np.empty_like(x)
-        watched = self.settings.may_stop_early and problem.warm is None and len(b) == 1
-        shares = _SHARES if watched else ()
-        threads = cores() if len(b) >= 64 else 1
+        stepwise = self.settings.may_stop_early and problem.warm is None and len(b) == 1
+        shares = _SHARES if stepwise else ()
+        threads = cores() if len(b) >= _THREADS_FROM else 1
         cuts = [len(b) * k // threads for k in range(threads + 1)]
         for share in (*shares, 0.0):
             levels = np.hstack([lam, np.maximum(share * top, end), problem.sigma, dot(r, r)])
@@ -129,7 +137,9 @@ class ActiveSet(_OnColumns):
         # Columns that only λ kept in use come out as rounding.
         x = choose(clean, problem.J.inside(beyond(x, 1e-11 * largest_size(x))), point.x)
         misfit = A.forward(x) - problem.b
-        y = choose(clean & (norm(misfit) < 1e-3 * norm(point.misfit)), A.forward(drift), point.y)
+        y = choose(
+            clean & (norm(misfit) < _FITS_AT_ZERO * norm(point.misfit)), A.forward(drift), point.y
+        )
         return Point.of(x, y, A.adjoint(y), misfit)
 
 
@@ -152,13 +162,17 @@ def _start(problem: Problem) -> Array:
         return x
     earlier = problem.warm[0]
     left = norm(problem.A.forward(earlier) - problem.b) - problem.sigma
-    useful = left <= 0.8 * (norm(problem.rest) - problem.sigma)
+    useful = left <= _USEFUL_START * (norm(problem.rest) - problem.sigma)
     useful &= np.count_nonzero(earlier, axis=1, keepdims=True) <= problem.A.shape[0]
     return np.where(useful, earlier, x)
 
 
 def as_linear_program(problem: Problem, settings: Settings) -> Iterator[Point]:
-    """HiGHS's proposals for one problem, or none if it is no linear program."""
+    """HiGHS's proposals for one real ℓ1 problem, as a linear program in the two signs of x.
+
+    Elimination follows a chain of equations along which x grows by any factor. The Bregman methods
+    cannot, since to them it is a singular value lost in rounding.
+    """
     J, A, b, n = problem.J, explicit(problem.A), problem.b, problem.A.shape[1]
     if A is None or len(b) > 1 or problem.complex_x or not isinstance(J, PlainL1 | WeightedL1):
         return

@@ -1,4 +1,4 @@
-"""The rounds of one problem: look at all columns, then solve on the few that matter."""
+"""The working-set method: each round correlates all columns, then solves on the few that matter."""
 
 from __future__ import annotations
 
@@ -9,14 +9,7 @@ import numpy as np
 import scipy.sparse
 
 from linbreg.core.dual import Point
-from linbreg.linalg.arrays import (
-    Array,
-    Float32Floor,
-    Matrix,
-    double,
-    is_single,
-    single,
-)
+from linbreg.linalg.arrays import Array, Float32Floor, Matrix, double, is_single, single
 from linbreg.linalg.batch import length
 from linbreg.operators.base import Operator
 from linbreg.operators.dense import Float32Dense, Mapped
@@ -25,32 +18,45 @@ from linbreg.regularizers.box import Box
 from linbreg.regularizers.group import GroupNorm
 from linbreg.regularizers.l1 import PlainL1, WeightedL1
 
-_FALL = 0.25  # the least that λ may become in one round, as a share of the hardest pressure
-_FEWEST_NEW = 48
-_MOST_ROUNDS = 60
-_LARGEST_GRAM = 2500
+_FALL = 0.25  # the least that λ may become in one round, as a share of the largest dual violation
+_LEAST_VIOLATION = 0.1  # of λ: a smaller one counts as this, so that λ does not plunge
+_FAR = 1.2  # ‖r‖/σ above which λ is still falling, and rounds are loose
+_NEARLY_VIOLATED = 0.85  # of λ: such groups join now, which saves a round later
+_STAND_IN = 0.5  # of the violation of the groups left out, under which λ may not fall
+_FEWEST_NEW, _ROWS_A_NEW = 48, 10  # more groups a round mean fewer rounds, but slower ones
+_MOST_ROUNDS, _ROUNDS_AT_PENALTY = 60, 15
+# A round's error: while λ falls, at most afterwards, and against `tol` and the violation outside.
+# Solving more exactly on a set that will still change is wasted.
+_FALLING_GOAL, _LOOSEST_GOAL, _TOL_SHARE, _OUTSIDE_SHARE = 0.2, 0.01, 0.2, 0.02
+_FEWEST_EPOCHS, _MOST_EPOCHS, _EPOCHS_AT_PENALTY = 10, 500, 200  # between two choices of the set
+_LARGEST_GRAM = 2500  # columns, beyond which descent is faster than the exact finish
 _EPOCHS_A_COLUMN = 0.4  # a Gram matrix and its factor cost this many epochs for each column
+_SET_IS_FINAL = 0.05  # the violation outside the set under which this round may be the last
+_FINISH_SLACK, _FLOAT32_FINISH_SLACK = 1e-7, 1e-5  # what rounding leaves of an exact finish
 _NEAR_THE_END = 1e-3  # the error under which r and Aᴴr must be in double precision
+# The last λ, against `tol` and at its extremes. A lower one biases x less, but r/λ loses digits.
+_PENALTY_SHARE, _PENALTY_RANGE = 1e-2, (1e-9, 1e-6)
 
 
 def least_penalty(tol: float) -> float:
     """The λ that stands in for 0, as a share of the one at which x leaves its start."""
-    return min(max(1e-2 * tol, 1e-9), 1e-6)
+    return min(max(_PENALTY_SHARE * tol, _PENALTY_RANGE[0]), _PENALTY_RANGE[1])
 
 
-class Rounds:
+class WorkingSetSolver:
     """One b. It keeps x and λ, so that `points` can go on to another σ."""
 
-    def __init__(self, columns: Columns, b: Array, x: Array, tol: float) -> None:
+    def __init__(self, columns: ColumnGroups, b: Array, x: Array, tol: float) -> None:
         self.columns, self.b, self.x, self.tol = columns, b, x.copy(), tol
         self.r = b - columns.A.forward(x[None])[0] if x.any() else b
-        self._look(columns.A32)
+        self._correlate(columns.A32)
         self.lam = float(np.max(self.dual_violation, where=columns.weights > 0, initial=1e-300))
         self.top = self.lam * length(b) / (length(self.r) or 1.0)
         self.end = self.top * least_penalty(tol)
+        self.reachable = max(tol, 2 * Float32Floor.COORDINATE_DESCENT)
         self.finishing = False  # Once descent has been too slow, it stays so.
 
-    def _look(self, A: Operator) -> None:
+    def _correlate(self, A: Operator) -> None:
         self.g = A.adjoint(self.r[None])[0]
         self.dual_violation = self.columns.dual_violation(self.x, self.g)
 
@@ -58,88 +64,79 @@ class Rounds:
         """A point for each round, for a σ above 0. They end when they are as good as they get."""
         columns = self.columns
         for _ in range(_MOST_ROUNDS):
-            falling = length(self.r) > 1.2 * sigma
+            falling = length(self.r) > _FAR * sigma
             chosen, floor, outside = self._choose(falling)
-            can_finish = columns.has_finish and len(chosen) <= _LARGEST_GRAM
-            goal = 0.2 if falling else max(0.2 * self.tol, min(0.02 * outside, 0.01))
-            error = np.inf
-            if not (can_finish and self.finishing):
-                epochs = max(10, int(_EPOCHS_A_COLUMN * len(chosen))) if can_finish else 500
-                error = self._descend(
-                    chosen, floor, sigma, max(goal, Float32Floor.COORDINATE_DESCENT), epochs
-                )
-            if can_finish and error > goal:
+            near_goal = max(_TOL_SHARE * self.tol, min(_OUTSIDE_SHARE * outside, _LOOSEST_GOAL))
+            goal = _FALLING_GOAL if falling else near_goal
+            error = self._descend(chosen, floor, sigma, goal, _MOST_EPOCHS)
+            if self._can_finish(chosen) and error > goal:
                 self._finish(chosen, floor if falling else self.end, sigma)
-                error, self.finishing = 0.0, True
+                error = 0.0
             elif error < _NEAR_THE_END:
                 self.r = self.b - columns.A.forward(self.x[None])[0]
-            close = error < _NEAR_THE_END and outside < 0.05
-            self._look(columns.A if close else columns.A32)
+            close = error < _NEAR_THE_END and outside < _SET_IS_FINAL
+            self._correlate(columns.A if close else columns.A32)
             r, g = self.r[None], self.g[None]
             yield Point.of(self.x[None].copy(), r / self.lam, g / self.lam, -r)
 
-            slack = (
-                max(self.tol, 2 * Float32Floor.COORDINATE_DESCENT)
-                if error
-                else 1e-7
-                if close
-                else 1e-5
-            )
+            slack = _FINISH_SLACK if close else _FLOAT32_FINISH_SLACK
+            slack = self.reachable if error else slack
             arrived = self.lam <= self.end or abs(length(self.r) - sigma) <= slack * sigma
             settled = error <= 0.5 * slack and self.dual_violation.max() <= self.lam * (1 + slack)
             if arrived and settled and (close or self.tol >= slack):
                 return
 
     def at_penalty(self, b: Array, lam: float) -> Array:
-        """The x for a given λ, to within `tol` of it in pressure. b may differ from the last."""
-        columns, self.lam, goal = (
-            self.columns,
-            lam,
-            max(self.tol, 2 * Float32Floor.COORDINATE_DESCENT),
-        )
+        """The x for a given λ, with a dual violation within `tol`. b may differ from the last."""
+        columns, self.lam, goal = self.columns, lam, self.reachable
         if b is not self.b or not (self.finishing or lam > _NEAR_THE_END * self.top):
             self.b, self.r = b, b - columns.A.forward(self.x[None])[0]
-            self._look(columns.A32)
-        for _ in range(_MOST_ROUNDS // 4):
-            chosen, error = self._choose(falling=False)[0], np.inf
+            self._correlate(columns.A32)
+        for _ in range(_ROUNDS_AT_PENALTY):
+            chosen = self._choose(falling=False)[0]
             if not len(chosen):
                 break
-            can_finish = columns.has_finish and len(chosen) <= _LARGEST_GRAM
-            if not (can_finish and self.finishing):
-                epochs = max(10, int(_EPOCHS_A_COLUMN * len(chosen))) if can_finish else 200
-                error = self._descend(chosen, lam, 0.0, goal, epochs)
-            if can_finish and error > goal:
+            error = self._descend(chosen, lam, 0.0, goal, _EPOCHS_AT_PENALTY)
+            if self._can_finish(chosen) and error > goal:
                 self._finish(chosen, lam, 0.0)
-                error, self.finishing = 0.0, True
-            self._look(columns.A32)
+                error = 0.0
+            self._correlate(columns.A32)
             outside = np.delete(self.dual_violation, chosen).max(initial=0.0)
             if error <= goal and outside <= lam * (1 + goal):
                 break
         return self.x
 
     def _choose(self, falling: bool) -> tuple[Array, float, float]:
-        """The groups to work on, the least λ for the round, and how hard the others press."""
+        """The groups to work on, the least λ for the round, and the others' violation."""
         columns, lam = self.columns, self.lam
         active = (columns.sizes(self.x) > 0) | (columns.weights == 0)
-        dual_violation = np.where(active, 0.0, self.dual_violation)
-        hardest = dual_violation.max()
-        floor = max(self.end, _FALL * min(lam, max(hardest, 0.1 * lam)))
-        # Those that press now, and those that are about to.
-        near = np.flatnonzero(dual_violation > (floor if falling else 0.85 * lam))
-        most = max(_FEWEST_NEW, len(self.b) // 10, int(np.count_nonzero(active)))
+        violation = np.where(active, 0.0, self.dual_violation)
+        largest = violation.max()
+        floor = max(self.end, _FALL * min(lam, max(largest, _LEAST_VIOLATION * lam)))
+        # Those that violate the dual constraint, and those that are about to.
+        near = np.flatnonzero(violation > (floor if falling else _NEARLY_VIOLATED * lam))
+        most = max(_FEWEST_NEW, len(self.b) // _ROWS_A_NEW, int(np.count_nonzero(active)))
         if len(near) > most:
-            near = near[np.argpartition(dual_violation[near], -most)[-most:]]
-            # Far under the pressure of those left out, the chosen would only stand in for them.
-            floor = max(floor, falling * min(lam, 0.5 * dual_violation[near[0]]))
+            near = near[np.argpartition(violation[near], -most)[-most:]]
+            # Far under the violation of those left out, the chosen would only stand in for them.
+            floor = max(floor, falling * min(lam, _STAND_IN * violation[near[0]]))
         active[near] = True
-        return np.flatnonzero(active), floor, max(hardest / lam - 1, 0.0)
+        return np.flatnonzero(active), floor, max(largest / lam - 1, 0.0)
+
+    def _can_finish(self, chosen: Array) -> bool:
+        return self.columns.has_finish and len(chosen) <= _LARGEST_GRAM
 
     def _descend(
         self, chosen: Array, floor: float, sigma: float, goal: float, epochs: int
     ) -> float:
+        """Coordinate descent, for no longer than the exact finish would take. Returns its error."""
+        if self._can_finish(chosen):
+            if self.finishing:
+                return np.inf
+            epochs = max(_FEWEST_EPOCHS, int(_EPOCHS_A_COLUMN * len(chosen)))
         from linbreg.solvers.sparse.coordinate_descent import descend
 
-        columns = self.columns
+        columns, goal = self.columns, max(goal, Float32Floor.COORDINATE_DESCENT)
         groups = columns.members, columns.firsts, columns.weights, columns.stiffness
         r = single(self.r) if is_single(columns.stored[0].dtype) else self.r.copy()
         levels = self.lam, float(floor), float(sigma)
@@ -160,7 +157,7 @@ class Rounds:
         state = x[chosen][None], (block.T @ r)[None], np.empty((1, len(chosen)))
         levels = np.array([[self.lam, floor, sigma, r @ r]])
         settle(gram_of(block), columns.penalties(chosen), state, levels, len(b))
-        x[chosen] = state[0][0]
+        x[chosen], self.finishing = state[0][0], True
         self.lam, self.r = float(levels[0, 0]), b - block @ x[chosen]
 
 
@@ -185,8 +182,8 @@ def suits(A: Operator, J: Regularizer) -> bool:
     return isinstance(J, PlainL1 | WeightedL1)
 
 
-class Columns:
-    """Shared by the problems of a batch. An unknown of an ℓ1 norm is a group of its own."""
+class ColumnGroups:
+    """A's columns in J's groups, shared by a batch. Under ℓ1 each is a group of its own."""
 
     def __init__(self, A: Operator, J: Regularizer, is_complex: bool) -> None:
         assert isinstance(J, Weighted)
@@ -198,8 +195,8 @@ class Columns:
             self.weights = self.weights[self.members[J.firsts]]
         self.grouped = len(self.weights) < n
         self.stiffness = np.zeros(len(self.weights))
-        paid = self.weights[self.weights > 0]
-        self.least_weight = paid.min() if len(paid) else 1.0
+        positive = self.weights[self.weights > 0]
+        self.least_weight = positive.min() if len(positive) else 1.0
         self._inverse = 1 / np.maximum(self.weights, 1e-9 * self.least_weight)
         self.has_finish = not (is_complex or self.grouped)
 
@@ -211,10 +208,8 @@ class Columns:
         if scipy.sparse.issparse(matrix):
             index = matrix.indices.view(f"u{matrix.indices.itemsize}")
             return matrix.data, index, matrix.indptr.astype(np.int64)
-        float32 = self.A32
-        dense = (
-            float32.by_column() if isinstance(float32, Float32Dense) else double(matrix.T).copy()
-        )
+        A32 = self.A32
+        dense = A32.by_column() if isinstance(A32, Float32Dense) else double(matrix.T).copy()
         return dense.ravel(), np.empty(0, np.uint32), np.arange(n + 1) * m
 
     @property
