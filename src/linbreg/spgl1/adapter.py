@@ -145,7 +145,7 @@ class Info(TypedDict):
 Answer = tuple[Array, Array, Array, Info]
 
 
-class Point(NamedTuple):
+class ParetoPoint(NamedTuple):
     """x with r = b − Ax and g = −Aᴴr, and the norms of the three."""
 
     x: Array
@@ -218,13 +218,13 @@ class MeteredProblem:
     def adjoint(self, y: Array) -> Array:
         return self._product(self.operator.adjoint, np.asarray(y))
 
-    def evaluate(self, gauge: Gauge, x: Array) -> Point:
+    def evaluate(self, gauge: Gauge, x: Array) -> ParetoPoint:
         x = np.asarray(x)
         r = self.b - self._product(self.operator.forward, x)
         g = -self.adjoint(r)
-        return Point(x, r, g, gauge(x), float(np.linalg.norm(r)), gauge.dual(-g))
+        return ParetoPoint(x, r, g, gauge(x), float(np.linalg.norm(r)), gauge.dual(-g))
 
-    def record(self, point: Point) -> None:
+    def record(self, point: ParetoPoint) -> None:
         self.history.append((point.xnorm, point.rnorm, point.gnorm))
 
     def products(self, running: int = 0) -> list[int]:
@@ -283,7 +283,7 @@ class MeteredProblem:
             dtype=self.operator.dtype,
         )
 
-    def answer(self, gauge: Gauge, point: Point, tau: float, stat: int) -> Answer:
+    def answer(self, gauge: Gauge, point: ParetoPoint, tau: float, stat: int) -> Answer:
         forward, backward = self.products()
         seconds = time.perf_counter() - self.started
         at_our_rate = self.own_seconds * (forward + backward) / self.operator.tally.products
@@ -313,7 +313,7 @@ class MeteredProblem:
         return x, r.ravel(), g, info
 
 
-def denoise(problem: MeteredProblem, gauge: Gauge, sigma: float, tol: float) -> tuple[Point, int]:
+def denoise(problem: MeteredProblem, gauge: Gauge, sigma: float, tol: float) -> tuple[ParetoPoint, int]:
     """Minimise the gauge subject to ‖Ax − b‖ ≤ σ. Returns the point and the exit code."""
     start = problem.evaluate(gauge, problem.origin())
     problem.record(start)
@@ -328,7 +328,7 @@ def denoise(problem: MeteredProblem, gauge: Gauge, sigma: float, tol: float) -> 
 
 def lasso(
     problem: MeteredProblem, gauge: Gauge, tau: float, x0: Array, tol: float
-) -> tuple[Point, int]:
+) -> tuple[ParetoPoint, int]:
     """Minimise ‖Ax − b‖ subject to ‖x‖ ≤ τ. Returns the best point found and the exit code.
 
     It finds the σ whose answer has the norm τ. Any y shows that no x in the ball fits better than
@@ -341,7 +341,7 @@ def lasso(
     def floor(y: Array, dual_norm: float) -> float:
         return float((np.vdot(y, b).real - tau * dual_norm) / np.linalg.norm(y)) if y.any() else 0.0
 
-    def is_optimal(point: Point) -> bool:
+    def is_optimal(point: ParetoPoint) -> bool:
         # spgl1's gap is absolute for small data, so the bracket must have closed as well.
         closed = point.rnorm - low <= tol * size
         return point.rnorm <= tol * size or (closed and point.rgap(tau) <= tol)
