@@ -8,8 +8,8 @@ from scipy.sparse.linalg import aslinearoperator
 
 import linbreg
 import linbreg.cli
-from linbreg.core.options import Settings
 from linbreg.regularizers import L1, TotalVariation
+from linbreg.runtime.clock import Clock
 
 norm = np.linalg.norm
 SPIKES = np.r_[np.linspace(1, 2, 8), np.zeros(242)]
@@ -39,7 +39,7 @@ def case(request, monkeypatch):
 def restart_clock(monkeypatch):
     """Each look at the clock takes a second."""
     ticks = count(1)
-    monkeypatch.setattr(Settings, "elapsed", lambda self: next(ticks))
+    monkeypatch.setattr(Clock, "elapsed", lambda self: next(ticks))
 
 
 @pytest.mark.parametrize("share", [0.75, 1.0])
