@@ -54,8 +54,8 @@ if TYPE_CHECKING:
     from linbreg.core.result import ConvergenceWarning, Result, Status
     from linbreg.estimate.noise.auto import basis_pursuit, solve
     from linbreg.estimate.noise.path import Path, path
-    from linbreg.estimate.signals.reconstruct import reconstruct
-    from linbreg.estimate.signals.result import Reconstruction
+    from linbreg.estimate.reconstruction.reconstruct import reconstruct
+    from linbreg.estimate.reconstruction.result import Reconstruction
     from linbreg.estimate.tables.impute import impute
     from linbreg.estimate.tables.result import Imputation
     from linbreg.loading import load
@@ -102,8 +102,8 @@ _HOMES = {
     "load": "loading",
     "robust_pca": "problems.robust_pca",
     "solve": "estimate.noise.auto",
-    "Reconstruction": "estimate.signals.result",
-    "reconstruct": "estimate.signals.reconstruct",
+    "Reconstruction": "estimate.reconstruction.result",
+    "reconstruct": "estimate.reconstruction.reconstruct",
     "recover": "problems.recover",
 }
 _MODULES = ("plots", "regularizers", "sklearn", "spgl1")

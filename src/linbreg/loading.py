@@ -4,7 +4,7 @@ import os
 from pathlib import Path
 
 from linbreg.core.result import Result, unpack_result
-from linbreg.estimate.signals.result import Reconstruction, unpack_reconstruction
+from linbreg.estimate.reconstruction.result import Reconstruction, unpack_reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.estimate.tables.saved import unpack_imputation
 from linbreg.storage.archive import read_archive

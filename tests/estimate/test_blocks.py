@@ -11,9 +11,9 @@ from distributed import Client, LocalCluster
 import linbreg
 from linbreg.core.options import Settings
 from linbreg.estimate.job import Job
-from linbreg.estimate.signals import blocks, survey
-from linbreg.estimate.signals.blocks import Tiling
-from linbreg.estimate.signals.samples import from_samples
+from linbreg.estimate.reconstruction import tiling
+from linbreg.estimate.reconstruction.from_samples import from_samples
+from linbreg.estimate.reconstruction.tiling import Tiling
 
 pytestmark = pytest.mark.xdist_group("blocks")
 
@@ -22,9 +22,9 @@ TILE = 1024
 
 @pytest.fixture
 def small_tiles(monkeypatch):
-    monkeypatch.setattr(blocks, "WHOLE_UP_TO", 2 * TILE)
-    monkeypatch.setattr(blocks, "_TILE", {1: TILE, 2: 4 * TILE, 3: 4 * TILE})
-    monkeypatch.setattr(survey, "_SAMPLED", 1)
+    monkeypatch.setattr(tiling, "WHOLE_UP_TO", 2 * TILE)
+    monkeypatch.setattr(tiling, "_TILE", {1: TILE, 2: 4 * TILE, 3: 4 * TILE})
+    monkeypatch.setattr(tiling, "_SAMPLED", 1)
 
 
 def tones(length, noise=0.01):

@@ -6,7 +6,7 @@ import pywt
 import scipy.fft
 
 import linbreg
-from linbreg.estimate.kspace.fit import KspaceFit
+from linbreg.estimate.reconstruction.priors.frames import Reweighting
 from linbreg.operators.bases import Basis
 from linbreg.operators.coils import CoilFrame, Spectra
 
@@ -191,12 +191,12 @@ def test_a_time_limit_leaves_zero_filling():
     assert (found.status, error) == ("time_limit", pytest.approx(1))
 
 
-@pytest.mark.parametrize("step", ["__init__", "advance", "finish"])
+@pytest.mark.parametrize("step", ["__init__", "advanced", "finished"])
 def test_ctrl_c_returns_the_best_so_far(monkeypatch, step):
     def interrupt(*_):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(KspaceFit, step, interrupt)
+    monkeypatch.setattr(Reweighting, step, interrupt)
     found, error = many_coils(scan((32, 32)), lines(32, 2))
     assert found.status == "stopped"
-    assert error < (0.3 if step == "finish" else 1.001)
+    assert error < (0.3 if step == "finished" else 1.001)

@@ -9,7 +9,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple, TypeVar, overload
 
 from linbreg.core.result import Figures
-from linbreg.estimate.signals.result import Reconstruction
+from linbreg.estimate.reconstruction.result import Reconstruction
 from linbreg.estimate.tables.fit.model import TableModel
 from linbreg.estimate.tables.forms import Form
 from linbreg.estimate.tables.result import Imputation

@@ -8,7 +8,7 @@ from linbreg.operators.base import InFloat32, Operator
 from linbreg.operators.bases import Basis, Fourier, fft_options
 
 
-class Measurement(Operator):
+class Sampled(Operator):
     """coefficients → signal → (centred FFT) → the entries under the mask."""
 
     def __init__(self, basis: Basis, mask: Array, fourier: bool, real: bool) -> None:

@@ -14,7 +14,7 @@ from linbreg.core.low_rank import LowRank
 from linbreg.core.result import Figures, Result
 from linbreg.estimate.details import TableDetails, details
 from linbreg.estimate.noise.path import Path
-from linbreg.estimate.signals.result import Reconstruction
+from linbreg.estimate.reconstruction.result import Reconstruction
 from linbreg.estimate.tables.result import Imputation
 from linbreg.linalg.arrays import Matrix
 from linbreg.runtime.floating import usual_errstate

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from scipy import fft
 
-from linbreg.estimate.signals.result import Reconstruction
+from linbreg.estimate.reconstruction.result import Reconstruction
 
 _GAP, _KNOWN, _ESTIMATE = "#ffb000", "#30506d", "#e0301e"
 _MOST_CHANNELS = 6

@@ -21,7 +21,7 @@ from linbreg.inputs.signals import read_known
 from linbreg.linalg.arrays import Array, is_single, single
 from linbreg.linalg.batch import beyond, length
 from linbreg.operators.bases import Basis, basis_named
-from linbreg.operators.measurement import Coefficients, Measurement
+from linbreg.operators.measurement import Coefficients, Sampled
 from linbreg.regularizers.analysis import Composite, TotalVariation
 from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.box import Box
@@ -134,7 +134,7 @@ def recover(
     in_basis = Basis(data.shape) if basis == "tv" else basis_named(basis, data.shape)
     direct = basis != "tv" and box is None
     unknowns = in_basis if direct else Basis(data.shape, in_basis.padded)
-    A = Measurement(unknowns, known, fourier, real=box is not None or not complex_b)
+    A = Sampled(unknowns, known, fourier, real=box is not None or not complex_b)
     b = as_kind(data[known][None], complex_b)
     offset, b = (0.0, b) if settings.mu else _without_offset(b, known, fourier, A.real)
     J: Regularizer = PlainL1()

@@ -5,8 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from linbreg.estimate.job import Job
-from linbreg.estimate.signals.blend import CLASSES, class_of
-from linbreg.estimate.signals.hiding import depth_of
+from linbreg.estimate.reconstruction.measurements.base import CLASSES
+from linbreg.estimate.reconstruction.measurements.samples import class_of, depth_of
 from linbreg.estimate.tables.fit.cells import Cells
 from linbreg.estimate.tables.fit.errors import Misses, error_ratio
 from linbreg.estimate.tables.fit.features import interpolated
@@ -67,7 +67,7 @@ def _from_own_column(
     assert cells.times is not None
     series, places = cells.series(j), cells.times[rows]
     if reconstruct and len(rows) and job.go_on():
-        from linbreg.estimate.signals.samples import from_samples  # It loads Numba.
+        from linbreg.estimate.reconstruction.from_samples import from_samples  # It loads Numba.
 
         known = ~np.isnan(series)[None]
         with silenced(WideGaps):  # The table's own check covers that.

@@ -1,16 +1,22 @@
-"""Hide some Fourier samples, and weigh their errors so that they speak for the missing ones.
+"""Part of a centred Fourier transform. Errors on hidden samples must speak for the missing ones.
 
 Power falls steeply from the centre of k-space, and so does the density of most sampling patterns.
 A plain mean over hidden samples would therefore be far too large.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
 import scipy.ndimage
 
-from linbreg.estimate.kspace.maps import Box
-from linbreg.linalg.arrays import Array
+from linbreg.estimate.reconstruction.measurements.base import Holdout, Measurement
+from linbreg.estimate.reconstruction.measurements.coils import Box
+from linbreg.linalg.arrays import Array, double
+from linbreg.operators.base import Operator
+from linbreg.operators.bases import Basis
+from linbreg.operators.coils import Spectra, centred_fft
 
 _SHARE, _MOST_CHANCE, _FEWEST = 0.08, 0.12, 3  # of those that may be hidden; of any one; in all
 _AFFORDABLE, _MOST_FOLDS = 3 << 14, 4  # Small data needs more folds: this many samples in all.
@@ -21,8 +27,73 @@ _TINY = 1e-60
 _RING_GROWTH = 1.4  # in the count of samples, from one ring round the centre to the next
 
 
+@dataclass(frozen=True, eq=False)
+class Fourier(Measurement):
+    """x holds an image for each coil. With `mixing`, those are the strongest virtual coils."""
+
+    baseline_words = "zero filling"
+
+    kspace: Array  # zero where it is not known
+    known: Array
+    noise: float = 0.0
+    maps: Array | None = None  # with the axes set and coil; for one coil, a smooth phase
+    mixing: Array | None = None  # from the coils to all the virtual ones
+
+    def __post_init__(self) -> None:
+        coils = len(self.kspace) if self.maps is None else self.maps.shape[1]
+        vars(self)["shape"] = coils, *self.kspace.shape[1:]
+
+    @cached_property
+    def _virtual(self) -> tuple[Array, Array]:
+        if self.mixing is None:
+            return double(self.kspace), self.known
+        kspace = np.tensordot(self.mixing[: self.shape[0]], self.kspace, 1)
+        return kspace, np.broadcast_to(self.known.any(axis=0), kspace.shape)
+
+    @cached_property
+    def baseline(self) -> Array:
+        return centred_fft(self._virtual[0], inverse=True)
+
+    def equations(self, padding: Basis) -> tuple[Operator, Array]:
+        kspace, known = self._virtual
+        A = Spectra(known, padding)
+        return A, A.measured(kspace)
+
+    def prox(self, z: Array, weight: float) -> Array:
+        (kspace, known), own = self._virtual, centred_fft(z)
+        return centred_fft(
+            np.where(known, (kspace + weight * own) / (1 + weight), own), inverse=True
+        )
+
+    def kspace_of(self, x: Array) -> Array:
+        """Of the real coils."""
+        if self.mixing is None:
+            return centred_fft(x)
+        return np.tensordot(np.linalg.inv(self.mixing)[:, : len(x)], centred_fft(x), 1)
+
+
+class FourierHoldout(Holdout):
+    folds: Sequence[Fourier]
+
+    def __init__(self, whole: Fourier, tests: Sequence["Rings"]) -> None:
+        self.tests = tests
+        self.folds = [
+            replace(whole, kspace=whole.kspace * ~test.hidden, known=whole.known & ~test.hidden)
+            for test in tests
+        ]
+        self.truth = np.concatenate([test.truth for test in tests])
+        self.weights = np.concatenate([test.weights for test in tests]) ** 2
+
+    def predict(self, fold: int, x: Array) -> Array:
+        return self.folds[fold].kspace_of(x)[self.tests[fold].hidden]
+
+    def expected(self, predicted: Array) -> float:
+        parts = np.split(predicted, np.cumsum([len(test.truth) for test in self.tests])[:-1])
+        return float(np.median([t.rmse(part) for t, part in zip(self.tests, parts, strict=True)]))
+
+
 @dataclass(frozen=True)
-class Holdout:
+class Rings:
     """Each ring of hidden samples stands for the missing ones that are nearest to it in radius."""
 
     hidden: Array  # like `known`
@@ -51,9 +122,9 @@ class Holdout:
         return float(np.sqrt(self.shares @ (1 / (1 / self.power + precision))))
 
 
-def hold_out(
+def hidden_rings(
     kspace: Array, known: Array, centre: Box, paired: bool, rng: np.random.Generator
-) -> list[Holdout]:
+) -> list[Rings]:
     """No folds if too little is known. With `paired`, a sample's mirror image is hidden with it."""
     lines = _line_axes(np.asarray(known.any(axis=0)))
     alike = (0, *(axis + 1 for axis in lines))
@@ -70,7 +141,7 @@ def hold_out(
     expected = np.exp(np.interp(radius, *_profile(radius[seen], power[seen])))
     shares, gaps = missing / missing.sum(), missing > 0
 
-    def fold() -> Holdout:
+    def fold() -> Rings:
         hidden = _hide(seen, free, expected * shares, rng)
         hidden = (hidden | mirrored(hidden[None])[0]) & seen if paired else hidden
         ring = np.searchsorted(_ring_edges(radius[hidden], _FEWEST), radius)
@@ -81,7 +152,7 @@ def hold_out(
         depths = np.maximum(_depths(seen)[gaps] / _depths(seen & ~hidden)[hidden].max(), 1)
         hidden = hidden & known
         rings = np.broadcast_to(ring, known.shape)[hidden]
-        return Holdout(
+        return Rings(
             hidden,
             kspace[hidden],
             rings,

@@ -15,10 +15,9 @@ import numpy as np
 from linbreg.checks import Data, not_finite, numeric, working_type
 from linbreg.core.result import Figures
 from linbreg.estimate.job import Job
-from linbreg.estimate.signals.blocks import Tiling
-from linbreg.estimate.signals.result import Reconstruction
-from linbreg.estimate.signals.survey import Survey, Tally
-from linbreg.estimate.signals.tiles import Filler, Model
+from linbreg.estimate.reconstruction.from_samples import Filler, SignalModel
+from linbreg.estimate.reconstruction.result import Reconstruction
+from linbreg.estimate.reconstruction.tiling import Survey, Tally, Tiling
 from linbreg.inputs.signals import fitted_mask, read_flags
 from linbreg.linalg.arrays import Array
 from linbreg.operators.blocked import is_dask
@@ -120,16 +119,14 @@ def _in_tiles(
             x=signal, holdout_rmse=0.0, baseline_rmse=0.0, model=words, _figures=solves
         )
     sampled = compute(*tiles[survey.sampled(rng)])
-    model = Model(survey, [(tile, ~np.isnan(tile)) for tile in sampled], rng, job)
-    model.choose(sigma, job)
+    model = SignalModel(survey, [(tile, ~np.isnan(tile)) for tile in sampled], sigma, rng, job)
+    model.choose()
     job.check()  # Ctrl-C ends the call at this stage, as it does at the others.
 
     halo = dict(enumerate((0, *tiling.halo)))
     wide = da.overlap.overlap(signal, halo, "none", allow_rechunk=False).to_delayed().ravel()
     blocks = tiling.blocks()
-    calls = [
-        (partial(_fill, Filler(model, blocks[k], sigma), job.for_task()), wide[k]) for k in wanted
-    ]
+    calls = [(partial(_fill, Filler(model, blocks[k]), job.for_task()), wide[k]) for k in wanted]
     patches, figures = run_tasks(calls, partial(job.show, "filling the gaps"))
 
     for k, patch in zip(wanted, patches, strict=True):

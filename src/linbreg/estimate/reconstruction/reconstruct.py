@@ -10,10 +10,10 @@ from linbreg.checks import Data
 from linbreg.core.options import Options, read_options
 from linbreg.core.report import announce
 from linbreg.estimate.job import Job, job_for
-from linbreg.estimate.kspace.entry import from_kspace
-from linbreg.estimate.signals.on_dask import from_dask
-from linbreg.estimate.signals.result import Reconstruction
-from linbreg.estimate.signals.samples import from_samples
+from linbreg.estimate.reconstruction.from_kspace import from_kspace
+from linbreg.estimate.reconstruction.from_samples import from_samples
+from linbreg.estimate.reconstruction.on_dask import from_dask
+from linbreg.estimate.reconstruction.result import Reconstruction
 from linbreg.inputs.arguments import read_sigma
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels

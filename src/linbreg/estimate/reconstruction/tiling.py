@@ -1,25 +1,104 @@
-"""One pass over the tiles of a signal: its units, where its gaps are, and a coarse copy of it.
+"""A large signal as overlapping blocks, so that memory stays near its size.
 
-A block cannot see across a gap that is wider than its halo. The middle of such a gap is therefore
-filled in the coarse copy, on which all blocks agree, and then counts as known.
+A signal is cut into tiles. Each is solved with a halo of its neighbours, of which nothing is kept.
+One pass over the tiles gives the signal's units, its gaps and a coarse copy of it. A block cannot
+see across a gap that is wider than its halo, so the middle of such a gap is filled in the coarse
+copy, on which all blocks agree, and then counts as known.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import pairwise, product
+from math import prod
 from typing import NamedTuple
 
 import numpy as np
 import scipy.ndimage
 
 from linbreg.checks import require_in_range
-from linbreg.estimate.signals import smooth
-from linbreg.estimate.signals.blocks import Place, Tiling
-from linbreg.estimate.signals.filling import Standard
-from linbreg.estimate.signals.hiding import hide
+from linbreg.estimate.reconstruction.interpolation import LINEAR, interpolate
+from linbreg.estimate.reconstruction.measurements.samples import hide
 from linbreg.linalg.arrays import Array, double
 
+Place = tuple[slice, ...]  # with the axis of channels first
+
+WHOLE_UP_TO = 150_000  # samples in a channel
+_TILE = {1: 1 << 16, 2: 1 << 16, 3: 1 << 17}  # samples, by the number of axes
+_CELLS = 8  # along a tile
+_HALO = 2  # cells
 _SAMPLED = 3  # tiles on which the model is chosen
 _ROUNDING = 1e-14  # A spread below this share of the mean is that of a constant.
+
+
+class Block(NamedTuple):
+    outer: Place  # the tile with its halo
+    inner: Place  # the tile
+    within: Place  # the tile, counted from the corner of `outer`
+
+
+@dataclass(frozen=True)
+class Tiling:
+    """Each field has an entry for each axis but that of the channels."""
+
+    sides: tuple[tuple[int, ...], ...]  # of the tiles
+    cell: tuple[int, ...]  # A tile is made of cells, which are the samples of a coarse copy.
+
+    @classmethod
+    def of(cls, lengths: tuple[int, ...]) -> "Tiling":
+        """Tiles as near to cubes as the short axes allow. The last along an axis takes the rest."""
+        sides = [(length,) for length in lengths]
+        cell = [max(1, length // _CELLS) for length in lengths]
+        room = float(_TILE[len(lengths)])
+        for done, axis in enumerate(np.argsort(lengths) if prod(lengths) > WHOLE_UP_TO else ()):
+            step = round(room ** (1 / (len(lengths) - done)) / _CELLS)
+            side = step * _CELLS
+            if others := max(0, round(lengths[axis] / side) - 1):
+                sides[axis], cell[axis] = (*[side] * others, lengths[axis] - others * side), step
+            room /= sides[axis][0]
+        return cls(tuple(sides), tuple(cell))
+
+    @property
+    def counts(self) -> tuple[int, ...]:
+        return tuple(map(len, self.sides))
+
+    @property
+    def halo(self) -> tuple[int, ...]:
+        return tuple(_HALO * c * (n > 1) for c, n in zip(self.cell, self.counts, strict=True))
+
+    def blocks(self) -> list[Block]:
+        """In the order of `np.ndindex(counts)`."""
+        by_axis = [[(slice(None),) * 3]]
+        for sides, halo in zip(self.sides, self.halo, strict=True):
+            cuts = np.cumsum([0, *sides]).tolist()
+            by_axis.append([_spans(*ends, halo, cuts[-1]) for ends in pairwise(cuts)])
+        return [Block(*zip(*spans, strict=True)) for spans in product(*by_axis)]
+
+
+def about(inner: Place, margins: list[int], shape: tuple[int, ...]) -> Block:
+    """The block that reaches so far beyond `inner`, as far as an array of this shape allows."""
+    axes = zip(inner[1:], margins, shape[1:], strict=True)
+    spans = [_spans(span.start, span.stop, margin, length) for span, margin, length in axes]
+    return Block(*zip((slice(None),) * 3, *spans, strict=True))
+
+
+def _spans(start: int, stop: int, margin: int, length: int) -> tuple[slice, slice, slice]:
+    first = max(0, start - margin)
+    outer = slice(first, min(length, stop + margin))
+    return outer, slice(start, stop), slice(start - first, stop - first)
+
+
+@dataclass(frozen=True)
+class Standard:
+    """Each channel less its mean, over its spread."""
+
+    mean: Array
+    unit: Array
+
+    def inward(self, values: Array, known: Array) -> Array:
+        return np.ascontiguousarray((np.where(known, values, self.mean) - self.mean) / self.unit)
+
+    def outward(self, signal: Array) -> Array:
+        return signal * self.unit + self.mean
 
 
 class Tally:
@@ -146,7 +225,7 @@ class Survey:
         # A gap at the rim is much harder, so one is hidden there only if a real one is there.
         hidden = hide(self._filled, rng) & (~rim | self._deep[rim].any())
         left = self._filled & ~hidden
-        guess = smooth.interpolate(self._levels * left, left, smooth.LINEAR)
+        guess = interpolate(self._levels * left, left, LINEAR)
         miss = total(hidden * np.abs(guess - self._levels) ** 2) / np.maximum(total(hidden), 1)
         detail = 1 - total(self._counts * np.abs(self._levels) ** 2) / total(self._counts)
         return WideGaps(wide, total(missing), self._spread * np.sqrt(detail.clip(0) + miss))
@@ -158,7 +237,7 @@ class Survey:
 
     @cached_property
     def _bridged(self) -> Array:
-        return smooth.interpolate(self._levels, self._filled, smooth.LINEAR)
+        return interpolate(self._levels, self._filled, LINEAR)
 
     def _joined(self, name: str) -> Array:
         grid = np.empty(self.tiling.counts, object)

@@ -10,7 +10,7 @@ from linbreg.core.result import Iterate, Result, Status
 from linbreg.estimate.job import Job
 from linbreg.linalg.arrays import Array, double
 from linbreg.operators.bases import Cosine
-from linbreg.operators.measurement import Measurement
+from linbreg.operators.measurement import Sampled
 from linbreg.regularizers.l1 import PlainL1
 from linbreg.solvers.table import run
 
@@ -26,11 +26,11 @@ def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
     """For one channel."""
     if values.size > _LARGEST:
         return None
-    A = Measurement(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
+    A = Sampled(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
     return sparse_fit(A, values[known], job)
 
 
-def sparse_fit(A: Measurement, b: Array, job: Job) -> Result | None:
+def sparse_fit(A: Sampled, b: Array, job: Job) -> Result | None:
     """So few coefficients fit so many samples only if they are the truth."""
     if (count := len(b)) < 8:
         return None

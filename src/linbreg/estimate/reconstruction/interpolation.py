@@ -1,4 +1,4 @@
-"""Smoothness priors: the signal through the samples with the least derivative of some order.
+"""The signal through the samples with the least derivative of some order.
 
 These have closed forms, which are splines along one axis and thin plates along several.
 """
@@ -23,10 +23,6 @@ def varying_axes(known: Array) -> list[int]:
     """The axes along which the mask changes. Missing traces vary along one only."""
     axes = range(1, known.ndim)
     return [axis for axis in axes if (known != known.take([0], axis)).any()]
-
-
-def degrees(known: Array) -> tuple[int, ...]:
-    return (LINEAR, CUBIC, QUINTIC) if len(varying_axes(known)) <= 1 else (LINEAR, CUBIC)
 
 
 def interpolate(values: Array, known: Array, degree: int) -> Array:

@@ -1,1 +1,0 @@
-"""`reconstruct` from Fourier samples, which have a first axis of coils and are centred."""

@@ -1,0 +1,63 @@
+"""What the priors and the chooser ask of a measurement."""
+
+from collections.abc import Sequence
+from functools import cached_property
+
+import numpy as np
+
+from linbreg.linalg.arrays import Array
+from linbreg.operators.base import Operator
+from linbreg.operators.bases import Basis
+
+CLASSES = 12  # of depth in a gap, each twice as deep as the last
+
+
+class Measurement:
+    """b = Ax + noise, in units in which x is of about size 1."""
+
+    shape: tuple[int, ...]  # of x
+    noise: float = 0.0  # in one measured value, if the user gave it
+    baseline_words: str
+
+    @cached_property
+    def baseline(self) -> Array:
+        """The plain estimate of x, which takes no prior. It is complex if x is."""
+        raise NotImplementedError
+
+    def equations(self, padding: Basis) -> tuple[Operator, Array]:
+        """A and b for the solvers, where x is the corner of a padded grid."""
+        raise NotImplementedError
+
+    def prox(self, z: Array, weight: float) -> Array:
+        """The x with the least ‖Ax − b‖² + weight·‖x − z‖², for a prior that can only denoise."""
+        raise NotImplementedError
+
+    def mixed(self, estimates: Sequence[Array], shares: Array) -> Array:
+        """`shares` has a column for each estimate, and a row for each class of depth."""
+        return np.asarray(sum(s * x for s, x in zip(shares[0], estimates, strict=True)))
+
+
+class Holdout:
+    """Copies of a measurement, each with other values hidden. Arrays run over all hidden values."""
+
+    folds: Sequence[Measurement]  # what each copy still shows
+    truth: Array
+    weights: Array  # on squared errors, so that they speak for what was never measured
+    doubt: float = 0.0  # how far chance may move an error, as a share of it
+
+    @cached_property
+    def classes(self) -> Array:
+        """Of depth. Hidden values of different classes may get different mixes."""
+        return np.zeros(len(self.truth), int)
+
+    def predict(self, fold: int, x: Array) -> Array:
+        """The hidden values of one fold, as they would be if x were the truth."""
+        raise NotImplementedError
+
+    def error(self, predicted: Array) -> float:
+        """For comparing priors."""
+        return float(np.sqrt(self.weights @ np.abs(predicted - self.truth) ** 2))
+
+    def expected(self, predicted: Array) -> float:
+        """The error to report."""
+        return self.error(predicted)

@@ -1,0 +1,248 @@
+"""Some of a signal's own samples. Others are hidden in gaps shaped like the real ones."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import scipy.ndimage
+
+from linbreg.estimate.reconstruction.interpolation import LINEAR, interpolate, varying_axes
+from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
+from linbreg.linalg.arrays import Array, double
+from linbreg.operators.base import Operator
+from linbreg.operators.bases import Basis
+from linbreg.operators.measurement import Sampled
+
+_SHARE = 0.1  # of the known samples, in each fold
+_THIN = 4  # Gaps up to this deep may join up into one web, and are then hidden a sample at a time.
+_TRIES = 12
+_MOST_FOLDS = 5
+_FEW_GAPS, _MANY_GAPS = 20, 2000  # hidden ones: the fewest to trust, and the most that are wanted
+_QUICK_FOLDS, _FOLD_BUDGET = 60_000, 250_000  # samples in all folds, to reach each of those
+_FEWEST_OF_A_CLASS = 5  # hidden samples that may speak for their class of depth
+_DEEPEST = 0.98  # the quantile of the gaps' depths that a window should span
+_MOST_DOUBT = 0.1
+_MOST_BUSIER = 3.0  # the largest correction of the expected error, either way
+
+
+@dataclass(frozen=True, eq=False)
+class Samples(Measurement):
+    """In standard units, with zeros where a value is not known."""
+
+    values: Array
+    known: Array
+    mixing: Array  # the rotation of the channels after which their details are unrelated
+    noise: float = 0.0
+    ends: tuple[Array, Array] | None = None  # between which each missing sample lies
+    shared: dict[Any, Any] = field(default_factory=dict, init=False)  # by the priors of a family
+
+    def __post_init__(self) -> None:
+        scattered = len(varying_axes(self.known)) > 1
+        words = "the smoothed nearest sample" if scattered else "linear interpolation"
+        vars(self).update(shape=self.values.shape, baseline_words=words)
+
+    @cached_property
+    def baseline(self) -> Array:
+        return interpolate(self.values, self.known, LINEAR)
+
+    @cached_property
+    def depth(self) -> Array:
+        return depth_of(self.known)
+
+    def equations(self, padding: Basis) -> tuple[Operator, Array]:
+        mask = padding.analyse(self.known).reshape(padding.padded)
+        A = Sampled(Basis(mask.shape), mask, fourier=False, real=self.values.dtype.kind != "c")
+        A.tight = 1.0
+        return A, double(self.values[self.known])[None]
+
+    def prox(self, z: Array, weight: float) -> Array:
+        z = z if self.ends is None else z.clip(*self.ends)
+        return np.where(self.known, (self.values + weight * z) / (1 + weight), z)
+
+    def mixed(self, estimates: Sequence[Array], shares: Array) -> Array:
+        """With a given noise level, the first estimate is the one that denoises."""
+        signal, gaps = (estimates[0] if self.noise else self.values).copy(), ~self.known
+        by_sample = shares[class_of(self.depth[gaps])].T
+        signal[gaps] = sum(s * x[gaps] for s, x in zip(by_sample, estimates, strict=True))
+        return signal
+
+
+class SampleHoldout(Holdout):
+    """Each hidden sample is weighted so that their depths are spread like those of the gaps."""
+
+    folds: Sequence[Samples]
+
+    def __init__(self, tests: Sequence[tuple[Samples, Array]], units: Array) -> None:
+        """Each test is a signal, or a tile of one, and the samples to hide in it.
+
+        `units` turns each channel's standard units into the data's.
+        """
+        self.hidden = [hidden for _, hidden in tests]
+        self.folds = [
+            Samples(whole.values * ~hidden, whole.known & ~hidden, whole.mixing, whole.noise)
+            for whole, hidden in tests
+        ]
+        self.mixing = _components([fold.baseline for fold in self.folds])
+        for fold in self.folds:
+            vars(fold)["mixing"] = self.mixing
+        self.truth = self._gather([whole.values for whole, _ in tests])
+        self.classes = class_of(self._gather([fold.depth for fold in self.folds]))
+        real = np.concatenate([whole.depth[~whole.known] for whole, _ in tests])
+        self.deepest = int(np.quantile(real, _DEEPEST)) if len(real) else 1
+        self._weigh(class_of(real) if len(real) else self.classes)
+        misses = self._gather([fold.baseline for fold in self.folds]) - self.truth
+        self.doubt = _doubt(misses, sum(map(count_gaps, self.hidden)))
+        self.units = self._gather([np.broadcast_to(units, fold.shape) for fold in self.folds])
+        self.units = self.units * self._busier([~whole.known for whole, _ in tests])
+
+    def _gather(self, signals: Sequence[Array]) -> Array:
+        return np.concatenate([self.predict(k, signal) for k, signal in enumerate(signals)])
+
+    def _weigh(self, real_classes: Array) -> None:
+        have, real = (np.bincount(c, minlength=CLASSES) for c in (self.classes, real_classes))
+        # A class with too few hidden samples to speak for it joins the nearest that has enough.
+        enough = np.flatnonzero(have >= min(_FEWEST_OF_A_CLASS, have.max()))
+        nearest = enough[np.abs(np.arange(CLASSES)[:, None] - enough - 0.1).argmin(axis=1)]
+        want, got = (np.bincount(nearest, count, CLASSES) for count in (real, have))
+        self.weights = (want / np.maximum(got, 1))[nearest[self.classes]] / real.sum()
+        # The share of the gaps that is far deeper than any hidden sample.
+        self.untested = float(real[self.classes.max() + 2 :].sum() / real.sum())
+
+    def _busier(self, gaps: Sequence[Array]) -> float:
+        """How much more the signal varies beside the real gaps than beside the hidden ones."""
+        levels = []
+        for fold in self.folds:
+            axes = varying_axes(fold.known)
+            slopes = sum(np.abs(np.gradient(fold.baseline, axis=axis)) ** 2 for axis in axes)
+            near, count = (
+                scipy.ndimage.uniform_filter(each, 4 * self.deepest + 1, axes=axes)
+                for each in (slopes * fold.known, fold.known * 1.0)
+            )
+            levels.append(np.maximum(near, 0) / np.maximum(count, 1e-3))
+        there = np.concatenate([level[own] for level, own in zip(levels, gaps, strict=True)])
+        here = self._gather(levels)
+        if not (len(there) and here.any()):
+            return 1.0
+        return float(np.sqrt(there.mean() / here.mean()).clip(1 / _MOST_BUSIER, _MOST_BUSIER))
+
+    def predict(self, fold: int, x: Array) -> Array:
+        return x[self.hidden[fold]]
+
+    def expected(self, predicted: Array) -> float:
+        return float(np.sqrt(self.weights @ np.abs(self.units * (predicted - self.truth)) ** 2))
+
+    def by_channel(self, predicted: Array) -> Array:
+        """The expected error of each channel, or NaN if none of it is hidden."""
+        owner, count = np.concatenate([np.nonzero(h)[0] for h in self.hidden]), len(self.mixing)
+        squares = np.abs(self.units * (predicted - self.truth)) ** 2
+        total = np.bincount(owner, self.weights, count)
+        return np.sqrt(
+            np.bincount(owner, self.weights * squares, count) / np.where(total, total, np.nan)
+        )
+
+
+def hold_out(
+    tiles: Sequence[Samples], units: Array, rng: np.random.Generator
+) -> SampleHoldout | None:
+    """None if too little is known to hide any of it."""
+    tests = [(tile, hidden) for tile in tiles for hidden in _folds(tile.known, rng)]
+    return SampleHoldout(tests, units) if tests else None
+
+
+def _folds(known: Array, rng: np.random.Generator) -> list[Array]:
+    """The samples that each hides. There are several where one would hide few gaps."""
+    folds, spared, gaps = [], np.zeros_like(known), 0
+    for fold in range(1, _MOST_FOLDS + 1):
+        hidden = hide(known, rng, spared)
+        if hidden.any():
+            folds.append(hidden)
+            spared, gaps = spared | hidden, gaps + count_gaps(hidden)
+        enough = _FEW_GAPS if (fold + 1) * known.size > _QUICK_FOLDS else _MANY_GAPS
+        if gaps >= enough or (fold + 1) * known.size > _FOLD_BUDGET:
+            break
+    return folds
+
+
+def _components(signals: Sequence[Array]) -> Array:
+    count = len(signals[0])
+    if count == 1:
+        return np.ones((1, 1))
+    details = np.hstack([np.diff(signal).reshape(count, -1) for signal in signals])
+    return np.linalg.eigh(details @ details.conj().T)[1].conj().T
+
+
+def _doubt(misses: Array, gaps: int) -> float:
+    """It grows as the gaps get fewer, or as a few samples come to hold most of the error."""
+    squares = np.abs(misses) ** 2
+    share = squares / (squares.sum() or 1.0)
+    return min(_MOST_DOUBT, max(2 / gaps, float(share @ share)))
+
+
+def class_of(depth: Array) -> Array:
+    return np.minimum(np.ceil(np.log2(np.maximum(depth, 1))).astype(int), CLASSES - 1)
+
+
+def depth_of(known: Array) -> Array:
+    """For each sample, the number of steps to the nearest known one of its channel."""
+    small = _reduced(known)
+    depth = [scipy.ndimage.distance_transform_cdt(~channel, "taxicab") for channel in small]
+    return np.broadcast_to(np.where(np.array(depth) < 0, max(known.shape), depth), known.shape)
+
+
+def _reduced(known: Array) -> Array:
+    """The mask with one entry along each axis that it does not vary along."""
+    axes = varying_axes(known) + [0] * bool((known != known[:1]).any())
+    return known[tuple(slice(None if axis in axes else 1) for axis in range(known.ndim))]
+
+
+def hide(known: Array, rng: np.random.Generator, spared: Array | None = None) -> Array:
+    """Copies of the real gaps at other places. `spared` samples were hidden in an earlier fold."""
+    small = _reduced(known)
+    free = small if spared is None else small & ~spared[tuple(map(slice, small.shape))]
+    # In a picture with little damage, twice as many gaps still stand clear of each other.
+    roomy = len(varying_axes(known)) > 1 and small.mean() > 0.85
+    wanted, hidden = max(1.0, (1 + roomy) * _SHARE * small.sum()), np.zeros_like(small)
+    pieces, loose = _pieces(small)
+    if loose > 0 or not pieces.any():
+        share = min(1.0, (loose or 1.0) * wanted / max(free.sum(), 1))
+        hidden = free & (rng.random(small.shape) < share)
+    sizes = np.bincount(pieces.ravel())
+    axes = tuple(range(1, small.ndim))
+    for _ in range(_TRIES if pieces.any() else 0):
+        if hidden.sum() >= wanted:
+            break
+        # The best of a few shifts: one that lands on known samples, clear of the other gaps.
+        shifts = [[rng.integers(n) for n in small.shape[1:]] for _ in range(4)]
+        moved = [np.roll(pieces, shift, axes) for shift in shifts]
+        there = max(moved, key=lambda copy: np.count_nonzero(copy[free & ~hidden]))
+        order = 1 + rng.permutation(len(sizes) - 1)
+        landed = np.bincount(there[free & ~hidden], minlength=len(sizes))[order]
+        taken = np.zeros(len(sizes), bool)
+        taken[order[np.cumsum(landed) - landed < wanted - hidden.sum()]] = True
+        hidden |= taken[there] & free
+    # One huge gap could swallow all that is known. Half of it is enough to learn from.
+    for channel, seen in zip(hidden, small, strict=True):
+        channel.flat[np.flatnonzero(channel)[seen.sum() // 2 :]] = False
+    return np.broadcast_to(hidden, known.shape)
+
+
+def _pieces(known: Array) -> tuple[Array, float]:
+    """A label for each gap, and the share of the missing samples that form a web instead."""
+    gaps = ~known & known.any(axis=tuple(range(1, known.ndim)), keepdims=True)
+    links = np.zeros((3,) * known.ndim, bool)
+    links[1] = scipy.ndimage.generate_binary_structure(known.ndim - 1, 1)
+    if gaps.mean() < 0.25:
+        return scipy.ndimage.label(gaps, links)[0], 0.0
+    # Where so much is missing, hiding one sample opens a gap as wide as the others.
+    spacing = (1 / max(known.mean(), 1e-3)) ** (1 / max(1, len(varying_axes(known))))
+    reach = int(max(_THIN, 2.5 * spacing))
+    deep = gaps & (depth_of(known) > reach)
+    if deep.any():
+        deep = scipy.ndimage.binary_dilation(deep, links, reach, gaps)
+    return scipy.ndimage.label(deep, links)[0], 1 - deep.sum() / gaps.sum()
+
+
+def count_gaps(hidden: Array) -> int:
+    return int(scipy.ndimage.label(_reduced(hidden))[1])
