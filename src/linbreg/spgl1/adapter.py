@@ -313,7 +313,9 @@ class MeteredProblem:
         return x, r.ravel(), g, info
 
 
-def denoise(problem: MeteredProblem, gauge: Gauge, sigma: float, tol: float) -> tuple[ParetoPoint, int]:
+def denoise(
+    problem: MeteredProblem, gauge: Gauge, sigma: float, tol: float
+) -> tuple[ParetoPoint, int]:
     """Minimise the gauge subject to ‖Ax − b‖ ≤ σ. Returns the point and the exit code."""
     start = problem.evaluate(gauge, problem.origin())
     problem.record(start)
