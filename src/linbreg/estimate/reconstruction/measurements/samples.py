@@ -14,6 +14,7 @@ from linbreg.linalg.arrays import Array, double
 from linbreg.operators.base import Operator
 from linbreg.operators.bases import Basis
 from linbreg.operators.measurement import Sampled
+from linbreg.runtime.notices import WideGaps
 
 _SHARE = 0.1  # of the known samples, in each fold
 _THIN = 4  # Gaps up to this deep may join up into one web, and are then hidden a sample at a time.
@@ -24,6 +25,7 @@ _QUICK_FOLDS, _FOLD_BUDGET = 60_000, 250_000  # samples in all folds, to reach e
 _FEWEST_OF_A_CLASS = 5  # hidden samples that may speak for their class of depth
 _DEEPEST = 0.98  # the quantile of the gaps' depths that a window should span
 _MOST_DOUBT = 0.1
+_MOST_UNTESTED = 0.1  # the share of the gaps that may be unlike the hidden ones without a warning
 _MOST_BUSIER = 3.0  # the largest correction of the expected error, either way
 
 
@@ -73,6 +75,7 @@ class SampleHoldout(Holdout):
     """Each hidden sample is weighted so that their depths are spread like those of the gaps."""
 
     folds: Sequence[Samples]
+    caveat: str = ""  # to append to the model's words. It begins with its own semicolon.
 
     def __init__(self, tests: Sequence[tuple[Samples, Array]], units: Array) -> None:
         """Each test is a signal, or a tile of one, and the samples to hide in it.
@@ -132,6 +135,11 @@ class SampleHoldout(Holdout):
 
     def expected(self, predicted: Array) -> float:
         return float(np.sqrt(self.weights @ np.abs(self.units * (predicted - self.truth)) ** 2))
+
+    def notices(self, predicted: Array, share: float = 1.0) -> list[Warning]:
+        """Why the true error may be larger. The plan fills this `share` of the missing samples."""
+        untested = share * self.untested
+        return [WideGaps(untested)] if untested > _MOST_UNTESTED else []
 
     def by_channel(self, predicted: Array) -> Array:
         """The expected error of each channel, or NaN if none of it is hidden."""
