@@ -49,10 +49,17 @@ def keeps_labels(solve: Callable[Arguments, Outcome]) -> Callable[Arguments, Out
             *(plain.get(places.get(i, ""), value) for i, value in enumerate(args)),
             **{name: plain.get(name, value) for name, value in keywords.items()},
         )
+        if not _is_on_grid_of_data(given.get("measured", "samples")):
+            return result
         x = _along_columns(result.x, A, b) if data is _ABSENT else like_exactly(data, result.x)
         return result if x is result.x else replace(result, x=x)
 
     return labelled
+
+
+def _is_on_grid_of_data(measured: object) -> bool:
+    """Of the operators, only a blur keeps the axes. Others may keep the shape by chance."""
+    return isinstance(measured, str) or hasattr(measured, "psf")
 
 
 def _require_same_labels(first: Data, second: Data, dims: Any, names: str) -> None:
