@@ -67,12 +67,12 @@ class CoilFrame(Operator):
         sets, coils, *grid = maps.shape
         self.haar = Haar(sets, tuple(grid), levels)
         self.maps = maps.reshape(sets, coils, -1)
-        self.rough_maps = self.maps.astype(np.complex64)
+        self.float32_maps = self.maps.astype(np.complex64)
         self.shape = self.haar.shape[0] + coils * prod(grid), coils * prod(grid)
         self.float32 = InFloat32(self)
 
     def _maps_like(self, a: Array) -> Array:
-        return self.rough_maps if a.dtype == np.complex64 else self.maps
+        return self.float32_maps if a.dtype == np.complex64 else self.maps
 
     def times(self, x: Array) -> Array:
         maps, out = self._maps_like(x), np.empty(self.shape[0], x.dtype)
