@@ -54,6 +54,8 @@ class Reconstruction:
     model: str
     _figures: Figures  # of all its solves as one
     _by_channel: Array | None = None  # holdout_rmse and baseline_rmse, in a row for each
+    _plan: Any = None  # the chooser's, for a warm start. It is not saved.
+    _task: str = ""  # what that plan was chosen for, in words
     _held: Sequence[Any] = ()  # what Dask keeps for a lazy x: futures, if there is a cluster
 
     @property
