@@ -28,9 +28,10 @@ the solution of a linear program                      ``linprog(c, A_ub, b_ub)``
 No option needs tuning. ``help(linbreg.basis_pursuit)`` explains the ones that all these functions
 share, and ``help(linbreg.Result)`` explains how to read an answer. `load` reads a saved one.
 
-`linbreg.regularizers` has the objectives for `solve`, `linbreg.plots` draws results,
-`linbreg.sklearn` has estimators for scikit-learn, and `linbreg.spgl1` stands in for the spgl1
-package. For files, run ``linbreg --help`` in a shell.
+`linbreg.measurements` describes blurs and CT scans to `reconstruct`, `linbreg.regularizers` has the
+objectives for `solve`, `linbreg.plots` draws results, `linbreg.sklearn` has estimators for
+scikit-learn, and `linbreg.spgl1` stands in for the spgl1 package.
+For files, run ``linbreg --help`` in a shell.
 
 The solvers build on the accelerated linearized Bregman method of Huang, Ma and Goldfarb.
 
@@ -49,7 +50,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from linbreg import regularizers
+    from linbreg import measurements, regularizers
     from linbreg.core.low_rank import LowRank
     from linbreg.core.result import ConvergenceWarning, Result, Status
     from linbreg.estimate.noise.auto import basis_pursuit, solve
@@ -78,6 +79,7 @@ __all__ = [
     "impute",
     "linprog",
     "load",
+    "measurements",
     "path",
     "reconstruct",
     "recover",
@@ -106,7 +108,7 @@ _HOMES = {
     "reconstruct": "estimate.reconstruction.reconstruct",
     "recover": "problems.recover",
 }
-_MODULES = ("plots", "regularizers", "sklearn", "spgl1")
+_MODULES = ("measurements", "plots", "regularizers", "sklearn", "spgl1")
 
 
 def __getattr__(name: str) -> object:

@@ -1,6 +1,6 @@
 """What the priors and the chooser ask of a measurement."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ class Measurement:
 
     shape: tuple[int, ...]  # of x
     noise: float = 0.0  # in one measured value, if the user gave it
+    box: tuple[Array, Array] | None = None  # bounds on x that `prox` leaves to the prior
     baseline_words: str
 
     @cached_property
@@ -32,9 +33,17 @@ class Measurement:
         """The x with the least ‖Ax − b‖² + weight·‖x − z‖², for a prior that can only denoise."""
         raise NotImplementedError
 
+    def warm_prox(self, x: Array, z: Array) -> Callable[[Array, float], Array]:
+        """`prox` for a run of nearby points, the last of which was z and gave about x."""
+        return self.prox
+
+    def gradient(self, x: Array) -> Array:
+        """Aᴴ(Ax − b). This form holds if the rows of A are orthonormal."""
+        return 2 * (x - self.prox(x, 1.0))
+
     def mixed(self, estimates: Sequence[Array], shares: Array) -> Array:
         """`shares` has a column for each estimate, and a row for each class of depth."""
-        return np.asarray(sum(s * x for s, x in zip(shares[0], estimates, strict=True)))
+        return np.asarray(sum(float(s) * x for s, x in zip(shares[0], estimates, strict=True)))
 
 
 class Holdout:

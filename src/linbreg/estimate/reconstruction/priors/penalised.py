@@ -1,0 +1,219 @@
+"""Convex priors: minimise ½‖Ax − b‖² + strength·J(Lx), along a path of falling strength.
+
+J(p) = Σ|p| + ½ε|p|². The small ε keeps its conjugate finite, so that any dual point gives a bound.
+A penalty, unlike a limit on the misfit, does not mind an A that is slightly wrong.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from math import prod
+from typing import Any, ClassVar, Protocol
+
+import numpy as np
+
+from linbreg.core.options import Settings
+from linbreg.core.problem import Answer, Problem
+from linbreg.core.result import HISTORY, Figures, Iterate, Status
+from linbreg.estimate.job import Job
+from linbreg.estimate.reconstruction.measurements.base import Measurement
+from linbreg.estimate.reconstruction.measurements.linear import Linear, by_channel
+from linbreg.estimate.reconstruction.priors.base import Fit, Prior
+from linbreg.estimate.reconstruction.priors.plug_and_play import (
+    ADMM,
+    WEAKEST,
+    root_mean_square,
+    within,
+)
+from linbreg.linalg.arrays import Array, double
+from linbreg.linalg.batch import TINY
+from linbreg.operators.base import Operator
+from linbreg.operators.bases import Basis
+from linbreg.regularizers.analysis import Composite
+from linbreg.regularizers.box import Box
+from linbreg.regularizers.group import LayeredNorm
+from linbreg.solvers.table import run
+
+_FIRST, _FALL = 0.3, 0.4  # the first strength beside the gradient at 0; the factor of each step
+_UNTESTED = 0.01  # of the first strength, if no measurement could be hidden
+_LEVEL_POWER = 0.25  # The denoiser's level falls as this power of the strength.
+_RELAX = 1.6
+_FEWEST_ROUNDS, _MOST_ROUNDS, _AFFORDABLE = 5, 30, 1 << 16  # of a step; its rounds × unknowns
+_MOST_ITERATIONS = 200
+_SINGLE_FLOOR = 1e-5  # strength·tol, under which the gap drowns in the rounding of float32
+
+
+class Transform(Protocol):
+    """L. Lx has the axes channel, member of a group and place; |p| is the length of a group."""
+
+    norm_squared: float
+    steps: int  # that bring a warm denoiser close enough
+    blind: bool  # to a constant
+
+    def times(self, x: Array) -> Array: ...
+    def adjoint_times(self, p: Array) -> Array: ...
+    def lift(self, e: Array) -> Array:
+        """The smallest q with Lᴴq = e."""
+
+
+class _Denoiser:
+    """The prox of level·J(Lx) within a box, by proximal gradient steps on its dual q."""
+
+    def __init__(self, prior: "Penalised", measurement: Measurement, q: Array | None) -> None:
+        self.L, self.curve, self.q = prior.transform(measurement.shape), prior.curve, q
+        self.box, self.origin = measurement.box, prior.origin(measurement)
+
+    def coefficients(self, x: Array) -> Array:
+        return self.L.times(x if self.origin is None else x - self.origin.astype(x.dtype))
+
+    def __call__(self, v: Array, level: float) -> Array:
+        L, step = self.L, 1 / (level * self.L.norm_squared)
+        q = 0 * L.times(v) if self.q is None else self.q
+        kept = self.curve / (self.curve + step)  # of what lies outside the unit ball
+        for _ in range(L.steps):
+            q = q + self.coefficients(step * within(v - level * L.adjoint_times(q), self.box))
+            q *= kept + (1 - kept) / np.maximum(_lengths(q), 1)
+        self.q = q
+        return within(v - level * L.adjoint_times(q), self.box)
+
+
+@dataclass(frozen=True)
+class Penalised(Prior):
+    progress: ClassVar[float] = 0.999  # Noise may be most of the error on hidden measurements.
+    level: ClassVar[float]  # of the denoiser at a strength of 1. It sets only the speed.
+    curve: ClassVar[float]  # ε
+
+    strength: float = 0.0  # that its path has reached
+
+    def transform(self, shape: tuple[int, ...]) -> Transform:
+        raise NotImplementedError
+
+    def origin(self, measurement: Measurement) -> Array | None:
+        """The x that costs nothing, unless that is 0."""
+        return None
+
+    def path(self, fold: Measurement, start: Array) -> Iterator[Fit]:
+        state, denoiser = ADMM.at(start), _Denoiser(self, fold, None)
+        strength = self._first(fold)
+        while strength >= WEAKEST:
+            state = self._step(state, fold, denoiser, strength)
+            yield Fit(replace(self, strength=strength), state.z, (state, denoiser.q))
+            if isinstance(fold, Linear) and fold.fits(state.z):
+                return
+            strength *= _FALL
+
+    def estimate(self, measurement: Measurement, start: Fit, job: Job) -> Fit:
+        if start.figures:
+            return start
+        assert isinstance(measurement, Linear)
+        settings, strength = job.settings, self.strength or _UNTESTED * self._first(measurement)
+        state, q = start.state or (ADMM.at(start.x), None)
+        if strength * settings.tol < _SINGLE_FLOOR:
+            state, q = ADMM(*map(double, vars(state).values())), q if q is None else double(q)
+        denoiser, rows = _Denoiser(self, measurement, q), list[tuple[Any, ...]]()
+        by_name = bool(settings.named_method or settings.as_given)
+        own = Settings(tol=1e-2, time_limit=settings.time_limit, clock=settings.clock)
+        status = None
+        while status is None:
+            state = self._step(state, measurement, denoiser, strength)
+            objective, gap, y = _certificate(measurement, denoiser, state, strength)
+            rows.append((objective, 0.0, gap, 0, settings.elapsed()))
+            figures: dict[str, Any] = dict(zip(HISTORY.names or (), rows[-1], strict=True))
+            now = Iterate(x=state.z, y=y, iteration=len(rows), **figures)
+            status = _ending(own if by_name else settings, now, gap)
+        if by_name:
+            return self._by_general_solver(measurement, state.z, settings)
+        words = "Optimal" if status == Status.OPTIMAL else f"Ended with {status}"
+        message = f"{words}: gap {gap:.1e}, for tol={settings.tol:g}."
+        history = np.array(rows, HISTORY).view(np.recarray)
+        solve = Figures(
+            status=status, message=message, iterations=len(rows), history=history, **figures
+        )
+        return Fit(self, state.z, figures=solve)
+
+    def _first(self, fold: Measurement) -> float:
+        return max(_FIRST * root_mean_square(fold.gradient(0 * fold.baseline)), WEAKEST)
+
+    def _step(self, state: ADMM, data: Measurement, denoiser: _Denoiser, strength: float) -> ADMM:
+        rounds = int(np.clip(_AFFORDABLE // prod(data.shape), _FEWEST_ROUNDS, _MOST_ROUNDS))
+        level = self.level * strength**_LEVEL_POWER
+        return state.advanced(data, denoiser, strength, level, rounds, _RELAX)
+
+    def _by_general_solver(self, measurement: Linear, near: Array, settings: Settings) -> Fit:
+        """It takes the paper's methods, and limits the misfit to that of the penalised answer."""
+        shape, origin = measurement.shape, self.origin(measurement)
+        shift = np.zeros(shape, double(near).dtype) + (0 if origin is None else origin)
+        A, b = measurement.equations(Basis(shape))
+        box = measurement.box and Box(*((end - shift).ravel() for end in measurement.box))
+        L = _Layers(self.transform(shape), shape)
+        J = Composite(L, LayeredNorm(L.layout[1], np.ones(shift.size)), box)
+        sigma = np.full((1, 1), np.linalg.norm(measurement.residual(near)))
+
+        def present(x: Array, multipliers: Array) -> Answer:
+            return Answer(x.reshape(shape) + shift, multipliers[0, : b.size])
+
+        rest = b - A.forward(shift.reshape(1, -1))
+        result = run(Problem(J, A, rest, sigma, present, always_feasible=True), settings)
+        return Fit(self, result.x, figures=Figures.of(result))
+
+
+class _Layers(Operator):
+    """A transform for the general solver, which wants a layer for each member of a group."""
+
+    dtype = np.dtype(float)
+
+    def __init__(self, L: Transform, grid: tuple[int, ...]) -> None:
+        self.L, self.grid, self.layout = L, grid, L.times(np.zeros(grid)).shape
+        self.shape, self.norm_squared = (prod(self.layout), prod(grid)), L.norm_squared
+
+    def times(self, x: Array) -> Array:
+        return np.array([self.L.times(row.reshape(self.grid)).swapaxes(0, 1).ravel() for row in x])
+
+    def adjoint_times(self, y: Array) -> Array:
+        layers = y.reshape(len(y), self.layout[1], self.layout[0], -1).swapaxes(1, 2)
+        return np.array([self.L.adjoint_times(each).ravel() for each in layers])
+
+
+def _ending(settings: Settings, now: Iterate, gap: float) -> Status | None:
+    stop = settings.callback and settings.callback(now)
+    if gap <= settings.tol:
+        return Status.OPTIMAL
+    if stop or not np.isfinite(gap):
+        return Status.STOPPED if stop else Status.DIVERGED
+    if now.iteration >= (settings.max_iter or _MOST_ITERATIONS):
+        return Status.ITERATION_LIMIT
+    return None if settings.seconds_left() > 0 else Status.TIME_LIMIT
+
+
+def _certificate(
+    data: Linear, denoiser: _Denoiser, state: ADMM, strength: float
+) -> tuple[float, float, Array]:
+    """The objective at z, its relative duality gap, and the dual point y.
+
+    Aᴴy + strength·Lᴴq must vanish, except where z presses on a bound. L lifts what is left into q,
+    but for a constant that L is blind to, which y takes up. The gap is then a sum of two terms that
+    are never negative, so rounding cannot cancel it.
+    """
+    L, curve, z, q = denoiser.L, denoiser.curve, state.z, denoiser.q
+    assert q is not None
+    y = double(data.residual(state.x))
+    loose = data.adjoint(y) + strength * L.adjoint_times(double(q))
+    if data.box is not None and (data.constants or not L.blind):
+        low, high = (end.astype(z.dtype) for end in data.box)
+        loose[np.where(loose > 0, z <= low, z >= high)] = 0
+    for constant, image in data.constants if L.blind else ():
+        change = image * by_channel(loose, np.asarray(constant)).reshape(-1, *[1] * (y.ndim - 1))
+        y, loose = y - change, loose - data.adjoint(change)
+    q, p = q - L.lift(loose) / strength, denoiser.coefficients(double(z))
+    residual, sizes = data.residual(z), _lengths(p)
+    value = np.sum(sizes + curve / 2 * sizes**2)
+    conjugate = np.sum(np.maximum(_lengths(q) - 1, 0) ** 2) / (2 * curve)
+    objective = np.linalg.norm(residual) ** 2 / 2 + strength * value
+    gap = np.linalg.norm(residual - y) ** 2 / 2 + strength * (
+        value + conjugate - np.vdot(q, p).real
+    )
+    return float(objective), float(max(gap, 0) / max(objective, gap - objective, TINY)), y
+
+
+def _lengths(p: Array) -> Array:
+    squares = p.real**2 + p.imag**2 if p.dtype.kind == "c" else p * p
+    return np.asarray(np.sqrt(squares.sum(axis=1, keepdims=True)))
