@@ -71,6 +71,27 @@ class WideGaps(Notice):
         )
 
 
+@dataclass
+class EdgeGaps(Notice):
+    share: float  # of the missing samples
+
+    def __str__(self) -> str:
+        return (
+            f"{self.share:.0%} of the missing samples lie well beyond the edge of the known ones. "
+            "They are extrapolated, so their error may be larger than holdout_rmse."
+        )
+
+
+@dataclass
+class ExtremeGaps(Notice):
+    def __str__(self) -> str:
+        return (
+            "The gaps sit at the signal's extremes, unlike the known samples, so their error may "
+            "be far larger than holdout_rmse. If the signal was clipped or saturated there, keep "
+            "those samples and give their levels as `clipped`."
+        )
+
+
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Tell the innermost listener for this warning, or else warn at the user's own line."""
     warning = category(message) if isinstance(message, str) else message

@@ -9,6 +9,7 @@ from linbreg.core.report import combined
 from linbreg.core.result import Figures, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
+from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout
 from linbreg.estimate.reconstruction.priors import ROUNDS
 from linbreg.estimate.reconstruction.priors.base import Family, Fit, Prior
 from linbreg.linalg.arrays import Array, as_real
@@ -24,6 +25,8 @@ _CLOSE = 4  # doubts within which a rival may be as good as the best
 _BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 2, 8, 32, beyond.
 _OTHER_BANDS, _EVERY_VALUE = 0.02, 0.1  # small weights that steady a band of few values
 _STRETCHES = 4  # of the hidden values, each mixed with shares that were learnt from the others
+_DECISIVE = 0.7  # of the plain error on a thinned lattice, which speaks for the real one too
+_BEYOND_NOISE = 0.85  # of a cubic's error. Linear interpolation gains less than that on noise.
 _USELESS = 0.98  # of the baseline's error
 
 
@@ -77,15 +80,22 @@ class Chooser:
         self.starts = [fold.baseline for fold in holdout.folds]
         self.chosen: list[_Trial] = []
         self._test(ROUNDS[0], always=True)
+        self._linear = next(iter(self.trials))  # the measurement's own baseline
 
-    def plan(self) -> Plan:
+    def plan(self, rounds: Sequence[Sequence[Family]] = ROUNDS[1:]) -> Plan:
         with self.job.catching():
-            for done, families in enumerate(ROUNDS[1:], 1):
-                self.job.show("choosing a model", done / len(ROUNDS))
+            for done, families in enumerate(rounds, 1):
+                self.job.show("choosing a model", done / (len(rounds) + 1))
                 if done > 1:
                     self.starts = self._mixed_folds(self._select())
                 self._test(families)
-        self.chosen = chosen = self._select()
+        chosen = self._select()
+        if isinstance(self.holdout, SampleHoldout) and not self.holdout.folds[0].noise:
+            # A gain that chance could explain is not worth the risk of losing to interpolation.
+            plain = self._select(only_plain=True)
+            ours, theirs = (self.holdout.error(self._fair_mix(each)) for each in (chosen, plain))
+            chosen = plain if ours > (1 - self.holdout.doubt) * theirs else chosen
+        self.chosen = chosen
         shares = _shares(self.holdout, [trial.predicted for trial in chosen])
         rmse = self.holdout.expected(self._fair_mix(chosen))
         return Plan([trial.fits[0].prior for trial in chosen], shares, rmse, self.baseline())
@@ -147,12 +157,14 @@ class Chooser:
             trial.error = self.errors[trial.prior] = trial.errors[-1]
         return True
 
-    def _select(self) -> list[_Trial]:
+    def _select(self, only_plain: bool = False) -> list[_Trial]:
         """The best rival, with each other that lowers the mix's error or that may be as good."""
         rivals: list[_Trial] = []
         for priors in self.families.values():
-            tested = [self.trials[p] for p in priors if p in self.errors and p.is_safe(self.errors)]
+            tested = [self.trials[p] for p in priors if p in self.errors and self._is_safe(p)]
+            tested = [trial for trial in tested if trial.prior.plain or not only_plain]
             rivals += sorted(tested, key=lambda trial: trial.error)[:_RIVALS]
+        rivals = rivals or [self.trials[self._linear]]  # Nothing else has been tested yet.
         best, *others = rivals = sorted(rivals, key=lambda trial: trial.error)
         # A given noise level asks for denoising, which no plain prior does.
         denoising = [trial for trial in rivals if not trial.prior.plain]
@@ -165,6 +177,28 @@ class Chooser:
             if (mix := self.holdout.error(self._fair_mix([*chosen, other]))) < wanted * error:
                 chosen, error = [*chosen, other], mix
         return chosen
+
+    def _is_safe(self, prior: Prior) -> bool:
+        """Wider gaps than the real ones are aliased where those are not, which favours caution."""
+        holdout = self.holdout
+        if not prior.is_safe(self.errors):
+            return False
+        if not isinstance(holdout, SampleHoldout):
+            return True
+        if prior.plain and holdout.is_wider:
+            if not prior.interpolates:
+                return False
+            if prior.linear_share and not holdout.is_rough:
+                return False
+            bold = [e for each, e in self.errors.items() if each.plain and not each.linear_share]
+            return prior.linear_share < 1 or self.errors[prior] < _BEYOND_NOISE * min(
+                bold, default=np.inf
+            )
+        if prior.plain or not holdout.is_coarser:
+            return True
+        plain = min(error for each, error in self.errors.items() if each.plain)
+        denoises = holdout.folds[0].noise > 0 and self.errors[prior] < _FAR_BEHIND * plain
+        return prior.interpolates or denoises or self.errors[prior] < _DECISIVE * plain
 
     def _fair_mix(self, trials: list[_Trial]) -> Array:
         """A few gaps hold most of the error, so shares that saw them would flatter a prior."""

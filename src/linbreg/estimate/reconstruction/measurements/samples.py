@@ -10,11 +10,17 @@ import scipy.ndimage
 
 from linbreg.estimate.reconstruction.interpolation import LINEAR, interpolate, varying_axes
 from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
+from linbreg.estimate.reconstruction.measurements.patterns import (
+    Lattice,
+    are_periodic,
+    beyond_ends,
+    sit_at_extremes,
+)
 from linbreg.linalg.arrays import Array, double
 from linbreg.operators.base import Operator
 from linbreg.operators.bases import Basis
 from linbreg.operators.measurement import Sampled
-from linbreg.runtime.notices import WideGaps
+from linbreg.runtime.notices import EdgeGaps, ExtremeGaps, WideGaps
 
 _SHARE = 0.1  # of the known samples, in each fold
 _THIN = 4  # Gaps up to this deep may join up into one web, and are then hidden a sample at a time.
@@ -26,7 +32,14 @@ _FEWEST_OF_A_CLASS = 5  # hidden samples that may speak for their class of depth
 _DEEPEST = 0.98  # the quantile of the gaps' depths that a window should span
 _MOST_DOUBT = 0.1
 _MOST_UNTESTED = 0.1  # the share of the gaps that may be unlike the hidden ones without a warning
-_MOST_BUSIER = 3.0  # the largest correction of the expected error, either way
+_WELL_BEYOND = 2  # mean spacings past the last known sample
+_ROUGH = 0.6  # the power at a lattice's highest frequencies, beside that at its middle ones
+_SMOOTH_GAIN = 16  # by which a cubic's error falls when a smooth signal's spacing is halved
+_NOISE_GAIN = 1.5  # the squared error of interpolating white noise, over its power
+_BUSIER = 0.6, 3.0  # the limits of the expected error's correction. A quiet gap may hide a spike.
+_LEVELS, _FEW_ALIKE = 8, 0.02  # of activity; a share of the samples that steadies each one's weight
+_MOSTLY, _WIDER = 0.4, 1.3  # the share missing, and the ratio of mean depths, for `is_wider`
+_INTACT = 0.9  # the share of a lattice's cells that must be whole for its spacing to rule
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +51,7 @@ class Samples(Measurement):
     mixing: Array  # the rotation of the channels after which their details are unrelated
     noise: float = 0.0
     ends: tuple[Array, Array] | None = None  # between which each missing sample lies
+    left: Array | None = None  # the gaps that stay missing, and so are not imitated
     shared: dict[Any, Any] = field(default_factory=dict, init=False)  # by the priors of a family
 
     def __post_init__(self) -> None:
@@ -52,6 +66,18 @@ class Samples(Measurement):
     @cached_property
     def depth(self) -> Array:
         return depth_of(self.known)
+
+    @property
+    def wanted(self) -> Array:
+        """The missing samples that are to be estimated."""
+        return ~self.known if self.left is None else ~(self.known | self.left)
+
+    @cached_property
+    def lattices(self) -> list[Lattice | None]:
+        """For each channel."""
+        if (self.known == self.known[:1]).all():
+            return [Lattice.of(self.known[0])] * len(self.known)
+        return [Lattice.of(seen) for seen in self.known]
 
     def equations(self, padding: Basis) -> tuple[Operator, Array]:
         mask = padding.analyse(self.known).reshape(padding.padded)
@@ -76,6 +102,9 @@ class SampleHoldout(Holdout):
 
     folds: Sequence[Samples]
     caveat: str = ""  # to append to the model's words. It begins with its own semicolon.
+    is_coarser: bool = False  # whether it tests a lattice on a copy that is thinned once more
+    is_wider: bool = False  # whether hiding a sample opens a wider gap than most real ones
+    is_rough: bool = True  # whether a cubic may overshoot in the real gaps, as it does on noise
 
     def __init__(self, tests: Sequence[tuple[Samples, Array]], units: Array) -> None:
         """Each test is a signal, or a tile of one, and the samples to hide in it.
@@ -91,14 +120,48 @@ class SampleHoldout(Holdout):
         for fold in self.folds:
             vars(fold)["mixing"] = self.mixing
         self.truth = self._gather([whole.values for whole, _ in tests])
-        self.classes = class_of(self._gather([fold.depth for fold in self.folds]))
-        real = np.concatenate([whole.depth[~whole.known] for whole, _ in tests])
+        self.classes = class_of(depth := self._gather([fold.depth for fold in self.folds]))
+        real = np.concatenate([whole.depth[whole.wanted] for whole, _ in tests])
         self.deepest = int(np.quantile(real, _DEEPEST)) if len(real) else 1
         self._weigh(class_of(real) if len(real) else self.classes)
         misses = self._gather([fold.baseline for fold in self.folds]) - self.truth
         self.doubt = _doubt(misses, sum(map(count_gaps, self.hidden)))
         self.units = self._gather([np.broadcast_to(units, fold.shape) for fold in self.folds])
-        self.units = self.units * self._busier([~whole.known for whole, _ in tests])
+        self.by_depth = self.weights
+        here, there = self._activity([whole.wanted for whole, _ in tests])
+        if len(there) and here.any():
+            self.units = self.units * np.sqrt(there.mean() / here.mean()).clip(*_BUSIER)
+            self.weights = self.weights * _resemblance(here, there)
+            self.weights /= self.weights.sum()
+        self.wholes = list(dict.fromkeys(whole for whole, _ in tests))
+        self.missing = float(np.mean([whole.wanted.mean() for whole in self.wholes]))
+        self.is_wider = self.missing > _MOSTLY and bool(depth.mean() > _WIDER * real.mean())
+        self.owner = np.concatenate([np.nonzero(hidden)[0] for hidden in self.hidden])  # channels
+        self._note_lattices([whole for whole, _ in tests])
+
+    def _note_lattices(self, wholes: Sequence[Samples]) -> None:
+        """Find which hidden samples stand for gaps half as wide, and how noisy the signal is."""
+        self.halved, self.floor = np.zeros((2, len(self.truth)))
+        depth, powers = self._gather([fold.depth for fold in self.folds]), []
+        folds = np.repeat(np.arange(len(wholes)), [hidden.sum() for hidden in self.hidden])
+        for k, whole in enumerate(wholes):
+            for channel, lattice in enumerate(whole.lattices):
+                if lattice is None:
+                    continue
+                values, steps = whole.values[channel], lattice.steps
+                powers.append([lattice.power(values), lattice.power(values, 2)])
+                reach = sum(step for step in steps if step > 1)
+                own = (folds == k) & (self.owner == channel) & (depth < 2 * reach)
+                # Where lines of the lattice are lost too, the real gaps are no narrower.
+                self.halved[own] = min(1.0, lattice.known.mean() * np.prod(steps)) ** 2
+                # A spectrum that still falls at the lattice's limit has less beyond it.
+                high, middle = powers[-1]
+                self.floor[own] = _NOISE_GAIN * high * min(1.0, high / (middle or 1.0))
+        if powers:
+            high, middle = np.sum(powers, axis=0)
+            self.is_coarser = self.is_wider = True
+            self.is_rough = bool(high > _ROUGH * middle or self.halved.max() < _INTACT)
+            self.caveat = "; the samples are evenly spaced, so it was tested at twice their spacing"
 
     def _gather(self, signals: Sequence[Array]) -> Array:
         return np.concatenate([self.predict(k, signal) for k, signal in enumerate(signals)])
@@ -113,8 +176,8 @@ class SampleHoldout(Holdout):
         # The share of the gaps that is far deeper than any hidden sample.
         self.untested = float(real[self.classes.max() + 2 :].sum() / real.sum())
 
-    def _busier(self, gaps: Sequence[Array]) -> float:
-        """How much more the signal varies beside the real gaps than beside the hidden ones."""
+    def _activity(self, gaps: Sequence[Array]) -> tuple[Array, Array]:
+        """How much the signal varies beside each hidden sample, and beside each missing one."""
         levels = []
         for fold in self.folds:
             axes = varying_axes(fold.known)
@@ -125,29 +188,40 @@ class SampleHoldout(Holdout):
             )
             levels.append(np.maximum(near, 0) / np.maximum(count, 1e-3))
         there = np.concatenate([level[own] for level, own in zip(levels, gaps, strict=True)])
-        here = self._gather(levels)
-        if not (len(there) and here.any()):
-            return 1.0
-        return float(np.sqrt(there.mean() / here.mean()).clip(1 / _MOST_BUSIER, _MOST_BUSIER))
+        return self._gather(levels), there
 
     def predict(self, fold: int, x: Array) -> Array:
         return x[self.hidden[fold]]
 
     def expected(self, predicted: Array) -> float:
-        return float(np.sqrt(self.weights @ np.abs(self.units * (predicted - self.truth)) ** 2))
+        return float(np.sqrt(self.by_depth @ self._squares(predicted)))
+
+    def _squares(self, predicted: Array) -> Array:
+        """In the data's units. At a lattice's own spacing the error is less, but not the noise."""
+        squares = np.abs(predicted - self.truth) ** 2
+        if self.is_coarser:
+            total, floor = (
+                np.bincount(self.owner, self.halved * each) for each in (squares, self.floor)
+            )
+            left = np.minimum(1.0, _SMOOTH_GAIN**-2 + floor / np.maximum(total, 1e-100))
+            squares = squares * (1 - self.halved * (1 - left[self.owner]))
+        return self.units**2 * squares
 
     def notices(self, predicted: Array, share: float = 1.0) -> list[Warning]:
         """Why the true error may be larger. The plan fills this `share` of the missing samples."""
-        untested = share * self.untested
-        return [WideGaps(untested)] if untested > _MOST_UNTESTED else []
+        found: list[Warning] = []
+        if (untested := share * self.untested) > _MOST_UNTESTED:
+            found.append(WideGaps(untested))
+        elif outside := share * _share_outside(self.wholes):
+            found.append(EdgeGaps(outside))
+        return found + [ExtremeGaps()] * any(map(_gaps_are_extreme, self.wholes))
 
     def by_channel(self, predicted: Array) -> Array:
         """The expected error of each channel, or NaN if none of it is hidden."""
-        owner, count = np.concatenate([np.nonzero(h)[0] for h in self.hidden]), len(self.mixing)
-        squares = np.abs(self.units * (predicted - self.truth)) ** 2
-        total = np.bincount(owner, self.weights, count)
+        owner, count, squares = self.owner, len(self.mixing), self._squares(predicted)
+        total = np.bincount(owner, self.by_depth, count)
         return np.sqrt(
-            np.bincount(owner, self.weights * squares, count) / np.where(total, total, np.nan)
+            np.bincount(owner, self.by_depth * squares, count) / np.where(total, total, np.nan)
         )
 
 
@@ -155,8 +229,70 @@ def hold_out(
     tiles: Sequence[Samples], units: Array, rng: np.random.Generator
 ) -> SampleHoldout | None:
     """None if too little is known to hide any of it."""
-    tests = [(tile, hidden) for tile in tiles for hidden in _folds(tile.known, rng)]
+    tests = [(tile, hidden) for tile in tiles for hidden in _tests(tile, rng)]
     return SampleHoldout(tests, units) if tests else None
+
+
+def _resemblance(here: Array, there: Array) -> Array:
+    """Weights that spread the values `here` like those `there`."""
+    some = here[:: 1 + len(here) // 4096]
+    edges = np.quantile(some, 1 - 0.6 ** np.arange(1, _LEVELS))  # The busiest hold the most error.
+    own, real = edges.searchsorted(here), edges.searchsorted(there)
+    have, want = (np.bincount(each, minlength=_LEVELS) / len(each) for each in (own, real))
+    return ((want + _FEW_ALIKE * have) / np.maximum(have, 1e-9))[own]
+
+
+def _share_outside(wholes: Sequence[Samples]) -> float:
+    """Of the missing samples, those far beyond the ends, or 0 if they add little to the error."""
+    outside, depths = [np.zeros(0)], []
+    for whole in wholes:
+        if (beyond := beyond_ends(whole.known)).any():
+            spacing = np.count_nonzero(~beyond) / np.count_nonzero(whole.known)
+            outside.append(
+                whole.depth[beyond & whole.wanted & (whole.depth > _WELL_BEYOND * spacing)]
+            )
+        depths.append(whole.depth[whole.wanted])
+    far, every = np.concatenate(outside), np.concatenate(depths)
+    return len(far) / len(every) if far.sum() > _MOST_UNTESTED * every.sum() else 0.0
+
+
+def _gaps_are_extreme(whole: Samples) -> bool:
+    """In half of the channels with gaps. Samples that are known to be clipped are no surprise."""
+    found = [
+        sit_at_extremes(values, seen, count_gaps(gaps[None]))
+        for values, seen, gaps in zip(whole.values, whole.known, whole.wanted, strict=True)
+        if whole.ends is None and gaps.any()
+    ]
+    return bool(found) and 2 * sum(found) >= len(found)
+
+
+def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
+    """The samples that each fold hides.
+
+    On a lattice a wave agrees with its alias, so only samples off the fold's own lattice can tell
+    them apart. Other gaps are copied, and periodic ones are copied with their pattern.
+    """
+    known = tile.known
+
+    def copies() -> list[Array]:
+        return [own for hidden in _folds(~tile.wanted, rng) if (own := hidden & known).any()]
+
+    if not any(tile.lattices):
+        return copies()
+    parities = range(1 + (2 * known.size <= _FOLD_BUDGET))
+    nothing = np.zeros(known.shape[1:], bool)
+    folds = [np.array([on.thinned(k) if on else nothing for on in tile.lattices]) for k in parities]
+    # What is left is the gaps of the other channels, and outages that span several steps.
+    unlike = [
+        depth.max() > (_THIN * max(on.steps) // 2 if on else 0)
+        for on, depth in zip(tile.lattices, tile.depth * tile.wanted, strict=True)
+    ]
+    if any(unlike):
+        own = np.reshape(unlike, (-1, *[1] * nothing.ndim))
+        folds += [hidden & own for hidden in copies()]
+    axes = tuple(range(1, known.ndim))
+    usable = [fold for fold in folds if fold.any() and (known & ~fold).any(axes).all()]
+    return usable or copies()
 
 
 def _folds(known: Array, rng: np.random.Generator) -> list[Array]:
@@ -212,6 +348,10 @@ def hide(known: Array, rng: np.random.Generator, spared: Array | None = None) ->
     # In a picture with little damage, twice as many gaps still stand clear of each other.
     roomy = len(varying_axes(known)) > 1 and small.mean() > 0.85
     wanted, hidden = max(1.0, (1 + roomy) * _SHARE * small.sum()), np.zeros_like(small)
+    if are_periodic(~small[np.argmin(small.reshape(len(small), -1).sum(axis=1))]):
+        hidden = _shifted(small, free, rng)
+        if hidden.any():
+            return np.broadcast_to(hidden, known.shape)
     pieces, loose = _pieces(small)
     if loose > 0 or not pieces.any():
         share = min(1.0, (loose or 1.0) * wanted / max(free.sum(), 1))
@@ -234,6 +374,15 @@ def hide(known: Array, rng: np.random.Generator, spared: Array | None = None) ->
     for channel, seen in zip(hidden, small, strict=True):
         channel.flat[np.flatnonzero(channel)[seen.sum() // 2 :]] = False
     return np.broadcast_to(hidden, known.shape)
+
+
+def _shifted(known: Array, free: Array, rng: np.random.Generator) -> Array:
+    """All of the gaps at once, where they hide the most but leave each channel a third."""
+    axes = tuple(range(1, known.ndim))
+    shifts = [[rng.integers(n) for n in known.shape[1:]] for _ in range(_TRIES)]
+    copies = [np.roll(~known, shift, axes) & free for shift in shifts]
+    allowed = [copy for copy in copies if (3 * copy.sum(axes) <= 2 * known.sum(axes)).all()]
+    return max(allowed, key=np.count_nonzero, default=np.zeros_like(known))
 
 
 def _pieces(known: Array) -> tuple[Array, float]:

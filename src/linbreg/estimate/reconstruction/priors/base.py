@@ -27,7 +27,14 @@ class Prior:
 
     plain: ClassVar[bool] = False  # whether it counts as the baseline that the others must beat
     follows: ClassVar[bool] = False  # whether it starts from the estimate of the others
+    # Whether it joins evenly spaced samples in the same way at any spacing, and so adds no alias.
+    interpolates: ClassVar[bool] = False
     progress: ClassVar[float] = 0.97  # Its path goes on while a step cuts the error to this share.
+
+    @property
+    def linear_share(self) -> float:
+        """Of a plain prior: how much of it is linear interpolation, or as cautious."""
+        return 1.0
 
     @property
     def words(self) -> str:
