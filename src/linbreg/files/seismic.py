@@ -152,14 +152,16 @@ def write(path: Path, array: np.ndarray, survey: Survey) -> str | None:
     content, grid, code = bytearray(survey.content), survey.grid, survey.layout.code
     records = survey.layout.traces(content)
     words, traces = records["samples"][grid.traces], array[grid.places]
-    changed = traces != _decode(words, code)
+    left = np.isnan(traces).all(axis=1)  # These stay missing, as dead traces.
+    changed = (traces != _decode(words, code)) & ~left[:, None]
     words[changed] = _encode(traces[changed], code)
     records["samples"][grid.traces] = words
 
     kinds = records["kind"][grid.traces]
     dead = np.isin(kinds, _DEAD)
     others = np.unique(kinds[~dead])
-    records["kind"][grid.traces[dead]] = (others[0] if len(others) == 1 else 0) or _LIVE
+    records["kind"][grid.traces[dead & ~left]] = (others[0] if len(others) == 1 else 0) or _LIVE
+    records["kind"][grid.traces[left & ~dead]] = _DEAD[0]
     with writing(path) as stream:
         stream.write(content)
     if empty := grid.empty:

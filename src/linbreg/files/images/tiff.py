@@ -238,6 +238,7 @@ def write(path: Path, array: np.ndarray, picture: Picture | None) -> str:
             samples[...] = ~samples
         if picture.no_data is not None:
             _keep_apart(samples, picture.no_data)
+            samples[np.isnan(array).reshape(samples.shape)] = picture.no_data
     grey = "miniswhite" if picture.negative else "minisblack"
     with writing(path) as stream:
         _write_tagged(
