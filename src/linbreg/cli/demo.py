@@ -5,26 +5,28 @@ from linbreg.cli.shared.report import note, on_terminal, summarize
 
 
 def demo(folder: options.Folder = options.DEFAULT_FOLDER) -> int:
-    """Draw three pictures of what linbreg does with real data.
+    """Draw four pictures of what linbreg does with real data.
 
     reconstruct.png shows photos and a recording with gaps, filled by interpolation and by linbreg.
     demo.png shows a photo rebuilt from a quarter of its Fourier samples, and how fast the plain,
     the accelerated and the default method converge. completion.png shows an elevation map, filled
-    by means and by matrix completion. No network is needed.
+    by means and by matrix completion. deblurring.png shows a shaken photo made sharp. No network
+    is needed.
 
     \b
     Example:
       linbreg demo -o pictures
     """
     from linbreg import files
-    from linbreg.demo import gaps, photo, terrain
+    from linbreg.demo import blur, gaps, photo, terrain
 
-    names = "reconstruct.png", "demo.png", "completion.png"
+    names = "reconstruct.png", "demo.png", "completion.png", "deblurring.png"
     pictures = [files.output_in(folder, name) for name in names]
     parts = {
         gaps: "Filling gaps in two photos and a recording, by interpolation and by reconstruct...",
         photo: "Rebuilding a photo from a quarter of its Fourier samples, by three methods...",
         terrain: f"Completing an elevation map from {terrain.FRACTION:.0%} of its entries...",
+        blur: "Undoing the blur of a shaking camera...",
     }
     statuses = []
     for (part, about), picture in zip(parts.items(), pictures, strict=True):

@@ -29,6 +29,8 @@ class Look:
     names: Sequence[str] = ()  # of the channels
     rate: float | None = None  # samples in a second
     traces: bool = False  # whether the last axis is time, which runs down a seismic section
+    measurements: str = ""  # what to call the data, if an operator made them from the signal
+    colour: bool = True  # whether three channels are red, green and blue
 
 
 def before_and_after(data: np.ndarray, found: Reconstruction, look: Look, title: str) -> Figure:
@@ -36,15 +38,22 @@ def before_and_after(data: np.ndarray, found: Reconstruction, look: Look, title:
     x = np.asarray(found.x)
     if not look.channels:
         data, x = data[..., None], x[..., None]
-    shape = [n for n in data.shape[:-1] if n > 1] or [1]
-    data, x = data.reshape(*shape, -1), x.reshape(*shape, -1)
-    if look.fourier:
+    data, x = _squeezed(data), _squeezed(x)
+    shape = data.shape[:-1]
+    if look.measurements:
+        figure = _from_operator(data, x, look)
+    elif look.fourier:
         image = np.linalg.norm(x, axis=-1) if found.image is None else np.abs(found.image)
         figure = _from_fourier(data, image.reshape(shape))
     else:
         figure = _lines(data, x, look) if len(shape) == 1 else _images(data, x, look)
     figure.suptitle(fill(title, 130), size=10)
     return figure
+
+
+def _squeezed(values: np.ndarray) -> np.ndarray:
+    """Without the axes of length 1, but for that of the channels."""
+    return values.reshape(*([n for n in values.shape[:-1] if n > 1] or [1]), -1)
 
 
 def _lines(data: np.ndarray, x: np.ndarray, look: Look) -> Figure:
@@ -148,6 +157,30 @@ def _from_fourier(data: np.ndarray, image: np.ndarray) -> Figure:
         else:
             axes.plot(values, color=_KNOWN, linewidth=0.9, marker=".", ms=2.5)
             axes.set_title(title)
+    return figure
+
+
+def _from_operator(data: np.ndarray, x: np.ndarray, look: Look) -> Figure:
+    """The measurements and the answer, on one scale if they are alike, as after a blur."""
+    alike = data.shape == x.shape
+    figure = Figure(figsize=(11, 5.6), layout="constrained")
+    panels = figure.subplots(2, 1) if x.ndim == 2 else figure.subplots(1, 2)
+    for axes, values, title in zip(panels, (data, x), (look.measurements, "After"), strict=True):
+        if np.iscomplexobj(values):
+            values, title = np.abs(values), f"{title}, modulus"
+        if values.ndim == 4:
+            axis = int(np.argmin(values.shape[:3]))
+            values, title = values.take(values.shape[axis] // 2, axis), f"{title}, middle slice"
+        if values.ndim == 2:
+            axes.plot(values[:, :_MOST_CHANNELS], linewidth=0.9)
+            axes.set(title=title, xlabel="sample")
+            continue
+        if not (values.shape[2] == 3 and look.colour):
+            count = values.shape[2]
+            values = values[..., count // 2]
+            title += f", number {count // 2 + 1} of {count}" * (count > 1)
+        limits = _limits(x if alike and not np.iscomplexobj(x) else values)
+        _draw_image(axes, values.swapaxes(0, 1) if look.traces else values, limits, title)
     return figure
 
 

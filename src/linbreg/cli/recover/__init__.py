@@ -1,4 +1,4 @@
-"""``linbreg recover``: a signal, image or volume from part of its samples."""
+"""``linbreg recover``: a signal, image or volume from its samples or other measurements."""
 
 import re
 from pathlib import Path
@@ -10,18 +10,25 @@ from linbreg.cli.shared import options
 from linbreg.cli.shared.job import CommandJob
 from linbreg.cli.shared.options import MAIN, Panelled
 
+# Typer has no flag with a varying count of values, or with two that may be repeated, so these get
+# theirs as one. Each pattern matches the flag while it can take another, a space, and that value.
+_NO_FLAG = r"(-inf|(?!--?[a-z])\S+)"
+_JOINED = (
+    rf"--gap(=\S+)? {_NO_FLAG}",
+    rf"--clipped(=(?!full )\S+)? {_NO_FLAG}",
+    r"--shape(=[\d ]+)? \d+",
+)
+
 
 class Command(Panelled):
-    """Typer has no flag that takes two values and may be repeated, so --gap gets them as one."""
-
     panels: ClassVar = {
-        MAIN: ("--output", "--mask", "--gap", "--missing"),
+        MAIN: ("--output", "--mask", "--gap", "--missing", "--clipped", "--max-gap"),
+        "How IN was measured": ("--measured", "--psf", "--angles", "--matrix", "--shape"),
         "What the files hold": (
             "--invert-mask",
             "--grow",
             "--columns",
             "--time",
-            "--measured",
             "--channel-axis",
         ),
         "What you know of the signal": ("--sigma", "--bounds", "--basis"),
@@ -30,9 +37,8 @@ class Command(Panelled):
     def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
         joined: list[str] = []
         for arg in args:
-            wanting = joined and re.fullmatch(r"--gap(=\S+)?", joined[-1])
-            if wanting and not re.match("--?[a-z]", arg):
-                joined[-1] += (" " if wanting[1] else "=") + arg
+            if joined and any(re.fullmatch(each, f"{joined[-1]} {arg}") for each in _JOINED):
+                joined[-1] += (" " if "=" in joined[-1] else "=") + arg
             else:
                 joined.append(arg)
         return super().parse_args(ctx, joined)
@@ -85,6 +91,22 @@ def recover(
         ),
     ] = None,
     missing: options.Missing = None,
+    clipped: Annotated[
+        str | None,
+        Option(
+            metavar="LOW HIGH",
+            help="Rebuild the samples at or past these levels, in the file's units; -inf or inf "
+            "leaves a side out. Say --clipped full for the file's own full scale.",
+        ),
+    ] = None,
+    max_gap: Annotated[
+        int | None,
+        Option(
+            metavar="N",
+            min=0,
+            help="Leave a gap missing if it is wider than N samples along every axis.",
+        ),
+    ] = None,
     channel_axis: Annotated[
         int | None,
         Option(
@@ -110,6 +132,34 @@ def recover(
             "the missing ones."
         ),
     ] = None,
+    psf: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Undo a blur. This image or array is its point spread function: what the blur "
+            "makes of one point at its centre.",
+        ),
+    ] = None,
+    angles: Annotated[
+        str | None,
+        Option(
+            metavar="FILE",
+            help="Rebuild a CT slice. IN is a sinogram with a column for each view, and this file "
+            "lists the views' angles in degrees.",
+        ),
+    ] = None,
+    matrix: Annotated[
+        str | None,
+        Option(metavar="FILE", help="IN is this matrix times the signal, plus noise."),
+    ] = None,
+    shape: Annotated[
+        str | None,
+        Option(
+            metavar="SIZE...",
+            help="The signal of --matrix has this shape, such as 48 64, and the matrix takes it "
+            "row by row. The default is a vector.",
+        ),
+    ] = None,
     basis: Annotated[
         str | None,
         Option(
@@ -126,7 +176,14 @@ def recover(
             help="Keep every value of the answer in this range; -inf or inf leaves a side open.",
         ),
     ] = None,
-    sigma: options.Sigma = 0.0,
+    sigma: Annotated[
+        str,
+        Option(
+            metavar="S",
+            help="Allow for noise of this total size, and remove it. For m samples that each err"
+            " by about s, give s times the square root of m. Give auto to have it chosen.",
+        ),
+    ] = "0",
     tol: Annotated[
         float | None,
         Option(
@@ -148,12 +205,17 @@ def recover(
     """Mend a photo, a recording, a log or a scan.
 
     It hides some known samples, keeps the model that predicts them best, and fills the gaps with
-    it. The last line gives the error to expect, in the units of the data.
+    it. The last line gives the error to expect, in the units of the data. With --psf, --angles
+    or --matrix, that is the error on held-out measurements, since the answer cannot be tested.
 
     \b
     Examples:
       linbreg recover scratched.jpg --mask known.png --grow 1 -o whole.png
       linbreg recover take.wav --gap 1.20 1.21 --gap 3.5 3.52 -o whole.wav
+      linbreg recover loud.wav --clipped full -o whole.wav
+      linbreg recover shaken.png --psf streak.png -o sharp.png
+      linbreg recover sinogram.npy --angles degrees.txt --bounds 0 inf -o slice.tif
+      linbreg recover b.npy --matrix A.npy --shape 48 64 -o image.png
       linbreg recover shot.sgy -o whole.sgy --plot whole.png
       linbreg recover log.csv --columns volts,amps --missing -999 -o whole.csv
       linbreg recover scan.mat:kspace --measured fourier --channel-axis 2 -o image.png
@@ -169,7 +231,7 @@ def recover(
     The exit status is 0 if the answer is optimal, 1 if the solve ended otherwise (the best
     point is still written, after Ctrl-C too) and 2 for bad input.
     """
-    from linbreg.cli.recover.given import Request
+    from linbreg.cli.recover.request import Request, read_shape
     from linbreg.cli.recover.run import run
     from linbreg.files.tables.grid import Hints
 
@@ -184,9 +246,15 @@ def recover(
         time=time,
         channel_axis=channel_axis,
         measured=measured,
+        psf=psf,
+        angles=angles,
+        matrix=matrix,
+        shape=read_shape(shape),
+        clipped=clipped,
+        max_gap=max_gap,
         basis=basis,
         bounds=bounds,
-        sigma=sigma,
+        sigma=options.read_sigma(sigma),
         hints=Hints(delimiter, decimal, encoding, header, tuple(missing or ())),
         job=CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume),
     )

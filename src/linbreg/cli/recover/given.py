@@ -1,16 +1,13 @@
-"""What ``linbreg recover`` is given: its flags, and a file's values, gaps and signals."""
+"""What ``linbreg recover`` is given: a file's values, gaps and signals."""
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
-from pathlib import Path
-from typing import Literal
 
 import numpy as np
 
-from linbreg import Result, files
-from linbreg.cli.recover import signals
-from linbreg.cli.shared.job import CommandJob
+from linbreg.cli.recover import clipping, operators, signals
+from linbreg.cli.recover.request import Request
+from linbreg.cli.shared.equations import read_system
 from linbreg.cli.shared.report import Notes, advising_missing
 from linbreg.estimate.tables.suspects import warn_of_sentinels
 from linbreg.files.bart import COILS, Listing
@@ -20,11 +17,9 @@ from linbreg.files.refusals import require_dense
 from linbreg.files.seismic import Survey
 from linbreg.files.stored import Header, Picture, Stored, as_dense, as_vector
 from linbreg.files.tables.cells import without
-from linbreg.files.tables.grid import Hints
 from linbreg.files.tables.table import Table
 from linbreg.files.wav import Sound
 from linbreg.files.words import counted, shape_in_words
-from linbreg.inputs.arguments import read_bounds
 from linbreg.linalg.arrays import Unknown
 
 _MASK_HINT = ". If the mask is white or 1 where the damage is, add --invert-mask"
@@ -38,59 +33,6 @@ _MOST_LISTED = 20  # runs of silence: a complete command against a note that can
 
 
 @dataclass(frozen=True)
-class Request:
-    source: str
-    named_output: Path
-    mask: str | None
-    invert_mask: bool
-    grow: int
-    dropouts: list[str]  # the text of each --gap
-    columns: str | None
-    time: str | None
-    channel_axis: int | None
-    measured: Literal["samples", "fourier"] | None
-    basis: str | None
-    bounds: tuple[float, float] | None
-    sigma: float
-    hints: Hints
-    job: CommandJob
-
-    @cached_property
-    def path(self) -> Path:
-        return files.split_spec(self.source)[0]
-
-    @property
-    def family(self) -> str:
-        return files.format_of(self.path)
-
-    @property
-    def output(self) -> Path:
-        """BART's users name a pair of files by its stem."""
-        path = self.named_output
-        stem = self.family == "bart" and not path.suffix and not path.is_dir()
-        return files.main_file(path, stem)
-
-    @property
-    def stated(self) -> bool:
-        """Whether the user states the problem, or leaves it to `reconstruct`."""
-        return self.basis is not None or isinstance(self.job.earlier, Result)
-
-    def check(self) -> None:
-        masks = [] if self.mask is None else [files.split_spec(self.mask)[0]]
-        self.job.check(self.output, files.output_suffixes(), [self.path, *masks])
-        fourier = self.measured == "fourier"
-        if self.mask is None and (self.invert_mask or self.grow):
-            raise ValueError(f"{'--invert-mask' if self.invert_mask else '--grow'} needs --mask")
-        if self.time is not None and (fourier or self.family != "tables"):
-            raise ValueError("--time is for samples in text or a workbook")
-        if self.columns is not None and self.family != "tables":
-            raise ValueError(f"--columns is for text and workbooks, but {self.path} is not one")
-        if self.dropouts and (fourier or self.family != "wav"):
-            raise ValueError("--gap is for the samples of a WAV file; for others, use --mask")
-        read_bounds(self.bounds, (1,))
-
-
-@dataclass(frozen=True)
 class Given:
     data: np.ndarray  # in the shape of the file, with NaN for each gap
     signal: np.ndarray  # the same, as it is solved
@@ -99,6 +41,17 @@ class Given:
     channel_axis: int | None  # of `data`
     header: Header | None  # for the answer
     table: Table | None
+    full_scale: clipping.Levels | None = None  # of the file's type of sample
+    levels: clipping.Levels = clipping.NO_LEVELS  # of --clipped
+    operator: operators.Operator | None = None
+    clipping_note: str = ""  # if it looks clipped, and --clipped does not say so
+
+    @property
+    def new_shape(self) -> tuple[int, ...] | None:
+        """That of the answer, with its channels last, if it is unlike the data."""
+        if self.operator is None or self.operator.shape is None:
+            return None
+        return self.operator.shape + self.signal.shape[-1:] * self.parts.several
 
     @property
     def coils(self) -> bool:
@@ -113,6 +66,32 @@ class Given:
 
 
 def read(request: Request, notes: Notes) -> Given:
+    if request.matrix is not None:
+        given = _read_equations(request.matrix, request, notes)
+    else:
+        given = _read_samples(request, notes)
+    shape = given.signal.shape[: -1 if given.parts.several else None]
+    if request.psf is not None:
+        given = replace(given, operator=operators.blur(request.psf, request.hints, shape, notes))
+    elif request.angles is not None:
+        scanner = operators.projections(request.angles, request.hints, shape, notes)
+        given = replace(given, operator=scanner)
+    if request.clipped is not None:
+        notes.add(clipping.clipped_in_words(given.signal, given.levels))
+    return given
+
+
+def _read_equations(matrix: str, request: Request, notes: Notes) -> Given:
+    """As ``linbreg solve`` reads them. Each column of b is a channel."""
+    A, b, _, reading = read_system(matrix, request.source, request.hints)
+    notes.held += reading.held
+    b = b.astype(np.result_type(b, np.float32))
+    parts = signals.Signals(np.asarray, np.asarray, several=b.ndim == 2)
+    operator = operators.product(A, request.shape)
+    return Given(b, b, parts, False, None, None, None, operator=operator)
+
+
+def _read_samples(request: Request, notes: Notes) -> Given:
     stored = notes.read(request.source, request.hints, columns=request.columns)
     fourier = _is_fourier(request, stored, notes)
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
@@ -138,8 +117,13 @@ def read(request: Request, notes: Notes) -> Given:
     if fourier and picture and picture.colour:
         raise ValueError("--measured fourier needs Fourier samples, not a colour image")
 
-    table = None if fourier or axis == 0 else stored.table
-    if table:
+    sinogram = request.angles is not None
+    table = None if fourier or sinogram or axis == 0 else stored.table
+    if sinogram and data.ndim == 3 and axis is None:  # The slices of a stack are its pages.
+        parts = signals.of_channels(data.shape, 0 if picture and not picture.colour else 2)
+    elif sinogram and axis is None and request.family != "bart":
+        parts = signals.Signals(np.asarray, np.asarray)
+    elif table:
         chosen = request.columns is not None or axis is not None
         parts = signals.of_table(table, data, request.time, chosen, notes)
     elif axis is not None or request.family == "bart":
@@ -148,17 +132,22 @@ def read(request: Request, notes: Notes) -> Given:
         parts = signals.of_array(data.shape, picture)
     # From Fourier samples, the answer is not on the scale of the file's sample type.
     header = None if fourier and request.family != "bart" else picture or stored.header
-    given = Given(data, parts.split(data), parts, fourier, axis, header, table)
+    full = clipping.full_scale(stored.header, stored.values.dtype)
+    levels = clipping.read_levels(request.clipped, full)
+    given = Given(data, parts.split(data), parts, fourier, axis, header, table, full, levels)
+    if isinstance(header, Sound) and request.clipped is None and not np.isnan(data).all():
+        given = replace(given, clipping_note=clipping.signs_of_clipping(data, full))
     _describe_gaps(given, request, notes)
     # The extremes of a recording are clipped samples, not codes.
-    if data.dtype.kind == "f" and not (fourier or isinstance(header, Sound)):
+    if data.dtype.kind == "f" and not (fourier or isinstance(header, Sound) or request.clipped):
         _warn_of_codes(given, notes)
     return given
 
 
 def _is_fourier(request: Request, stored: Stored, notes: Notes) -> bool:
     """A BART file whose only gaps are zeros can be nothing but k-space."""
-    if request.measured or request.family != "bart" or request.mask is not None:
+    described = request.measured or request.has_operator or request.mask is not None
+    if described or request.family != "bart":
         return request.measured == "fourier"
     values = np.asarray(stored.values)
     if values.all() or np.isnan(values).any():
@@ -200,7 +189,12 @@ def _describe_gaps(given: Given, request: Request, notes: Notes) -> None:
     what = "pixels" if isinstance(header, Picture) else "values"
     hinted = request.mask is not None and not (request.invert_mask or given.fourier)
     flag = "--gap" if isinstance(header, Sound) else "--mask"
-    notes.add(_missing_in_words(gaps, what, _MASK_HINT * hinted, flag))
+    clips = given.clipping_note
+    other_work = clips or request.clipped or request.has_operator or request.sigma == "auto"
+    if gaps.any() or not other_work:
+        notes.add(_missing_in_words(gaps, what, _MASK_HINT * hinted, flag))
+    if clips:
+        notes.add(clips)
     if gaps.any() and not request.grow and request.path.suffix.lower() in JPEG_SUFFIXES:
         notes.add(_JPEG_HINT)
     if isinstance(header, Sound) and (silence := _silence_in_words(given.data, header.coding.rate)):

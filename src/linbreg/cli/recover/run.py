@@ -1,23 +1,23 @@
-"""Run ``linbreg recover``: solve, and write the answer in the shape of the input."""
+"""Run ``linbreg recover``: solve, and say what came of it."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
-from typing import TYPE_CHECKING
+from functools import partial
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 import linbreg
-from linbreg import Reconstruction, Status, files
-from linbreg.cli.recover.given import Given, Request, read
-from linbreg.cli.shared.report import Notes, plain_warnings
+from linbreg import Reconstruction, Status
+from linbreg.cli.recover.clipping import is_clipped
+from linbreg.cli.recover.given import Given, read
+from linbreg.cli.recover.request import Request
+from linbreg.cli.recover.writing import check_output, write
+from linbreg.cli.shared.report import Notes
 from linbreg.estimate.details import details, with_details
-from linbreg.files import bart
-from linbreg.files.stored import Header, Picture, as_vector, beyond_doubles, with_every_digit
-from linbreg.files.tables.table import Table
-from linbreg.files.tables.writing import fillable, write_filled
+from linbreg.files.stored import Picture
 from linbreg.files.wav import Sound
 from linbreg.files.words import counted, listed
 from linbreg.inputs.arguments import read_bounds
@@ -36,7 +36,7 @@ def run(request: Request) -> int:
     request.check()
     notes = Notes()
     given = read(request, notes)
-    _check_output(request, given)
+    check_output(request, given)
     return (_recover if request.stated else _reconstruct)(request, given, notes)
 
 
@@ -49,34 +49,68 @@ def _reconstruct(request: Request, given: Given, notes: Notes) -> int:
     with request.job.solving() as settings:
         if isinstance(earlier := settings["warm_start"], Reconstruction):
             settings["warm_start"] = replace(earlier, x=given.on_grid(earlier.x))
-        found = linbreg.reconstruct(
-            given.signal,
-            mask=True if given.fourier else None,  # A zero under the user's mask is no gap.
-            measured="fourier" if given.fourier else "samples",
-            channel_axis=-1 if given.parts.several else None,
-            sigma=request.sigma or None,
-            **settings,
-        )
-    found = with_details(found, figures=replace(details(found).figures, sigma=request.sigma))
-    found = _bounded(found, request, given, notes)
-    _write(request, given, found.x, found.image, notes)
+        found = _estimate(request, given, settings, notes)
+    if request.sigma != "auto":
+        found = with_details(found, figures=replace(details(found).figures, sigma=request.sigma))
+    elif (level := details(found).figures.sigma) is not None:
+        notes.add(f"Chose sigma {level:.6g}")
+    if given.clipping_note and not (request.sigma or given.operator or np.isnan(given.data).any()):
+        found = replace(found, model="none, since the clipping is mended only with --clipped")
+    if request.bounds and not (given.fourier or given.operator):
+        found = _judged_by_bounds(found, request, given, notes)
+    write(request, given, found.x, found.image, notes)
     error = _error_in_words(found, given, notes)
     notes.release()
     return request.job.finish(found, lambda: _picture(found, request, given, error), error)
 
 
-def _bounded(found: Reconstruction, request: Request, given: Given, notes: Notes) -> Reconstruction:
-    """Clip the answer. Known values that lie further out than the noise make it infeasible."""
+def _estimate(
+    request: Request, given: Given, settings: dict[str, Any], notes: Notes
+) -> Reconstruction:
+    signal, box = given.signal, read_bounds(request.bounds, (1,), is_single(given.signal.dtype))
+    bounds = None if box is None else (box.low.item(), box.high.item())
+    if bounds and not (given.fourier or given.operator or request.sigma):
+        signal = signal.clip(*bounds)  # The library would refuse known values outside them.
+    solve = partial(
+        linbreg.reconstruct,
+        signal,
+        **_measurement(request, given),
+        clipped=None if request.clipped is None else given.levels,
+        max_gap=request.max_gap,
+        sigma=request.sigma or None,
+        **settings,
+    )
+    try:
+        return solve(bounds=bounds)
+    except ValueError:
+        if not (bounds and given.fourier):
+            raise
+    found = solve()  # The samples are of a complex image. Any other refusal comes again here.
+    notes.add("To keep --bounds, the answer is the real part of the image, clipped")
+    return replace(found, x=found.x.real.clip(*bounds))
+
+
+def _measurement(request: Request, given: Given) -> dict[str, Any]:
+    """The arguments that tell `reconstruct` how the signal was measured."""
+    channels = {"channel_axis": -1 if given.parts.several else None}
+    if given.fourier:  # A zero under the user's mask is no gap.
+        return {"measured": "fourier", "mask": True, **channels}
+    if given.operator is None:
+        return channels
+    if request.angles is not None:  # A sinogram's third axis counts slices by itself.
+        return {"measured": given.operator.measured}
+    return {"measured": given.operator.measured, "shape": given.operator.shape, **channels}
+
+
+def _judged_by_bounds(
+    found: Reconstruction, request: Request, given: Given, notes: Notes
+) -> Reconstruction:
+    """Known values that lie further out than the noise make the answer infeasible."""
     box = read_bounds(request.bounds, (1,), is_single(found.x.dtype))
-    if box is None:
-        return found
-    low, high = box.low.item(), box.high.item()
-    found = replace(found, x=found.x.real.clip(low, high))
-    if given.fourier:
-        notes.add("To keep --bounds, the answer is the real part of the image, clipped")
+    if box is None or request.sigma == "auto":
         return found
     known = given.signal[~np.isnan(given.signal)].astype(float)
-    excess = known - known.clip(low, high)
+    excess = known - known.clip(box.low.item(), box.high.item())
     if not excess.any():
         return found
     outside = counted(int(np.count_nonzero(excess)), "known value")
@@ -97,6 +131,11 @@ def _error_in_words(found: Reconstruction, given: Given, notes: Notes) -> str:
     plain = "zero filling" if given.fourier else "plain interpolation"
     if not np.isfinite(found.holdout_rmse):
         return "expected error unknown, since no known samples could be hidden to test it"
+    if given.operator:
+        return (
+            f"error on held-out measurements {found.holdout_rmse:.4g} "
+            f"({found.baseline_rmse:.4g} for {given.operator.baseline})"
+        )
     if len(given.parts.names) > 1 and (errors := details(found).by_channel) is not None:
         gaps, spread = np.isnan(given.signal).sum(axis=0), np.nanstd(given.signal, axis=0)
         tested = np.flatnonzero((gaps > 0) & np.isfinite(errors[:, 0]) & (spread > 0))
@@ -121,9 +160,12 @@ def _picture(found: Reconstruction, request: Request, given: Given, error: str) 
         channels=given.parts.several,
         names=given.parts.names,
         rate=header.coding.rate if isinstance(header, Sound) else None,
-        traces=request.family == "seismic",
+        traces=request.family == "seismic" and not given.new_shape,
+        measurements=given.operator.what if given.operator else "",
+        colour=request.angles is None or (isinstance(header, Picture) and header.colour),
     )
-    return before_and_after(given.signal, found, look, f"{error}; model: {found.model}")
+    before = np.where(is_clipped(given.signal, given.levels), np.nan, given.signal)
+    return before_and_after(before, found, look, f"{error}; model: {found.model}")
 
 
 def _recover(request: Request, given: Given, notes: Notes) -> int:
@@ -149,77 +191,5 @@ def _recover(request: Request, given: Given, notes: Notes) -> int:
             sigma=request.sigma,
             **{"tol": _TOL_WITH_BASIS, **settings, "warm_start": earlier},
         )
-    _write(request, given, result.x, None, notes)
+    write(request, given, result.x, None, notes)
     return request.job.finish(result)
-
-
-def _check_output(request: Request, given: Given) -> None:
-    """Refuse now an output that could not hold the answer."""
-    combined = _combines(request, given)
-    shape = (given.signal[..., 0] if combined else _arranged(given.data, request, given)).shape
-    itemsize = 16 if given.fourier or given.data.dtype.kind == "c" else 8
-    files.check_fit(request.output, shape, _header(request, given), itemsize)
-
-
-def _write(
-    request: Request, given: Given, x: np.ndarray, image: np.ndarray | None, notes: Notes
-) -> None:
-    """`image` is the combination of the coils, if the solve has made one."""
-    path, data, table = request.output, given.data, given.table
-    if _combines(request, given):
-        changes = files.write_array(path, np.linalg.norm(x, axis=-1) if image is None else image)
-        return notes.wrote(path, ", ".join(filter(None, ["the coils combined", changes])))
-    answer = given.parts.join(x)
-    if request.sigma == 0 and not given.fourier:  # A solver fits what is known only to within tol.
-        known = data if request.bounds is None else data.clip(*request.bounds)
-        answer = np.where(np.isnan(data), answer, known)
-        if not table and beyond_doubles(data):  # Only the file still has their last digits.
-            answer = with_every_digit(answer, files.read_array(request.source))
-    if table:
-        answer[:, given.parts.times] = np.nan
-        answer = np.where(np.isnan(answer), table.values, answer)
-    if table and files.format_of(path) == "tables":
-        _write_like_table(path, table, answer)
-        return notes.wrote(path)
-    changes = files.write_array(path, _arranged(answer, request, given), _header(request, given))
-    return notes.wrote(path, changes or "an image for each coil" * given.coils)
-
-
-def _combines(request: Request, given: Given) -> bool:
-    return given.coils and files.format_of(request.output) == "images"
-
-
-def _as_colours(request: Request, given: Given) -> bool:
-    """Whether three channels of an array go to an image, as red, green and blue."""
-    marked = given.channel_axis is not None and not given.fourier
-    return marked and given.signal.shape[2:] == (3,) and files.format_of(request.output) == "images"
-
-
-def _header(request: Request, given: Given) -> Header | None:
-    if not _as_colours(request, given) or isinstance(given.header, Picture):
-        return given.header
-    return Picture(given.data.real.dtype, colour=True)
-
-
-def _arranged(array: np.ndarray, request: Request, given: Given) -> np.ndarray:
-    """In the data's shape, but for the axes that only one of the two formats wants."""
-    source, target = request.family, files.format_of(request.output)
-    if source == target:
-        return array
-    if target == "bart" and given.channel_axis is not None:
-        return bart.arranged(array, given.channel_axis)
-    if target == "images" and given.channel_axis is not None and given.signal.ndim == 3:
-        channels = given.parts.split(array)
-        return channels if _as_colours(request, given) else np.moveaxis(channels, -1, 0)
-    if source == "bart" and target in ("images", "tables", "matrix_market"):
-        return np.atleast_1d(array.squeeze())
-    vector = target == "numpy" and not isinstance(given.header, Picture)
-    return as_vector(array) if vector else array
-
-
-def _write_like_table(path: Path, table: Table, answer: np.ndarray) -> None:
-    """The table that was read, with its header and text, and each number that has changed."""
-    table = replace(table, values=np.where(answer == table.values, table.values, np.nan))
-    gaps = fillable(table, spacing=False)  # An empty row is a lost sample of every signal.
-    with plain_warnings():
-        write_filled(path, table, np.where(gaps, answer, np.nan), exact=True)

@@ -1,7 +1,7 @@
 """The options that several commands share, and the help that lists them under headings."""
 
 from pathlib import Path
-from typing import Annotated, Any, ClassVar
+from typing import Annotated, Any, ClassVar, Literal
 
 from typer import Option
 from typer.core import TyperCommand
@@ -93,6 +93,13 @@ _SHARED = {
     "Accuracy and time": ("--tol", "--time-limit", "--max-iter"),
     "If a text file is read wrongly": ("--delimiter", "--decimal", "--encoding", "--header"),
 }
+
+
+def read_sigma(text: str) -> float | Literal["auto"]:
+    try:
+        return "auto" if text == "auto" else float(text)
+    except ValueError:
+        raise ValueError(f"--sigma must be auto or a number, not {text!r}") from None
 
 
 class Panelled(TyperCommand):

@@ -88,13 +88,13 @@ def solve(
 
     import linbreg
     from linbreg import files
+    from linbreg.cli.shared.equations import headings, read_system
     from linbreg.cli.solve.cluster import on_cluster
-    from linbreg.cli.solve.equations import headings, read_system
     from linbreg.files.refusals import require_dense
     from linbreg.files.tables.grid import Hints
     from linbreg.files.tables.writing import write_labelled
 
-    level = _read_sigma(sigma)
+    level = options.read_sigma(sigma)
     job = CommandJob(tol, max_iter, time_limit, plot, as_json, save, resume)
     inputs = [files.split_spec(spec)[0] for spec in (matrix, measurements)]
     job.check(output, files.output_suffixes(media=False), inputs)
@@ -119,10 +119,3 @@ def solve(
         files.write_array(output, x)
     notes.wrote(output)
     return job.finish(result)
-
-
-def _read_sigma(text: str) -> float | str:
-    try:
-        return text if text == "auto" else float(text)
-    except ValueError:
-        raise ValueError(f"--sigma must be auto or a number, not {text!r}") from None

@@ -1,4 +1,4 @@
-"""Read A and b for ``linbreg solve``, pair their rows, and say why if they make no system."""
+"""Read A and b from their files, pair their rows, and say why if they make no system."""
 
 import re
 from collections import Counter
@@ -61,6 +61,15 @@ def _read(matrix: str, of_matrix: Hints, measurements: str, of_measurements: Hin
     except ValueError as error:
         raise ValueError(_swallowed_row(left, right) + str(error)) from None
     return System(A, b[order], tables, notes)
+
+
+def only_numbers(spec: str, stored: Stored) -> Matrix:
+    """The values of a file that may have no gap, checked as those of A are."""
+    stored = _without_blank_lines(stored)
+    _require_finite(spec, replace(stored, header=None))
+    if stored.table is not None:
+        _require_every_column(stored.table, None)
+    return stored.values
 
 
 def _order(A: Table, b: Table, notes: Notes) -> list[int] | slice:
