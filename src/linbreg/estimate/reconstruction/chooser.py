@@ -9,7 +9,7 @@ from linbreg.core.report import combined
 from linbreg.core.result import Figures, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
-from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout
+from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout, Samples
 from linbreg.estimate.reconstruction.priors import ROUNDS
 from linbreg.estimate.reconstruction.priors.base import Family, Fit, Prior
 from linbreg.linalg.arrays import Array, as_real
@@ -26,7 +26,10 @@ _BANDS = np.minimum(np.arange(CLASSES) // 2, 3)  # Classes that share a mix: to 
 _OTHER_BANDS, _EVERY_VALUE = 0.02, 0.1  # small weights that steady a band of few values
 _STRETCHES = 4  # of the hidden values, each mixed with shares that were learnt from the others
 _DECISIVE = 0.7  # of the plain error on a thinned lattice, which speaks for the real one too
+_CLEAR = 0.9  # and likewise where the hidden gaps are only somewhat wider
 _BEYOND_NOISE = 0.85  # of a cubic's error. Linear interpolation gains less than that on noise.
+_TRUSTS = 1.0, 0.75, 0.5, 0.25  # shares of the best mix, beside interpolation
+_RISK = 0.03  # the further chance of clearly losing to interpolation that a mix may bring
 _USELESS = 0.98  # of the baseline's error
 
 
@@ -79,6 +82,7 @@ class Chooser:
         self.families: dict[Family, list[Prior]] = {}
         self.starts = [fold.baseline for fold in holdout.folds]
         self.chosen: list[_Trial] = []
+        self._predicted = holdout.truth
         self._test(ROUNDS[0], always=True)
         self._linear = next(iter(self.trials))  # the measurement's own baseline
 
@@ -90,15 +94,35 @@ class Chooser:
                     self.starts = self._mixed_folds(self._select())
                 self._test(families)
         chosen = self._select()
-        if isinstance(self.holdout, SampleHoldout) and not self.holdout.folds[0].noise:
-            # A gain that chance could explain is not worth the risk of losing to interpolation.
-            plain = self._select(only_plain=True)
-            ours, theirs = (self.holdout.error(self._fair_mix(each)) for each in (chosen, plain))
-            chosen = plain if ours > (1 - self.holdout.doubt) * theirs else chosen
-        self.chosen = chosen
         shares = _shares(self.holdout, [trial.predicted for trial in chosen])
-        rmse = self.holdout.expected(self._fair_mix(chosen))
+        self._predicted = self._fair_mix(chosen)
+        if isinstance(self.holdout, SampleHoldout) and not self.holdout.folds[0].noise:
+            chosen, shares = self._hedged(self.holdout, chosen, shares)
+            self.holdout.interpolated = all(trial.prior.interpolates for trial in chosen)
+        self.chosen, rmse = chosen, self.holdout.expected(self._predicted)
         return Plan([trial.fits[0].prior for trial in chosen], shares, rmse, self.baseline())
+
+    def _hedged(
+        self, holdout: SampleHoldout, chosen: list[_Trial], shares: Array
+    ) -> tuple[list[_Trial], Array]:
+        """Lean on interpolation if the gain may be chance, or comes from a few unusual gaps."""
+        plain = self._select(only_plain=True)
+        ours, theirs, rivals = self._predicted, self._fair_mix(plain), self.plain_predictions()
+        trust = 0.0
+        if holdout.error(ours) <= (1 - holdout.doubt) * holdout.error(theirs):
+            allowed = _RISK + holdout.risk(theirs, rivals)
+            mixes = ((t, theirs + t * (ours - theirs)) for t in _TRUSTS)
+            trust = next((t for t, mix in mixes if holdout.risk(mix, rivals) <= allowed), 0.0)
+        if trust == 1:
+            return chosen, shares
+        self._predicted = theirs + trust * (ours - theirs)
+        both = list(dict.fromkeys([*(chosen if trust else ()), *plain]))
+        total = np.zeros((CLASSES, len(both)))
+        own = _shares(holdout, [trial.predicted for trial in plain])
+        total[:, [both.index(trial) for trial in plain]] = (1 - trust) * own
+        if trust:
+            total[:, : len(chosen)] += trust * shares
+        return both, total
 
     def plain_predictions(self) -> list[Array]:
         return [self.trials[prior].predicted for prior in self.errors if prior.plain]
@@ -109,7 +133,7 @@ class Chooser:
 
     def prediction(self) -> Array:
         """Of the hidden values, by the plan."""
-        return self._fair_mix(self.chosen)
+        return self._predicted
 
     def _test(self, families: Sequence[Family], always: bool = False) -> None:
         sources = {family: family(self.holdout, self.errors) for family in families}
@@ -194,11 +218,12 @@ class Chooser:
             return prior.linear_share < 1 or self.errors[prior] < _BEYOND_NOISE * min(
                 bold, default=np.inf
             )
-        if prior.plain or not holdout.is_coarser:
+        if prior.plain or not holdout.is_wider:
             return True
         plain = min(error for each, error in self.errors.items() if each.plain)
         denoises = holdout.folds[0].noise > 0 and self.errors[prior] < _FAR_BEHIND * plain
-        return prior.interpolates or denoises or self.errors[prior] < _DECISIVE * plain
+        needed = _DECISIVE if holdout.is_coarser else _CLEAR
+        return prior.interpolates or denoises or self.errors[prior] < needed * plain
 
     def _fair_mix(self, trials: list[_Trial]) -> Array:
         """A few gaps hold most of the error, so shares that saw them would flatter a prior."""
@@ -256,7 +281,12 @@ def estimate(
     fits = dict(enumerate(starts))
 
     def finish(k: int) -> None:
-        fits[k] = plan.priors[k].estimate(measurement, fits[k], job)
+        prior = plan.priors[k]
+        # On a lattice the optimum may be an alias, so only the steps that were tested are taken.
+        if isinstance(measurement, Samples) and not prior.follows and any(measurement.lattices):
+            fits[k] = next(prior.path(measurement, fits[k].x))
+        else:
+            fits[k] = prior.estimate(measurement, fits[k], job)
 
     def mixed(chosen: list[int]) -> Array:
         shares = plan.shares[:, chosen] + 1e-9

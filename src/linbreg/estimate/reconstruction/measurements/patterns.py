@@ -4,14 +4,17 @@ from dataclasses import dataclass
 from itertools import product
 
 import numpy as np
+import scipy.ndimage
 from scipy.special import comb, gammaincc
 
 from linbreg.linalg.arrays import Array
 
-_REGULAR = 0.5  # the mean cosine of the spacings' phases, from which they share a step
+_REGULAR = 0.3  # the mean cosine of the spacings' phases, from which they share a step
 _FEWEST_SPACINGS = 4  # on a line
 _LOOKED_AT = 1 << 13  # samples that are enough to judge a pattern by
 _HIGH_ORDER = 8  # of a difference that passes little but the highest frequencies
+_SAMPLES_AN_ORDER = 6  # on a line. A longer difference would see only its middle.
+_NEARBY = 129  # the least width about a gap whose samples its rim is compared with
 _BY_CHANCE = 3e-3  # how seldom gaps at random places may seem to sit at one kind of extreme
 _FAR_OUT = 1.4  # the least mean of −log(share of samples further out). By chance it is 1.
 
@@ -49,6 +52,7 @@ class Lattice:
         for axis in (axis for axis, step in enumerate(self.steps) if step > 1):
             seen = np.moveaxis(self.known, axis, -1)
             lines = np.nonzero(seen.reshape(-1, seen.shape[-1]))[0]
+            order = min(order, max(2, np.bincount(lines).max() // _SAMPLES_AN_ORDER))
             differences = np.diff(np.moveaxis(values, axis, -1)[seen], order)
             whole = differences[lines[order:] == lines[:-order]]
             squares = np.mean(np.abs(whole) ** 2) if len(whole) else np.var(values[self.known])
@@ -80,6 +84,28 @@ def are_periodic(gaps: Array) -> bool:
     return any(step_of(gaps & ~np.roll(gaps, 1, axis), axis) > 1 for axis in range(gaps.ndim))
 
 
+def is_aliased(cosines: Array, known: Array) -> bool:
+    """Whether a flagged DCT coefficient is of a frequency that a periodic mask cannot resolve."""
+    for axis, length in enumerate(known.shape):
+        lines = np.moveaxis(known, axis, -1).reshape(-1, length)
+        lines = lines[lines.any(axis=1) & ~lines.all(axis=1)]
+        if (step := _common_step(lines)) > 1:
+            resolved = 1 / step
+        elif _common_step(lines[:, :-1] & ~lines[:, 1:]) > 1:
+            resolved = lines.mean()
+        else:
+            continue
+        if np.moveaxis(cosines, axis, 0)[int(np.ceil(resolved * length)) :].any():
+            return True
+    return False
+
+
+def _common_step(lines: Array) -> int:
+    line, place = np.nonzero(lines)
+    spacings = np.diff(place)[np.diff(line) == 0]
+    return int(np.gcd.reduce(spacings)) if len(spacings) >= _FEWEST_SPACINGS else 1
+
+
 def beyond_ends(known: Array) -> Array:
     """The samples outside the box about each channel's known ones, which are extrapolated."""
     outside, axes = np.zeros(known.shape, bool), range(1, known.ndim)
@@ -93,18 +119,20 @@ def beyond_ends(known: Array) -> Array:
 def sit_at_extremes(values: Array, known: Array, gaps: int) -> bool:
     """Whether one channel is unusually far out beside its gaps, or heads there as it meets them."""
     values = np.abs(values) if np.iscomplexobj(values) else values
+    # A signal that drifts may be high throughout the stretch that has gaps.
+    near = scipy.ndimage.maximum_filter(~known, [max(_NEARBY, n // 8) for n in known.shape])
     lasts, heading, at_gap = [], [], []
     for axis, way in product(range(known.ndim), (1, -1)):
-        x, seen = (np.moveaxis(each, axis, 0)[::way] for each in (values, known))
+        x, seen, own = (np.moveaxis(each, axis, 0)[::way] for each in (values, known, near))
         # A stride keeps the cost low, but not at the few samples beside the gaps.
         some = slice(None, None, 1 + known.size // _LOOKED_AT)
         lasts.append(x[:-1][seen[:-1] & ~seen[1:]])
-        pairs = seen[:-2] & seen[1:-1]
+        pairs = seen[:-2] & seen[1:-1] & own[2:]
         rim = pairs & ~seen[2:]
         at_gap.append(2 * x[1:-1][rim] - x[:-2][rim])
         heading.append(2 * x[1:-1][pairs][some] - x[:-2][pairs][some])
     last, ahead = np.concatenate(lasts), np.concatenate(at_gap)
-    return _are_far_out(last, values[known], gaps) or _are_far_out(
+    return _are_far_out(last, values[known & near], gaps) or _are_far_out(
         ahead, np.concatenate(heading), min(gaps, len(ahead))
     )
 

@@ -30,11 +30,14 @@ _FEW_GAPS, _MANY_GAPS = 20, 2000  # hidden ones: the fewest to trust, and the mo
 _QUICK_FOLDS, _FOLD_BUDGET = 60_000, 250_000  # samples in all folds, to reach each of those
 _FEWEST_OF_A_CLASS = 5  # hidden samples that may speak for their class of depth
 _DEEPEST = 0.98  # the quantile of the gaps' depths that a window should span
+_DRAWS, _CLEARLY_WORSE = 100, 1.15  # of a bootstrap over the hidden gaps; a ratio of errors
 _MOST_DOUBT = 0.1
 _MOST_UNTESTED = 0.1  # the share of the gaps that may be unlike the hidden ones without a warning
 _WELL_BEYOND = 2  # mean spacings past the last known sample
-_ROUGH = 0.6  # the power at a lattice's highest frequencies, beside that at its middle ones
+# The power at a lattice's highest frequencies, beside that at its middle ones, if it is noise.
+_ROUGH = 0.6, 1.25
 _SMOOTH_GAIN = 16  # by which a cubic's error falls when a smooth signal's spacing is halved
+_STILL_ALIASED = 0.1  # the share of a thinned copy's squared error that a flat spectrum keeps
 _NOISE_GAIN = 1.5  # the squared error of interpolating white noise, over its power
 _BUSIER = 0.6, 3.0  # the limits of the expected error's correction. A quiet gap may hide a spike.
 _LEVELS, _FEW_ALIKE = 8, 0.02  # of activity; a share of the samples that steadies each one's weight
@@ -103,6 +106,9 @@ class SampleHoldout(Holdout):
     folds: Sequence[Samples]
     caveat: str = ""  # to append to the model's words. It begins with its own semicolon.
     is_coarser: bool = False  # whether it tests a lattice on a copy that is thinned once more
+    interpolated: bool = (
+        False  # whether the plan's error falls with the spacing, as a spline's does
+    )
     is_wider: bool = False  # whether hiding a sample opens a wider gap than most real ones
     is_rough: bool = True  # whether a cubic may overshoot in the real gaps, as it does on noise
 
@@ -128,9 +134,11 @@ class SampleHoldout(Holdout):
         self.doubt = _doubt(misses, sum(map(count_gaps, self.hidden)))
         self.units = self._gather([np.broadcast_to(units, fold.shape) for fold in self.folds])
         self.by_depth = self.weights
-        here, there = self._activity([whole.wanted for whole, _ in tests])
+        here, there, steeper = self._activity([whole.wanted for whole, _ in tests])
         if len(there) and here.any():
-            self.units = self.units * np.sqrt(there.mean() / here.mean()).clip(*_BUSIER)
+            self.units = self.units * np.sqrt(max(there.mean() / here.mean(), steeper)).clip(
+                *_BUSIER
+            )
             self.weights = self.weights * _resemblance(here, there)
             self.weights /= self.weights.sum()
         self.wholes = list(dict.fromkeys(whole for whole, _ in tests))
@@ -143,6 +151,7 @@ class SampleHoldout(Holdout):
         """Find which hidden samples stand for gaps half as wide, and how noisy the signal is."""
         self.halved, self.floor = np.zeros((2, len(self.truth)))
         depth, powers = self._gather([fold.depth for fold in self.folds]), []
+        plain = np.abs(self._gather([fold.baseline for fold in self.folds]) - self.truth) ** 2
         folds = np.repeat(np.arange(len(wholes)), [hidden.sum() for hidden in self.hidden])
         for k, whole in enumerate(wholes):
             for channel, lattice in enumerate(whole.lattices):
@@ -152,15 +161,19 @@ class SampleHoldout(Holdout):
                 powers.append([lattice.power(values), lattice.power(values, 2)])
                 reach = sum(step for step in steps if step > 1)
                 own = (folds == k) & (self.owner == channel) & (depth < 2 * reach)
+                if not own.any():
+                    continue
                 # Where lines of the lattice are lost too, the real gaps are no narrower.
                 self.halved[own] = min(1.0, lattice.known.mean() * np.prod(steps)) ** 2
                 # A spectrum that still falls at the lattice's limit has less beyond it.
                 high, middle = powers[-1]
-                self.floor[own] = _NOISE_GAIN * high * min(1.0, high / (middle or 1.0))
+                fall = min(1.0, high / (middle or 1.0))
+                self.floor[own] = fall * (_NOISE_GAIN * high + _STILL_ALIASED * plain[own].mean())
         if powers:
             high, middle = np.sum(powers, axis=0)
             self.is_coarser = self.is_wider = True
-            self.is_rough = bool(high > _ROUGH * middle or self.halved.max() < _INTACT)
+            is_broken = self.halved.max() < _INTACT or any(any(_outages(w)) for w in self.wholes)
+            self.is_rough = bool(_ROUGH[0] * middle < high < _ROUGH[1] * middle or is_broken)
             self.caveat = "; the samples are evenly spaced, so it was tested at twice their spacing"
 
     def _gather(self, signals: Sequence[Array]) -> Array:
@@ -176,19 +189,27 @@ class SampleHoldout(Holdout):
         # The share of the gaps that is far deeper than any hidden sample.
         self.untested = float(real[self.classes.max() + 2 :].sum() / real.sum())
 
-    def _activity(self, gaps: Sequence[Array]) -> tuple[Array, Array]:
-        """How much the signal varies beside each hidden sample, and beside each missing one."""
-        levels = []
+    def _activity(self, gaps: Sequence[Array]) -> tuple[Array, Array, float]:
+        """How much the signal varies beside each hidden sample, and beside each missing one.
+
+        The last is the ratio of the baseline's squared slopes across real gaps and hidden ones.
+        """
+        levels, across = [], []
         for fold in self.folds:
             axes = varying_axes(fold.known)
             slopes = sum(np.abs(np.gradient(fold.baseline, axis=axis)) ** 2 for axis in axes)
+            across.append(np.broadcast_to(slopes, fold.shape))
             near, count = (
                 scipy.ndimage.uniform_filter(each, 4 * self.deepest + 1, axes=axes)
                 for each in (slopes * fold.known, fold.known * 1.0)
             )
             levels.append(np.maximum(near, 0) / np.maximum(count, 1e-3))
-        there = np.concatenate([level[own] for level, own in zip(levels, gaps, strict=True)])
-        return self._gather(levels), there
+        there, real = (
+            np.concatenate([each[own] for each, own in zip(maps, gaps, strict=True)])
+            for maps in (levels, across)
+        )
+        steeper = real.sum() / max(len(real), 1) / (self._gather(across).mean() or np.inf)
+        return self._gather(levels), there, float(steeper)
 
     def predict(self, fold: int, x: Array) -> Array:
         return x[self.hidden[fold]]
@@ -199,13 +220,38 @@ class SampleHoldout(Holdout):
     def _squares(self, predicted: Array) -> Array:
         """In the data's units. At a lattice's own spacing the error is less, but not the noise."""
         squares = np.abs(predicted - self.truth) ** 2
-        if self.is_coarser:
+        if self.is_coarser and self.interpolated:
             total, floor = (
                 np.bincount(self.owner, self.halved * each) for each in (squares, self.floor)
             )
             left = np.minimum(1.0, _SMOOTH_GAIN**-2 + floor / np.maximum(total, 1e-100))
             squares = squares * (1 - self.halved * (1 - left[self.owner]))
         return self.units**2 * squares
+
+    def risk(self, predicted: Array, rivals: Sequence[Array]) -> float:
+        """The chance that as few gaps as the real ones show it clearly worse than a rival."""
+        if self._draws is None:
+            return 0.0
+        labels, counts = self._draws
+        own, *others = (
+            counts @ np.bincount(labels, self.weights * np.abs(each - self.truth) ** 2)
+            for each in (predicted, *rivals)
+        )
+        return float(np.mean(own > _CLEARLY_WORSE**2 * np.min(others, axis=0)))
+
+    @cached_property
+    def _draws(self) -> tuple[Array, Array] | None:
+        """The gap of each hidden sample, and how often each gap is in each draw of a bootstrap."""
+        real = sum(count_gaps(whole.wanted) for whole in self.wholes)
+        if self.is_coarser or not 0 < real <= _MANY_GAPS // 2:
+            return None
+        labels, count = [], 0
+        for hidden in self.hidden:
+            own, found = scipy.ndimage.label(_reduced(hidden))
+            labels.append(np.broadcast_to(own, hidden.shape)[hidden] + count - 1)
+            count += found
+        drawn = np.random.default_rng(0).integers(count, size=(_DRAWS, max(real, _FEW_GAPS // 2)))
+        return np.concatenate(labels), np.array([np.bincount(d, minlength=count) for d in drawn])
 
     def notices(self, predicted: Array, share: float = 1.0) -> list[Warning]:
         """Why the true error may be larger. The plan fills this `share` of the missing samples."""
@@ -266,6 +312,14 @@ def _gaps_are_extreme(whole: Samples) -> bool:
     return bool(found) and 2 * sum(found) >= len(found)
 
 
+def _outages(tile: Samples) -> list[bool]:
+    """For each channel, whether it has gaps for which a thinned lattice cannot speak."""
+    return [
+        bool(depth.max() > (2 * max(lattice.steps) if lattice else 0))
+        for lattice, depth in zip(tile.lattices, tile.depth * tile.wanted, strict=True)
+    ]
+
+
 def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
     """The samples that each fold hides.
 
@@ -282,12 +336,7 @@ def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
     parities = range(1 + (2 * known.size <= _FOLD_BUDGET))
     nothing = np.zeros(known.shape[1:], bool)
     folds = [np.array([on.thinned(k) if on else nothing for on in tile.lattices]) for k in parities]
-    # What is left is the gaps of the other channels, and outages that span several steps.
-    unlike = [
-        depth.max() > (_THIN * max(on.steps) // 2 if on else 0)
-        for on, depth in zip(tile.lattices, tile.depth * tile.wanted, strict=True)
-    ]
-    if any(unlike):
+    if any(unlike := _outages(tile)):
         own = np.reshape(unlike, (-1, *[1] * nothing.ndim))
         folds += [hidden & own for hidden in copies()]
     axes = tuple(range(1, known.ndim))

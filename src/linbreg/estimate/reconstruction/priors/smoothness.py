@@ -19,6 +19,7 @@ from linbreg.estimate.reconstruction.priors.base import Errors, Fit, Prior
 from linbreg.linalg.arrays import Array
 
 _TRULY_SMOOTH = 0.5  # the quintic's error beside the cubic's, under which it is trusted
+_HEDGE = 0.35  # the share of linear interpolation that removes most of a cubic's overshoot
 _NEAR_END = 12  # known samples that tell how far a spline may be followed beyond them
 
 
@@ -36,9 +37,9 @@ def splines(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
         ]
         if isinstance(holdout, SampleHoldout) and holdout.is_wider:
             if not scattered:
-                priors.append(Separable(0.5))
+                priors.append(Separable(_HEDGE))
             elif holdout.is_coarser:
-                priors += [Separable(share) for share in (0.0, 0.5, 1.0)]
+                priors += [Separable(share) for share in (0.0, _HEDGE, 1.0)]
         yield priors
 
 
@@ -98,7 +99,7 @@ class Separable(Prior):
     @property
     def words(self) -> str:
         kinds = {0.0: "a cubic spline", 1.0: "linear interpolation"}
-        return kinds.get(self.linear_share, "a half-linear spline") + " along each axis"
+        return kinds.get(self.linear_share, "a damped cubic spline") + " along each axis"
 
     def path(self, fold: Measurement, start: Array) -> Iterator[Fit]:
         assert isinstance(fold, Samples)

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse
 
+from linbreg.estimate.reconstruction.measurements.patterns import step_of
 from linbreg.inputs.entries import Entries
 from linbreg.linalg.arrays import Array, Matrix
 from linbreg.linalg.batch import ratio
@@ -65,6 +66,15 @@ class Cells:
             return [np.full(len(rows), -1)] * 2
         now = self.times[rows]
         return [np.where(now < 0, -1, self.row_at[now + step]) for step in (-1, 1)]
+
+    @cached_property
+    def evenly_spaced(self) -> Array:
+        """The columns of numbers that are logged at a lower rate than the rows."""
+        if self.times is None:
+            return np.zeros(0, int)
+        counts = self.known.counts(1)
+        thin = np.flatnonzero((self.levels == 0) & (counts > 0) & (counts < len(self.row_at)))
+        return np.array([j for j in thin if step_of(~np.isnan(self.series(j)), 0) > 1], int)
 
     def series(self, j: int) -> Array:
         """A column on the grid of times, with NaN for a gap."""

@@ -259,7 +259,8 @@ def map_features(cells: Cells, pooled: bool) -> FeatureMap:
     )
     if not in_time:
         return plain
-    autocorrelated, season = find_lags_and_season(cells, numbers)
+    # A column at a lower rate is never known together with its last value.
+    autocorrelated, season = find_lags_and_season(cells, np.setdiff1d(numbers, cells.evenly_spaced))
     return replace(plain, lagged=plain.spans[autocorrelated], season=season)
 
 

@@ -41,6 +41,7 @@ def fit_table(cells: Cells, seed: int, job: Job, earlier: object = None) -> Tabl
     """`earlier` may be a model of the same table, from which the linear fits then start."""
     rng, known = np.random.default_rng(seed), cells.known
     pooled = len(known.values) > 0 and not cells.levels.any() and are_ratings(known)
+    pooled = pooled and not len(cells.evenly_spaced)
     plain = map_features(cells, pooled)
     with one_blas_thread, job.deferring():
         check = Validation(cells, plain, rng, job)

@@ -76,7 +76,7 @@ class Validation:
         calibration = errors.calibration_from(misses, scale, levels)
         model, *models = (replace(each, calibration=calibration) for each in (model, *models))
         misses = misses._replace(variances=misses.variances * calibration[misses.cols])
-        if len(self.feature_map.lagged):
+        if len(self.feature_map.lagged) or len(self.cells.evenly_spaced):
             model, *models = with_univariate([model, *models], self.held, self.job)
             misses = self._misses(models)
         hidden = column_mean(misses.cols, misses.variances, width)
