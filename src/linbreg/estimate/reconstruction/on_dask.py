@@ -13,11 +13,13 @@ from typing import Any
 import numpy as np
 
 from linbreg.checks import Data, not_finite, numeric, working_type
-from linbreg.core.result import Figures
 from linbreg.estimate.job import Job
-from linbreg.estimate.reconstruction.from_samples import Filler, SignalModel
+from linbreg.estimate.reconstruction.from_samples import Filler
+from linbreg.estimate.reconstruction.limits import Limits, Sigma, Tile, too_wide
 from linbreg.estimate.reconstruction.result import Reconstruction
+from linbreg.estimate.reconstruction.signal_model import SignalModel, nothing_to_fill
 from linbreg.estimate.reconstruction.tiling import Survey, Tally, Tiling
+from linbreg.estimate.reconstruction.warm_start import Chosen
 from linbreg.inputs.signals import fitted_mask, read_flags
 from linbreg.linalg.arrays import Array
 from linbreg.operators.blocked import is_dask
@@ -30,7 +32,9 @@ def from_dask(
     data: Data,
     mask: Data,
     channel_axis: int | None,
-    sigma: float,
+    sigma: Sigma,
+    limits: Limits,
+    earlier: Chosen | None,
     rng: np.random.Generator,
     job: Job,
     in_memory: InMemory,
@@ -49,7 +53,8 @@ def from_dask(
     if not divisible or max(tiling.counts) == 1:
         found = _in_one_task(in_memory, data, mask, job)
         return replace(found, x=found.x.rechunk(data.chunks))
-    found = _in_tiles(signal.rechunk((-1, *tiling.sides)), tiling, sigma, rng, job)
+    limits.require_real(signal.dtype)
+    found = _in_tiles(signal.rechunk((-1, *tiling.sides)), tiling, sigma, limits, earlier, rng, job)
     x = found.x[0] if channel_axis is None else da.moveaxis(found.x, 0, channel_axis)
     return replace(found, x=x.rechunk(data.chunks))
 
@@ -103,30 +108,35 @@ def _whole(in_memory: InMemory, job: Job, data: Array, mask: Data) -> tuple[Arra
 
 
 def _in_tiles(
-    signal: Data, tiling: Tiling, sigma: float, rng: np.random.Generator, job: Job
+    signal: Data,
+    tiling: Tiling,
+    sigma: Sigma,
+    limits: Limits,
+    earlier: Chosen | None,
+    rng: np.random.Generator,
+    job: Job,
 ) -> Reconstruction:
     import dask.array as da
     from dask import delayed
 
     job.show("reading the data", 0.0)
-    tiles = signal.to_delayed().ravel()
-    tally = delayed(partial(_tally, tiling.cell))
-    survey = Survey(tiling, list(compute(*map(tally, tiles))))
-    wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
-    if not wanted:
-        solves, words = job.ended(Figures()), "nothing is missing"
-        return Reconstruction(
-            x=signal, holdout_rmse=0.0, baseline_rmse=0.0, model=words, _figures=solves
-        )
-    sampled = compute(*tiles[survey.sampled(rng)])
-    model = SignalModel(survey, [(tile, ~np.isnan(tile)) for tile in sampled], sigma, rng, job)
+    arrays = [signal] if limits.max_gap is None else [signal, _too_wide(signal, limits.max_gap)]
+    parts = list(zip(*(array.to_delayed().ravel() for array in arrays), strict=True))
+    tally = delayed(partial(_tally, limits, tiling.cell))
+    survey = Survey(tiling, list(compute(*(tally(*part) for part in parts))))
+    if found := nothing_to_fill(signal, survey, sigma, limits, job):
+        return found
+    sampled = [_tile(limits, *part) for part in compute(*(parts[k] for k in survey.sampled(rng)))]
+    model = SignalModel(survey, sampled, sigma, limits, earlier, rng, job)
     model.choose()
     job.check()  # Ctrl-C ends the call at this stage, as it does at the others.
 
     halo = dict(enumerate((0, *tiling.halo)))
-    wide = da.overlap.overlap(signal, halo, "none", allow_rechunk=False).to_delayed().ravel()
-    blocks = tiling.blocks()
-    calls = [(partial(_fill, Filler(model, blocks[k]), job.for_task()), wide[k]) for k in wanted]
+    overlapping = (da.overlap.overlap(each, halo, "none", allow_rechunk=False) for each in arrays)
+    wide = list(zip(*(array.to_delayed().ravel() for array in overlapping), strict=True))
+    blocks, tiles = tiling.blocks(), [part[0] for part in parts]
+    wanted = [k for k, gappy in enumerate(survey.gappy) if gappy or sigma]
+    calls = [(partial(_fill, Filler(model, blocks[k]), job.for_task()), *wide[k]) for k in wanted]
     patches, figures = run_tasks(calls, partial(job.show, "filling the gaps"))
 
     for k, patch in zip(wanted, patches, strict=True):
@@ -138,17 +148,37 @@ def _in_tiles(
     return replace(model.result(da.block(grid.tolist()), figures, job), _held=patches)
 
 
-def _tally(cell: tuple[int, ...], tile: Array) -> Tally:
-    return Tally(tile, ~np.isnan(tile), cell)
+def _too_wide(signal: Data, max_gap: int) -> Data:
+    import dask.array as da
+
+    lengths = signal.shape[1:]
+    reach = {axis: min(2 * max_gap + 1, n) for axis, n in enumerate(lengths, 1)}
+    find = partial(too_wide, max_gap=max_gap, lengths=lengths)
+    left = da.map_overlap(
+        find,
+        da.isnan(signal),
+        depth=reach,
+        boundary="none",
+        meta=np.empty((0,) * signal.ndim, bool),
+    )
+    return left.rechunk(signal.chunks)
 
 
-def _fill(filler: Filler, job: Job, block: Array) -> tuple[Array, Any]:
-    return filler(block, ~np.isnan(block), job)
+def _tile(limits: Limits, values: Array, left: Array | None = None) -> Tile:
+    return limits.tile(values, ~np.isnan(values), left)
+
+
+def _tally(limits: Limits, cell: tuple[int, ...], *part: Array) -> Tally:
+    return Tally(_tile(limits, *part), cell)
+
+
+def _fill(filler: Filler, job: Job, *block: Array) -> tuple[Any, Any]:
+    changed, patch, figures = filler(_tile(filler.limits, *block), job)
+    return (np.packbits(changed), patch), figures
 
 
 def _patched(tile: Array, done: Done) -> Array:
-    if done.kept.size == tile.size:
-        return done.kept.reshape(tile.shape)
+    bits, patch = done.kept
     x = tile.copy()
-    x[np.isnan(tile)] = done.kept
+    x[np.unpackbits(bits, count=tile.size).view(bool).reshape(tile.shape)] = patch
     return x

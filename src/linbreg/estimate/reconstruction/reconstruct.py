@@ -12,9 +12,10 @@ from linbreg.core.report import announce
 from linbreg.estimate.job import Job, job_for
 from linbreg.estimate.reconstruction.from_kspace import from_kspace
 from linbreg.estimate.reconstruction.from_samples import from_samples
-from linbreg.estimate.reconstruction.limits import Sigma, read_limits
+from linbreg.estimate.reconstruction.limits import Limits, Sigma, read_limits
 from linbreg.estimate.reconstruction.on_dask import from_dask
 from linbreg.estimate.reconstruction.result import Reconstruction
+from linbreg.estimate.reconstruction.warm_start import Chosen
 from linbreg.inputs.arguments import read_sigma
 from linbreg.inputs.labels import keeps_labels
 from linbreg.inputs.signals import read_channels
@@ -133,8 +134,12 @@ def reconstruct(
     limits, level = read_limits(bounds, clipped, max_gap), _read_level(sigma)
     if kind != _OPERATOR and earlier is not None and earlier.x.shape != np.shape(data):
         raise ValueError(f"warm_start has shape {earlier.x.shape}, but data has {np.shape(data)}")
-    rng = np.random.default_rng(seed)
-    in_memory = partial(_in_memory, measured, channel_axis, level, rng)
+    if earlier is not None and earlier._task not in ("", kind):
+        raise ValueError(
+            f"warm_start was made where measured is {earlier._task}, and here it is {kind}"
+        )
+    rng, plan = np.random.default_rng(seed), earlier and earlier._plan
+    in_memory = partial(_in_memory, kind == "'fourier'", channel_axis, level, limits, plan, rng)
     with job_for(settings) as job:
         if kind == _OPERATOR:
             from linbreg.estimate.reconstruction.from_operator import from_operator
@@ -144,11 +149,13 @@ def reconstruct(
             )
         elif is_dask(data) or is_dask(mask):
             divisible = measured == "samples"  # Each Fourier sample bears on the whole image.
-            found = from_dask(data, mask, channel_axis, level, rng, job, in_memory, divisible)
+            found = from_dask(
+                data, mask, channel_axis, level, limits, plan, rng, job, in_memory, divisible
+            )
         else:
             found = in_memory(data, mask, job)
     announce(found._figures)
-    return found
+    return replace(found, _task=kind)
 
 
 def _kind_of(measured: object) -> str:
@@ -170,19 +177,21 @@ def _read_level(sigma: Data) -> Sigma:
 
 
 def _in_memory(
-    measured: str,
+    fourier: bool,
     channel_axis: int | None,
-    sigma: float,
+    sigma: Sigma,
+    limits: Limits,
+    earlier: Chosen | None,
     rng: np.random.Generator,
     data: Data,
     mask: Data,
     job: Job,
 ) -> Reconstruction:
-    values, known = read_channels(data, mask, channel_axis, zero_is_missing=measured == "fourier")
+    values, known = read_channels(data, mask, channel_axis, zero_is_missing=fourier)
     copied = isinstance(data, np.ndarray) and not np.may_share_memory(values, data)
-    if measured == "fourier":
-        found = from_kspace(values, known, sigma, rng, job)
+    if fourier:
+        found = from_kspace(values, known, sigma, limits.bounds, earlier, rng, job)
     else:
-        found = from_samples(values, known, sigma, rng, job, overwrite=copied)
+        found = from_samples(values, known, sigma, rng, job, copied, limits, earlier)
     x = found.x[0] if channel_axis is None else np.moveaxis(found.x, 0, channel_axis)
     return replace(found, x=x)

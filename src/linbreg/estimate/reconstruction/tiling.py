@@ -16,7 +16,9 @@ import numpy as np
 import scipy.ndimage
 
 from linbreg.checks import require_in_range
+from linbreg.estimate.reconstruction.constraints import Extremes
 from linbreg.estimate.reconstruction.interpolation import LINEAR, interpolate
+from linbreg.estimate.reconstruction.limits import Tile
 from linbreg.estimate.reconstruction.measurements.samples import hide
 from linbreg.linalg.arrays import Array, double
 
@@ -104,13 +106,16 @@ class Standard:
 class Tally:
     """The sums of one tile: over each of its cells, and over each channel."""
 
-    def __init__(self, values: Array, known: Array, cell: tuple[int, ...]) -> None:
+    def __init__(self, tile: Tile, cell: tuple[int, ...]) -> None:
+        values, known = tile.values, tile.known
         axes = tuple(range(1, known.ndim))
         seen = double(np.where(known, values, 0))
         self.largest = float(np.abs(seen).max())
         require_in_range(max(self.largest, 1.0), "data")  # before it is squared
         self.sums, self.counts = _by_cell(seen, cell), _by_cell(known.astype(np.int32), cell)
-        self.missing = _by_cell((~known).astype(np.int32), cell)
+        self.missing = _by_cell(tile.wanted.astype(np.int32), cell)
+        self.clipped, self.left = (0 if a is None else np.count_nonzero(a) for a in tile[2:])
+        self.extremes = None if values.dtype.kind == "c" else Extremes(values, known)
         self.count = self.counts.sum(axes, keepdims=True)
         self.mean = self.sums.sum(axes, keepdims=True) / np.maximum(self.count, 1)
         self.squares = (np.abs(seen - self.mean) ** 2).sum(axes, keepdims=True, where=known)
@@ -172,6 +177,9 @@ class Survey:
     def __init__(self, tiling: Tiling, tallies: list[Tally]) -> None:
         self.tiling, self.tallies = tiling, tallies
         count = np.sum([t.count for t in tallies], axis=0)
+        self.clipped, self.left = sum(t.clipped for t in tallies), sum(t.left for t in tallies)
+        if self.clipped and not count.all():
+            raise ValueError("clipped leaves a channel no known sample: all are at or past a level")
         if not count.any():
             raise ValueError("data has no measured entry: all are NaN, masked or not sampled")
         for channel in np.flatnonzero(count == 0):
@@ -182,7 +190,7 @@ class Survey:
         unit = np.sqrt(squares / count)
         unit[unit <= _ROUNDING * np.abs(mean)] = 0
         self.standard = Standard(mean, np.where(unit > 0, unit, unit.max() or 1.0))
-        self.known, self._spread = int(count.sum()), unit.ravel()
+        self.known, self._spread = count.ravel(), unit.ravel()
         self.gappy = [bool(t.missing.any()) for t in tallies]
         self._counts = self._joined("counts")
         self._filled = self._counts > 0

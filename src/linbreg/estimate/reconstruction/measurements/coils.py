@@ -95,7 +95,11 @@ def _projection(centre: Array, noise: float, grid: tuple[int, ...]) -> Array:
     patch = tuple(min(_PATCH[len(grid)], (width + 2) // 3 + 1, width) for width in centre.shape[1:])
     rows = np.moveaxis(sliding_window_view(centre, patch, tuple(axes)), 0, len(grid))
     rows = rows.reshape(-1, coils * prod(patch)).astype(complex)
-    squares, vectors = np.linalg.eigh(rows.T @ rows.conj())
+    if len(rows) < rows.shape[1] // 2:  # With many coils, the other side is far smaller.
+        vectors, sizes, _ = np.linalg.svd(rows.T, full_matrices=False)
+        squares, vectors = sizes[::-1] ** 2, vectors[:, ::-1]
+    else:
+        squares, vectors = np.linalg.eigh(rows.T @ rows.conj())
     by_noise = (noise * np.sqrt(rows.shape).sum()) ** 2  # the largest that noise alone would give
     least = np.clip(by_noise, _FAINTEST**2 * squares[-1], _SURE**2 * squares[-1])
     kept = vectors[:, squares > least][:, -(len(vectors) * 2 // 3) :]

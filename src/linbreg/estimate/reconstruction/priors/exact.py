@@ -27,7 +27,11 @@ def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
     if values.size > _LARGEST:
         return None
     A = Sampled(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
-    return sparse_fit(A, values[known], job)
+    b = double(values[known])
+    # Beside a large mean, all else would pass for rounding. A constant is one atom of the DCT.
+    offset = b.mean() if abs(b.mean()) > b.std() else 0.0
+    solve = sparse_fit(A, b - offset, job)
+    return None if solve is None else replace(solve, x=solve.x + offset)
 
 
 def sparse_fit(A: Sampled, b: Array, job: Job) -> Result | None:
