@@ -1,4 +1,4 @@
-"""Blur a picture, add noise, and undo both by total variation. Writes deblur.png.
+"""Blur a picture, add noise, and undo both with nothing to tune. Writes deblur.png.
 
 python examples/deblur.py [PICTURE]
 """
@@ -8,13 +8,13 @@ import sys
 import numpy as np
 from matplotlib.figure import Figure
 from PIL import Image
-from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import LinearOperator
+from scipy.ndimage import convolve
 
 import linbreg
-from linbreg.regularizers import TotalVariation
+from linbreg.measurements import Blur
 
-WIDTH, NOISE = 2.0, 0.01  # standard deviations: of the blur in pixels, of the noise against white
+# The damage, as standard deviations: of the blur in pixels, and of the noise against white.
+WIDTH, NOISE = 2.0, 0.01
 
 if len(sys.argv) > 1:
     sharp = np.asarray(Image.open(sys.argv[1]).convert("F"), float)
@@ -25,18 +25,14 @@ else:
     sharp[24:56, 44:84] = 0.5
     sharp[66:88, 8:88] = 0.1 + 0.7 * (col[0, 8:88] // 5 % 2)
 
+bell = np.exp(-0.5 * (np.arange(-3 * WIDTH, 3 * WIDTH + 1) / WIDTH) ** 2)
+psf = np.outer(bell, bell) / bell.sum() ** 2
+blurred = convolve(sharp, psf) + NOISE * np.random.default_rng(0).standard_normal(sharp.shape)
 
-def blur(x):
-    """With reflection at the edges, a symmetric blur is its own adjoint."""
-    return gaussian_filter(x.reshape(sharp.shape), WIDTH).ravel()
-
-
-A = LinearOperator((sharp.size, sharp.size), blur, blur, dtype=float)
-b = blur(sharp) + NOISE * np.random.default_rng(0).standard_normal(sharp.size)
-result = linbreg.solve(TotalVariation(sharp.shape), A, b, sigma=NOISE * np.sqrt(b.size), tol=1e-2)
-
-blurred, restored = b.reshape(sharp.shape), result.x.reshape(sharp.shape)
-print(f"status: {result.status}")
+found = linbreg.reconstruct(blurred, measured=Blur(psf))  # It is not told the noise.
+restored = found.x
+print(f"status: {found.status}")
+print(f"model: {found.model}")
 for name, image in {"blurred": blurred, "restored": restored}.items():
     print(f"{name} error: {np.linalg.norm(image - sharp) / np.linalg.norm(sharp):.3f}")
 

@@ -14,13 +14,11 @@ import numpy as np
 from matplotlib.figure import Figure
 from scipy.io import loadmat
 from scipy.ndimage import gaussian_filter
-from scipy.sparse.linalg import LinearOperator, lsqr
+from scipy.sparse.linalg import LinearOperator
 
 import linbreg
-from linbreg.regularizers import TotalVariation
 
 EVERY = 3  # one arm in so many is kept
-SLACK = 0.06  # the share of the data that may go unexplained, beyond what no image can fit
 
 
 def sampling(k, weights, maps):
@@ -71,16 +69,15 @@ maps = gaussian_filter(gridded(kept), (0, 4, 4))
 maps /= np.linalg.norm(maps, axis=0)
 
 A, b = sampling(k[:, kept], w[:, kept], maps), coils[:, :, kept].ravel()
-least_misfit = lsqr(A, b, iter_lim=20)[3]  # from noise, and from errors in the maps
-sigma = least_misfit + SLACK * np.linalg.norm(b)
-result = linbreg.solve(TotalVariation((n, n)), A, b, sigma=sigma, tol=1e-2)
-print(f"status: {result.status}")
+found = linbreg.reconstruct(b, measured=A, shape=(n, n))
+print(f"status: {found.status}")
+print(f"model: {found.model}")
 
 whole = np.linalg.norm(gridded(slice(None)), axis=0)
 pictures = {
     "All arms": whole,
     "Kept arms, gridded": np.linalg.norm(gridded(kept), axis=0),
-    "Kept arms, total variation": abs(result.x).reshape(n, n),
+    "Kept arms, reconstruct": abs(found.x),
 }
 figure = Figure(figsize=(11, 4), layout="constrained")
 for axes, (title, image) in zip(figure.subplots(1, 3), pictures.items(), strict=True):

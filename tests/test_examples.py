@@ -18,7 +18,7 @@ def printed_by(tmp_path, monkeypatch, capsys):
         monkeypatch.setattr("sys.argv", [name, *map(str, files)])
         monkeypatch.chdir(tmp_path)
         runpy.run_path(str(EXAMPLES / name), run_name="__main__")
-        return dict(line.split(": ") for line in capsys.readouterr().out.splitlines())
+        return dict(line.split(": ", 1) for line in capsys.readouterr().out.splitlines())
 
     return run
 
@@ -66,4 +66,4 @@ def test_deblur(printed_by, tmp_path, files):
 def test_spiral_mri(printed_by, tmp_path):
     printed = printed_by("spiral_mri.py")
     assert printed["status"] == "optimal" and (tmp_path / "spiral_mri.png").exists()
-    assert float(printed["Kept arms, total variation"]) < 0.5 * float(printed["Kept arms, gridded"])
+    assert float(printed["Kept arms, reconstruct"]) < 0.5 * float(printed["Kept arms, gridded"])

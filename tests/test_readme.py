@@ -12,7 +12,9 @@ import pandas as pd
 import pytest
 import pywt.data
 import scipy.io.wavfile
+import tifffile
 from PIL import Image
+from scipy.ndimage import uniform_filter
 
 from linbreg.cli import main
 
@@ -52,6 +54,27 @@ def recording(rng):
     return truth, lambda: scipy.io.wavfile.read("whole.wav")[1], 100
 
 
+def loud(rng):
+    truth = 40000 * np.sin(np.arange(1000) / 7)
+    scipy.io.wavfile.write("loud.wav", 2000, truth.clip(-32768, 32767).astype(np.int16))
+    return truth * 32767 / 40000, lambda: scipy.io.wavfile.read("whole.wav")[1], 1000
+
+
+def shaken(rng):
+    truth = np.pad(np.full((10, 12), 200, np.uint8), 8)
+    Image.fromarray(uniform_filter(truth, (1, 5))).save("shaken.png")
+    Image.fromarray(np.full((1, 5), 255, np.uint8)).save("psf.png")
+    return truth, lambda: np.array(Image.open("sharp.png")), 20
+
+
+def scan(rng):
+    offsets = np.arange(-12, 12)
+    bell = np.exp(-(offsets**2) / 18)  # Every view of a Gaussian is a Gaussian.
+    np.save("sinogram.npy", np.outer(np.sqrt(18 * np.pi) * bell, np.ones(12)))
+    np.savetxt("degrees.txt", np.arange(0, 180, 15))
+    return np.outer(bell, bell), lambda: tifffile.imread("slice.tif"), 0.1
+
+
 def log(rng):
     truth = 20 + np.sin(np.arange(200) / 5)
     table = pd.DataFrame({"heat": truth}, pd.date_range("2024-01-01", periods=200, name="day"))
@@ -71,6 +94,9 @@ INPUTS = {
     "photo.jpg": photo,
     "survey.csv": survey,
     "take.wav": recording,
+    "loud.wav": loud,
+    "shaken.png": shaken,
+    "sinogram.npy": scan,
     "log.csv": log,
     "A.csv": equations,
 }

@@ -9,7 +9,7 @@ from referees import assert_completion_certified
 
 import linbreg
 from linbreg.cli import main
-from linbreg.demo import gaps, photo, terrain
+from linbreg.demo import blur, gaps, photo, terrain
 
 
 def spectrum(image):
@@ -102,19 +102,29 @@ def test_the_titles_give_the_true_errors_of_what_is_drawn(repaired):
             assert axes.get_title().endswith(f"error {error}") and error in gaps.describe(repaired)
 
 
+def test_the_shaken_photo_is_made_sharp_and_its_title_gives_the_true_error():
+    outcome = blur.run(64)
+    before, after, original = blur.draw(outcome).axes
+    errors = [np.std(axes.images[0].get_array() - outcome.truth) for axes in (before, after)]
+    assert errors[1] < 0.6 * errors[0] and original.get_title() == "Original"
+    assert float(after.get_title().split()[-1]) == pytest.approx(errors[1], abs=0.2)
+
+
 @pytest.fixture
 def small_demo(monkeypatch, repaired):
     monkeypatch.setattr(gaps, "run", lambda progress: repaired)
     monkeypatch.setattr(photo, "run", partial(photo.run, 32))
     monkeypatch.setattr(terrain, "run", partial(terrain.run, 8))
+    monkeypatch.setattr(blur, "run", partial(blur.run, 32))
 
 
-def test_the_command_writes_three_pictures(small_demo, tmp_path, monkeypatch, capsys):
+def test_the_command_writes_four_pictures(small_demo, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
     assert main(["demo"]) == 0
     pictures = sorted((tmp_path / "linbreg-output").iterdir())
     assert [picture.name for picture in pictures] == [
         "completion.png",
+        "deblurring.png",
         "demo.png",
         "reconstruct.png",
     ]

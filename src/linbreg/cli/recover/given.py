@@ -95,7 +95,8 @@ def _read_samples(request: Request, notes: Notes) -> Given:
     stored = notes.read(request.source, request.hints, columns=request.columns)
     fourier = _is_fourier(request, stored, notes)
     itemsize = 16 if fourier or stored.values.dtype.kind == "c" else 8
-    copies = signals.COPIES if fourier or request.stated else _COPIES_IN_BLOCKS
+    at_once = fourier or request.stated or request.has_operator
+    copies = signals.COPIES if at_once else _COPIES_IN_BLOCKS
     stored = replace(stored, channel_axis=_channel_axis(request.channel_axis, stored))
     size, axis = copies * itemsize, stored.channel_axis
     if fourier and not request.stated:

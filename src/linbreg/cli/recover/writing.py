@@ -86,23 +86,24 @@ def _with_gaps_marked(
 ) -> tuple[np.ndarray, Header | None, str]:
     """The answer and header that show what is left missing, and the end of a note on how."""
     target, left = files.format_of(request.output), np.isnan(answer)
+    picture = header if isinstance(header, Picture) else None
     if target not in ("images", "seismic", "wav"):
         return answer, header, ""
-    if target == "seismic" and (left.any(axis=-1) == left.all(axis=-1)).all():
-        return answer, header, ", as dead traces"
-    picture = header if isinstance(header, Picture) else None
-    if target == "images" and request.output.suffix.lower() != ".png":
-        if picture and picture.no_data is not None:
-            return answer, header, ", as the no-data value"
-        if (picture or answer).dtype.kind in "fc":
-            return answer, header, ", as NaN"
-    if picture is None and target == "images":
-        return answer, header, ". They are black here; a .tif or .npy file would mark them"
-    stored = np.asarray(files.read_array(request.source))
-    answer = np.where(left, stored, answer)
-    if picture and request.family == "images":
+    if target == "seismic":
+        left &= ~left.all(axis=-1, keepdims=True)  # A whole trace is marked by its header.
+        if not left.any():
+            return answer, header, ", as dead traces"
+    elif request.output.suffix.lower() == ".png":
+        if picture is None or picture.dtype.kind != "u":
+            return answer, header, ". They are black here; a .tif or .npy file would mark them"
+    elif picture and picture.no_data is not None:
+        return answer, header, ", as the no-data value"
+    elif target == "images" and (picture or answer).dtype.kind in "fc":
+        return answer, header, ", as NaN"
+    answer = np.where(left, np.asarray(files.read_array(request.source)), answer)
+    if picture and (picture.alpha is not None or picture.dtype == np.uint8):
         pixels = left.any(axis=-1) if picture.colour else left
-        if pixels.ndim == 2 and (picture.alpha is not None or picture.dtype == np.uint8):
+        if pixels.ndim == 2:
             opaque = full_level(picture.dtype) if picture.alpha is None else picture.alpha
             return answer, replace(picture, alpha=np.where(pixels, 0, opaque)), ", as transparent"
     return answer, header, ". This file has no mark for them, so they keep the input's values"
