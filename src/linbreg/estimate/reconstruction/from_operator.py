@@ -9,7 +9,7 @@ from typing import Any, Literal
 import numpy as np
 
 from linbreg.checks import Data, OperatorLike, numeric
-from linbreg.core.result import Figures
+from linbreg.core.result import Figures, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.chooser import Chooser, Plan, estimate
 from linbreg.estimate.reconstruction.measurements.blur import Convolution
@@ -20,8 +20,9 @@ from linbreg.estimate.reconstruction.measurements.linear import (
     Matrix,
     by_channel,
 )
-from linbreg.estimate.reconstruction.priors.base import Fit
+from linbreg.estimate.reconstruction.priors.base import Fit, Prior
 from linbreg.estimate.reconstruction.priors.penalised import Penalised
+from linbreg.estimate.reconstruction.priors.plug_and_play import within
 from linbreg.estimate.reconstruction.priors.total_variation import TotalVariation
 from linbreg.estimate.reconstruction.result import Reconstruction
 from linbreg.inputs.signals import read_channels
@@ -34,7 +35,7 @@ from linbreg.runtime.threads import one_blas_thread
 Ends = tuple[float | None, float | None]
 
 _ROUNDING = 1e-13  # of the data: what a constant may leave of them, and still explain them
-_HELD_OUT = "; holdout_rmse is the error on held-out measurements, not on x"
+HELD_OUT = "; holdout_rmse is the error on held-out measurements, not on x"
 
 
 @dataclass(frozen=True)
@@ -59,6 +60,20 @@ class _Posed:
         x = x.reshape(len(x), -1, self.slices).swapaxes(1, 2)
         frame = self.A.visible(np.zeros((1, *self.A.grid))).shape[1:]
         return self.A.extended(x.reshape(-1, *frame))
+
+
+@dataclass(frozen=True)
+class _Choice:
+    """What the held-out measurements decided. A warm start reuses it."""
+
+    plan: Plan
+    convex: Prior  # the best of those that have a certificate
+    shape: tuple[int, ...]  # of the unknowns
+    nonnegative: bool = False
+
+    @property
+    def priors(self) -> list[Prior]:
+        return [self.convex, *self.plan.priors]
 
 
 def from_operator(
@@ -86,10 +101,10 @@ def from_operator(
 
     def outward(x: Array) -> Array:
         x = offset + unit * x
-        x = posed.arranged(x if whole.box is None else x.clip(*ends))
+        x = posed.arranged(x.clip(*ends) if np.isfinite(ends).any() else x)
         return np.ascontiguousarray(single(x) if is_single(posed.values.dtype) else x)
 
-    if not whole.b.any() and (whole.box is None or (offset == offset.clip(*ends)).all()):
+    if not whole.b.any() and (offset.real == offset.real.clip(*ends)).all():
         x, words = outward(np.zeros(whole.shape)), "a constant, which fits the data"
         figures = job.ended(Figures())
         return Reconstruction(x=x, holdout_rmse=0, baseline_rmse=0, model=words, _figures=figures)
@@ -99,50 +114,76 @@ def from_operator(
         start = whole.baseline
         if earlier is not None:
             start = whole.working((posed.unknowns(np.asarray(earlier.x)) - offset) / unit)
-        if earlier is not None and earlier._plan and earlier._plan[2] == whole.shape:
-            plan, first = earlier._plan[0], Fit(earlier._plan[1], start)
-            starts = [Fit(prior, start) for prior in plan.priors]
+        kept = None if earlier is None else earlier._plan
+        if isinstance(kept, _Choice) and kept.shape == whole.shape:
+            choice, fits = kept, {prior: Fit(prior, start) for prior in kept.priors}
         else:
             units = unit.reshape(-1, *[1] * (whole.b.ndim - 1)) * posed.A.scale / whole.gain
-            plan, first, starts = _choose(whole, LinearHoldout(whole, units, rng), start, job)
-        chosen = np.isfinite(plan.rmse) and job.go_on()
-        x, figures = _solve(whole, plan, first, starts, job)
-    tested = _HELD_OUT if np.isfinite(plan.rmse) else "; too little was measured to test it"
+            choice, fits = _choose(whole, LinearHoldout(whole, units, rng), start, job)
+        plan, reusable = choice.plan, np.isfinite(choice.plan.rmse) and job.go_on()
+        x, figures = _solve(whole.nonnegative() if choice.nonnegative else whole, choice, fits, job)
+    tested = HELD_OUT if np.isfinite(plan.rmse) else "; too little was measured to test it"
     return Reconstruction(
-        x=outward(x),
+        x=np.maximum(outward(x), 0) if choice.nonnegative else outward(x),
         holdout_rmse=plan.rmse,
         baseline_rmse=plan.baseline,
-        model=plan.describe(whole.baseline_words) + tested,
+        model=plan.describe(whole.baseline_words)
+        + ", never negative" * choice.nonnegative
+        + tested,
         _figures=job.ended(figures, job.go_on()),
-        _plan=(plan, first.prior, whole.shape) if chosen else None,
+        _plan=choice if reusable else None,
     )
 
 
 def _choose(
     whole: Linear, holdout: LinearHoldout, start: Array, job: Job
-) -> tuple[Plan, Fit, list[Fit]]:
-    """The plan, the best fit of a convex prior, and where each of the plan's priors got to."""
-    untested = Fit(TotalVariation(), start)
+) -> tuple[_Choice, dict[Prior, Fit]]:
+    """And where each of its priors got to."""
+    convex = Fit(TotalVariation(), start)
     if not holdout.folds:
-        return Plan.of(untested.prior), untested, [untested]
+        return _Choice(Plan.of(convex.prior), convex.prior, whole.shape), {convex.prior: convex}
     job.show("choosing a model", 0.0)
-    chooser = Chooser(holdout, job)
+    chooser, nonnegative = Chooser(holdout, job), False
     plan = chooser.plan()
-    convex = [prior for prior in chooser.errors if isinstance(prior, Penalised)]
-    best = chooser.trials[min(convex, key=chooser.errors.__getitem__)].fits[0] if convex else None
-    return plan, best or untested, [trial.fits[0] for trial in chooser.chosen]
+    if tested := [prior for prior in chooser.errors if isinstance(prior, Penalised)]:
+        best = chooser.trials[min(tested, key=chooser.errors.__getitem__)]
+        convex = best.fits[0]
+        with job.catching():
+            nonnegative = job.go_on() and _gains_if_nonnegative(holdout, best.fits, best.error)
+    fits = [convex, *(trial.fits[0] for trial in chooser.chosen)]
+    return _Choice(plan, convex.prior, whole.shape, nonnegative), {fit.prior: fit for fit in fits}
+
+
+def _gains_if_nonnegative(holdout: LinearHoldout, fits: list[Fit], error: float) -> bool:
+    fold = holdout.folds[0]
+    if (
+        not fold.A.often_nonnegative
+        or fold.is_complex
+        or (fold.box and (fold.box[1] < fold.zero).any())
+    ):
+        return False
+    if (fits[0].x >= np.asarray(fold.zero, fits[0].x.dtype)).all():
+        return False
+    predicted = []
+    for k, fit in enumerate(fits):
+        assert isinstance(fit.prior, Penalised)
+        predicted.append(
+            holdout.predict(k, fit.prior.refitted(holdout.folds[k].nonnegative(), fit))
+        )
+    return holdout.error(np.concatenate(predicted)) < error
 
 
 def _solve(
-    whole: Linear, plan: Plan, first: Fit, starts: list[Fit], job: Job
+    whole: Linear, choice: _Choice, fits: dict[Prior, Fit], job: Job
 ) -> tuple[Array, Figures]:
     """The best convex problem is always solved, so that the status rests on a certificate."""
     job.show("solving with all of the data", 0.0)
+    convex = choice.convex
     with job.catching():
-        first = first.prior.estimate(whole, first, job)
-    starts = [first if fit.prior == first.prior else fit for fit in starts]
-    x, figures = estimate(plan, whole, job, starts)
-    return x, figures if figures.iterations else first.figures or figures
+        fits[convex] = convex.estimate(whole, fits[convex], job)
+    x, figures = estimate(choice.plan, whole, job, [fits[prior] for prior in choice.plan.priors])
+    unproved = Figures(status=Status.STOPPED, message="Stopped on request.", gap=1.0)
+    return within(x, whole.box), figures if figures.iterations else fits[convex].figures or unproved
 
 
 def _standard(
@@ -167,9 +208,9 @@ def _standard(
     unit = _spreads(raw, b, posed.slices)
     per_value = unit.reshape(-1, *[1] * (b.ndim - 1))
     noise = sigma * gain / A.scale / np.sqrt(np.count_nonzero(known)) / unit.max()
-    box = (
-        ((ends[0] - offset) / unit, (ends[1] - offset) / unit) if np.isfinite(ends).any() else None
-    )
+    low, high = (np.where(A.support, end, 0.0) for end in ends)
+    bounded = np.isfinite(ends).any() or not np.all(A.support)
+    box = ((low - offset) / unit, (high - offset) / unit) if bounded else None
     whole = replace(raw, b=b / per_value, noise=float(noise), box=box, zero=-offset / unit)
     return whole, offset, unit
 

@@ -41,6 +41,10 @@ class Measurement:
         """Aᴴ(Ax − b). This form holds if the rows of A are orthonormal."""
         return 2 * (x - self.prox(x, 1.0))
 
+    def continued(self, x: Array) -> Array:
+        """x without the false edge where the field of view ends, for a denoiser."""
+        return x
+
     def mixed(self, estimates: Sequence[Array], shares: Array) -> Array:
         """`shares` has a column for each estimate, and a row for each class of depth."""
         return np.asarray(sum(float(s) * x for s, x in zip(shares[0], estimates, strict=True)))

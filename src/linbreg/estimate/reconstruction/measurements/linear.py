@@ -21,9 +21,11 @@ _SHARE = 0.1  # of the measurements, in each fold
 _FEWEST = 4  # measurements, or views, of which one can be spared
 _AFFORDABLE, _MOST_FOLDS = 4096, 4  # Small data needs more folds: this many unknowns in all.
 _SMALL = 4096  # unknowns, up to which double precision costs no more
-_RIDGE, _COLD_STEPS = 0.01, 12  # of least squares; of a prox with no earlier answer
+_RIDGE = 0.01  # of least squares
+_COLD_STEPS, _COLD_CUT = 12, 1e-4  # as the next two, for a prox with no earlier answer
 _WARM_STEPS, _WARM_CUT = 8, 0.15  # A warm prox ends after so many steps, or at this residual.
 _BANDS_AN_OCTAVE, _FLAT = 2, 4.0  # A spectrum that varies by less needs no preconditioner.
+_DOUBTS = 6  # by which chance may raise a band
 _UNSEEN = 1e-8  # the squared gain on a constant, under which A does not measure it
 
 
@@ -32,6 +34,8 @@ class Map:
 
     grid: tuple[int, ...]  # of the unknowns
     scale: float  # The true A is this many times the map, whose products then suit float32.
+    support: Array | bool = True  # Elsewhere x is 0.
+    often_nonnegative = False  # whether x is of a kind that is worth testing for that
     baseline_words = "least squares"
     steps = 0  # of a warm prox, if the preconditioner is so good that a fixed few will do
 
@@ -51,6 +55,9 @@ class Map:
 
     def extended(self, x: Array) -> Array:
         """A guess at all the unknowns from the visible ones."""
+        return x
+
+    def continued(self, x: Array) -> Array:
         return x
 
     def groups(self, known: Array, rng: np.random.Generator) -> tuple[Array, Array]:
@@ -74,9 +81,9 @@ class Map:
         spectrum = np.bincount(bands, gains / gains.mean()) / counts
         # A band of few frequencies is known only to within the leakage from the others.
         doubt = np.sqrt(np.median((gains / gains.mean() - spectrum[bands]) ** 2) / counts)
-        spectrum = (np.abs(spectrum) + doubt)[bands].reshape(self.grid).astype(np.float32)
-        if spectrum.max() < _FLAT * np.median(spectrum):
+        if (spectrum - _DOUBTS * doubt).max() < _FLAT * np.median(np.abs(spectrum[bands])):
             return None
+        spectrum = (np.abs(spectrum) + doubt)[bands].reshape(self.grid).astype(np.float32)
 
         def solve(r: Array, weight: float) -> Array:
             waves = scipy.fft.dctn(r, axes=axes) / (spectrum + weight)
@@ -145,6 +152,13 @@ class Linear(Measurement):
         allowed = self.noise * np.sqrt(np.count_nonzero(self.known))
         return bool(self.noise and np.linalg.norm(self.residual(x)) <= allowed)
 
+    def nonnegative(self) -> "Linear":
+        low, high = self.box or (np.array(-np.inf), np.array(np.inf))
+        return replace(self, box=(np.maximum(low, self.zero), high))
+
+    def continued(self, x: Array) -> Array:
+        return self.A.continued(x)
+
     def working(self, x: Array) -> Array:
         """x within its bounds, and in the precision that suits its size."""
         x = x.astype(complex if self.is_complex else float)
@@ -175,7 +189,11 @@ class Linear(Measurement):
         return _Equations(self), self.b[self.known][None]
 
     def prox(self, z: Array, weight: float) -> Array:
-        return self._improved(z, -self.gradient(z), weight, _COLD_STEPS, 1e-6)[0]
+        return self.pulled(z, 0 * z, weight, _COLD_STEPS)
+
+    def pulled(self, z: Array, pull: Array, weight: float, steps: int) -> Array:
+        """The prox at z − pull/weight, for a z that is near the answer."""
+        return self._improved(z, -self.gradient(z) - pull, weight, steps, _COLD_CUT)[0]
 
     def warm_prox(self, x: Array, z: Array) -> Callable[[Array, float], Array]:
         slope = self.gradient(x) if self.A.steps else x

@@ -1,7 +1,10 @@
 """Parallel rays through each slice. As in scikit-image's `radon`, a ray sums bilinear samples."""
 
+from collections.abc import Callable
+
 import numpy as np
 import scipy.fft
+import scipy.ndimage
 
 from linbreg.estimate.reconstruction.measurements.linear import Map
 from linbreg.linalg.arrays import Array
@@ -9,6 +12,9 @@ from linbreg.linalg.compiler import kernel, subroutine
 
 _BORDER = 4  # pixels of zeros round a slice, so that no sample of a ray needs a check
 _REACH = 1.5  # A sample this far outside the circle touches none of its pixels.
+# In the DCT's frequencies: the one that stands for 0, and where views part, beside their number.
+_LOWEST, _OVERLAP = 0.7, 2.0
+_PEAK = 1.3  # the gain of AᴴA at a frequency of 1, beside the number of detectors
 _GOLDEN = (5**0.5 - 1) / 2
 
 
@@ -16,18 +22,20 @@ class Radon(Map):
     """The slices are the channels, and the data have the axes slice, detector and view."""
 
     baseline_words = "filtered back-projection"
-    steps = 2
+    steps, often_nonnegative = 2, True
+    support: Array
 
     def __init__(self, angles: Array, detectors: int) -> None:
         self.angles, self.grid, self.scale = np.deg2rad(angles), (detectors, detectors), 1.0
         rows, columns = np.indices(self.grid, sparse=True)
         centre = detectors // 2
-        self.circle = (rows - centre) ** 2 + (columns - centre) ** 2 <= centre**2
+        self.support = (rows - centre) ** 2 + (columns - centre) ** 2 <= centre**2
+        self.nearest = scipy.ndimage.distance_transform_edt(~self.support, None, False, True)
 
     def forward(self, x: Array) -> Array:
         if x.dtype.kind == "c":
             return self.forward(x.real) + 1j * self.forward(x.imag)
-        padded = np.pad(x * self.circle, [(0, 0), (_BORDER, _BORDER), (_BORDER, _BORDER)])
+        padded = np.pad(x * self.support, [(0, 0), (_BORDER, _BORDER), (_BORDER, _BORDER)])
         views = np.zeros((len(x), len(self.angles), self.grid[0]), x.dtype)
         for image, out in zip(padded, views, strict=True):
             _project(image.ravel(), self.angles, out)
@@ -39,7 +47,21 @@ class Radon(Map):
         padded = np.zeros((len(y), *(n + 2 * _BORDER for n in self.grid)), y.dtype)
         for image, views in zip(padded, y, strict=True):
             _back_project(image.ravel(), self.angles, np.ascontiguousarray(views.T))
-        return np.asarray(padded[:, _BORDER:-_BORDER, _BORDER:-_BORDER] * self.circle)
+        return np.asarray(padded[:, _BORDER:-_BORDER, _BORDER:-_BORDER] * self.support)
+
+    def preconditioner(self, like: Array) -> Callable[[Array, float], Array]:
+        """AᴴA falls as 1/|frequency|, down to where the views no longer overlap."""
+        n = self.grid[0]
+        radius = np.hypot(*np.indices(self.grid, sparse=True))
+        spectrum = 1 / np.minimum(np.maximum(radius, _LOWEST), _OVERLAP * len(self.angles))
+        spectrum = (spectrum * _PEAK * n).astype(np.float32)
+
+        def solve(r: Array, weight: float) -> Array:
+            waves = scipy.fft.dctn(r * self.support, axes=(1, 2)) / (spectrum + weight)
+            inside = scipy.fft.idctn(waves, axes=(1, 2), overwrite_x=True)
+            return np.where(self.support, inside, r / weight)
+
+        return solve
 
     def plain(self, b: Array, known: Array) -> Array:
         """With the ramp filter of Kak and Slaney. A dead detector takes its neighbours' values."""
@@ -56,7 +78,10 @@ class Radon(Map):
         return self.adjoint(filtered * np.pi / np.maximum(seen.sum(axis=2, keepdims=True), 1))
 
     def visible(self, x: Array) -> Array:
-        return np.where(self.circle, x, 0)
+        return np.where(self.support, x, 0)
+
+    def continued(self, x: Array) -> Array:
+        return np.asarray(x[:, *self.nearest])
 
     def groups(self, known: Array, rng: np.random.Generator) -> tuple[Array, Array]:
         """Whole views, far apart, since a ray is too easily told from those beside it."""

@@ -24,7 +24,7 @@ from linbreg.estimate.reconstruction.priors.plug_and_play import (
     root_mean_square,
     within,
 )
-from linbreg.linalg.arrays import Array, double
+from linbreg.linalg.arrays import Array, double, single
 from linbreg.linalg.batch import TINY
 from linbreg.operators.base import Operator
 from linbreg.operators.bases import Basis
@@ -38,7 +38,9 @@ _UNTESTED = 0.01  # of the first strength, if no measurement could be hidden
 _LEVEL_POWER = 0.25  # The denoiser's level falls as this power of the strength.
 _RELAX = 1.6
 _FEWEST_ROUNDS, _MOST_ROUNDS, _AFFORDABLE = 5, 30, 1 << 16  # of a step; its rounds × unknowns
-_MOST_ITERATIONS = 200
+_REFIT_STEPS, _MOST_ITERATIONS = 2, 200
+_DUAL_WEIGHT, _DUAL_STEPS = 1.0, 10  # of the prox that gives y; the first is beside the strength
+_REPAIR, _REPAIR_STEPS = 1.0, 6  # the length and number of the steps that improve q
 _SINGLE_FLOOR = 1e-5  # strength·tol, under which the gap drowns in the rounding of float32
 
 
@@ -68,10 +70,10 @@ class _Denoiser:
     def __call__(self, v: Array, level: float) -> Array:
         L, step = self.L, 1 / (level * self.L.norm_squared)
         q = 0 * L.times(v) if self.q is None else self.q
-        kept = self.curve / (self.curve + step)  # of what lies outside the unit ball
+        kept = self.curve / (self.curve + step)
         for _ in range(L.steps):
             q = q + self.coefficients(step * within(v - level * L.adjoint_times(q), self.box))
-            q *= kept + (1 - kept) / np.maximum(_lengths(q), 1)
+            q = _shrunk(q, kept)
         self.q = q
         return within(v - level * L.adjoint_times(q), self.box)
 
@@ -100,6 +102,13 @@ class Penalised(Prior):
             if isinstance(fold, Linear) and fold.fits(state.z):
                 return
             strength *= _FALL
+
+    def refitted(self, fold: Measurement, start: Fit) -> Array:
+        """A trial's x after the bounds have changed."""
+        state, denoiser = start.state[0], _Denoiser(self, fold, start.state[1])
+        for _ in range(_REFIT_STEPS):
+            state = self._step(state, fold, denoiser, self.strength)
+        return np.asarray(state.z)
 
     def estimate(self, measurement: Measurement, start: Fit, job: Job) -> Fit:
         if start.figures:
@@ -195,7 +204,7 @@ def _certificate(
     """
     L, curve, z, q = denoiser.L, denoiser.curve, state.z, denoiser.q
     assert q is not None
-    y = double(data.residual(state.x))
+    y = double(data.residual(data.pulled(z, state.pull, _DUAL_WEIGHT * strength, _DUAL_STEPS)))
     loose = data.adjoint(y) + strength * L.adjoint_times(double(q))
     if data.box is not None and (data.constants or not L.blind):
         low, high = (end.astype(z.dtype) for end in data.box)
@@ -203,7 +212,8 @@ def _certificate(
     for constant, image in data.constants if L.blind else ():
         change = image * by_channel(loose, np.asarray(constant)).reshape(-1, *[1] * (y.ndim - 1))
         y, loose = y - change, loose - data.adjoint(change)
-    q, p = q - L.lift(loose) / strength, denoiser.coefficients(double(z))
+    p = denoiser.coefficients(double(z))
+    q = _repaired(denoiser, q - L.lift(loose) / strength, p)
     residual, sizes = data.residual(z), _lengths(p)
     value = np.sum(sizes + curve / 2 * sizes**2)
     conjugate = np.sum(np.maximum(_lengths(q) - 1, 0) ** 2) / (2 * curve)
@@ -212,6 +222,30 @@ def _certificate(
         value + conjugate - np.vdot(q, p).real
     )
     return float(objective), float(max(gap, 0) / max(objective, gap - objective, TINY)), y
+
+
+def _repaired(denoiser: _Denoiser, q: Array, p: Array) -> Array:
+    """A q with the same Lᴴq and a lower J*(q) − ⟨q, p⟩, by Douglas-Rachford steps."""
+    L, w, new = denoiser.L, single(q), q
+    if not L.blind:  # L is invertible, so there is no other.
+        return q
+    kept, image, push = (
+        denoiser.curve / (denoiser.curve + _REPAIR),
+        L.adjoint_times(w),
+        _REPAIR * single(p),
+    )
+    for _ in range(_REPAIR_STEPS):
+        near = _shrunk(w + push, kept)
+        new = 2 * near - w
+        new -= L.lift(L.adjoint_times(new) - image)
+        w = w + new - near
+    return new - L.lift(L.adjoint_times(double(new) - q))
+
+
+def _shrunk(q: Array, kept: float) -> Array:
+    """The prox of J*, which keeps a share of what lies outside the unit ball. It reuses q."""
+    q *= kept + (1 - kept) / np.maximum(_lengths(q), 1)
+    return q
 
 
 def _lengths(p: Array) -> Array:

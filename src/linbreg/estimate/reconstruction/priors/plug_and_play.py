@@ -20,9 +20,9 @@ from linbreg.linalg.arrays import Array
 Denoise = Callable[[Array, float], Array]  # takes out noise of about this standard deviation
 
 WEAKEST = 1e-6  # strength, at which a path ends
-_FIRST, _FALL = 3.0, 0.55  # the first strength beside the start's; the factor of each step
-_LEVEL, _LEVEL_POWER = 0.15, 0.25  # The level is this, times this power of the strength.
-_ROUNDS, _FINAL_STEPS = 4, 3  # of a step; the steps that take in the hidden values
+_FIRST, _FALL = 4.0, 0.55  # the first strength beside the start's; the factor of each step
+_LEVEL, _LEVEL_POWER = 0.25, 0.25  # The level is this, times this power of the strength.
+_ROUNDS, _FINAL_STEPS = 4, 6  # of a step; the steps that take in the hidden values
 
 
 @dataclass(frozen=True)
@@ -89,7 +89,7 @@ class PlugAndPlay(Prior):
         denoise = self.denoiser(start)
 
         def bounded(x: Array, level: float) -> Array:
-            return within(denoise(x, level), measurement.box)
+            return within(denoise(measurement.continued(x), level), measurement.box)
 
         def step(state: ADMM, strength: float) -> ADMM:
             level = _LEVEL * strength**_LEVEL_POWER
@@ -99,7 +99,7 @@ class PlugAndPlay(Prior):
 
 
 def within(x: Array, box: tuple[Array, Array] | None) -> Array:
-    return x if box is None else x.clip(*(end.astype(x.dtype) for end in box))
+    return x if box is None else x.clip(*(end.astype(x.dtype, copy=False) for end in box))
 
 
 def root_mean_square(x: Array) -> float:

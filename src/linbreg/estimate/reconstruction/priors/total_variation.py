@@ -19,7 +19,7 @@ def candidates(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
 
 
 class _Gradient:
-    steps, blind = 4, True
+    steps, blind = 6, True
 
     def __init__(self, shape: tuple[int, ...]) -> None:
         self.shape, self.D = shape, Differences(shape[1:])
@@ -32,13 +32,13 @@ class _Gradient:
         return self.D.adjoint_times(p).reshape(self.shape)
 
     def lift(self, e: Array) -> Array:
-        return self.D.lift(e).reshape(len(e), e.ndim - 1, -1)
+        return self.D.lift(e).reshape(len(e), e.ndim - 1, -1).astype(e.dtype, copy=False)
 
 
 @dataclass(frozen=True)
 class TotalVariation(Penalised):
     words = "little total variation"
-    level, curve = 0.15, 0.05
+    level, curve = 0.2, 0.1
 
     def transform(self, shape: tuple[int, ...]) -> _Gradient:
         return _Gradient(shape)
