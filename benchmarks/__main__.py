@@ -17,10 +17,19 @@ from benchmarks.table import Headline, Table, run_topic
 # A topic is a module here with `run(settings) -> Table`. It is imported only when asked for,
 # so that one topic does not need another's peers.
 TOPICS = (
-    *("signals", "mri", "operators", "long_signals", "tables", "hard_tables", "ratings", "table_files"),
+    *(
+        "signals",
+        "mri",
+        "operators",
+        "long_signals",
+        "tables",
+        "hard_tables",
+        "ratings",
+        "table_files",
+    ),
     *("regression", "noisy", "path", "completion_noisy", "priors", "robust", "nmr", "photo"),
     *("dense", "large", "methods", "completion", "completion_als", "completion_scale", "lp"),
-    *("memory", "startup", "cluster"),
+    *("prediction", "memory", "startup", "cluster"),
 )
 KEPT = Path("linbreg-output", "benchmarks")
 

@@ -109,7 +109,7 @@ class Chooser:
         plain = self._select(only_plain=True)
         ours, theirs, rivals = self._predicted, self._fair_mix(plain), self.plain_predictions()
         trust = 0.0
-        if holdout.error(ours) <= (1 - holdout.doubt) * holdout.error(theirs):
+        if holdout.error(ours) < _GAIN * holdout.error(theirs):
             allowed = _RISK + holdout.risk(theirs, rivals)
             mixes = ((t, theirs + t * (ours - theirs)) for t in _TRUSTS)
             trust = next((t for t, mix in mixes if holdout.risk(mix, rivals) <= allowed), 0.0)
@@ -220,10 +220,14 @@ class Chooser:
             )
         if prior.plain or not holdout.is_wider:
             return True
-        plain = min(error for each, error in self.errors.items() if each.plain)
-        denoises = holdout.folds[0].noise > 0 and self.errors[prior] < _FAR_BEHIND * plain
-        needed = _DECISIVE if holdout.is_coarser else _CLEAR
-        return prior.interpolates or denoises or self.errors[prior] < needed * plain
+        plain = min((each for each in self.errors if each.plain), key=self.errors.__getitem__)
+        trial, ratio = self.trials[prior], self.errors[prior] / (self.errors[plain] or 1e-300)
+        if prior.interpolates or (holdout.folds[0].noise and ratio < _FAR_BEHIND):
+            return True
+        if not holdout.is_coarser:
+            return ratio < _CLEAR
+        rival = self.trials[plain].predicted
+        return ratio < _DECISIVE and not holdout.strays(trial.fits[0].x, trial.predicted, rival)
 
     def _fair_mix(self, trials: list[_Trial]) -> Array:
         """A few gaps hold most of the error, so shares that saw them would flatter a prior."""

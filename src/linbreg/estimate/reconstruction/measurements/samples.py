@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.ndimage
 
-from linbreg.estimate.reconstruction.interpolation import LINEAR, interpolate, varying_axes
+from linbreg.estimate.reconstruction.interpolation import CUBIC, LINEAR, interpolate, varying_axes
 from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
 from linbreg.estimate.reconstruction.measurements.patterns import (
     Lattice,
@@ -38,6 +38,7 @@ _WELL_BEYOND = 2  # mean spacings past the last known sample
 _ROUGH = 0.6, 1.25
 _SMOOTH_GAIN = 16  # by which a cubic's error falls when a smooth signal's spacing is halved
 _STILL_ALIASED = 0.1  # the share of a thinned copy's squared error that a flat spectrum keeps
+_STRAY = 2.0  # times the distance between two estimates that their errors explain
 _NOISE_GAIN = 1.5  # the squared error of interpolating white noise, over its power
 _BUSIER = 0.6, 3.0  # the limits of the expected error's correction. A quiet gap may hide a spike.
 _LEVELS, _FEW_ALIKE = 8, 0.02  # of activity; a share of the samples that steadies each one's weight
@@ -218,15 +219,31 @@ class SampleHoldout(Holdout):
         return float(np.sqrt(self.by_depth @ self._squares(predicted)))
 
     def _squares(self, predicted: Array) -> Array:
-        """In the data's units. At a lattice's own spacing the error is less, but not the noise."""
+        """In the data's units."""
         squares = np.abs(predicted - self.truth) ** 2
-        if self.is_coarser and self.interpolated:
-            total, floor = (
-                np.bincount(self.owner, self.halved * each) for each in (squares, self.floor)
-            )
-            left = np.minimum(1.0, _SMOOTH_GAIN**-2 + floor / np.maximum(total, 1e-100))
-            squares = squares * (1 - self.halved * (1 - left[self.owner]))
-        return self.units**2 * squares
+        return self.units**2 * (self._at_real_spacing(squares) if self.interpolated else squares)
+
+    def _at_real_spacing(self, squares: Array) -> Array:
+        """At a lattice's own spacing a spline's error is less, but the noise is not."""
+        if not self.is_coarser:
+            return squares
+        total, floor = (np.bincount(self.owner, self.halved * v) for v in (squares, self.floor))
+        left = np.minimum(1.0, _SMOOTH_GAIN**-2 + floor / np.maximum(total, 1e-100))
+        return squares * (1 - self.halved * (1 - left[self.owner]))
+
+    def strays(self, x: Array, predicted: Array, spline: Array) -> bool:
+        """Whether the first fold's estimate is further from a cubic than both errors explain.
+
+        It then holds an alias of the real lattice, which no hidden sample can show.
+        """
+        gaps = self.wholes[0].wanted
+        own, theirs = (np.abs(each - self.truth) ** 2 for each in (predicted, spline))
+        explained = self.by_depth @ (own + self._at_real_spacing(theirs))
+        return bool(np.sum(np.abs(x - self._cubic)[gaps] ** 2) > _STRAY**2 * explained * gaps.sum())
+
+    @cached_property
+    def _cubic(self) -> Array:
+        return interpolate(self.wholes[0].values, self.wholes[0].known, CUBIC)
 
     def risk(self, predicted: Array, rivals: Sequence[Array]) -> float:
         """The chance that as few gaps as the real ones show it clearly worse than a rival."""
