@@ -193,6 +193,12 @@ def test_automatic_sigma_denoises_like_the_true_one(solve, speed):
     assert rms(solve(data, sigma="auto")[0] - truth) < min(0.08, 1.5 * told)
 
 
+@pytest.mark.parametrize("sigma", ["auto", 0.1 * 3000**0.5])
+def test_a_signal_with_no_gap_is_denoised(solve, sigma):
+    x, _ = solve(tones() + 0.1 * np.random.default_rng(0).normal(size=3000), sigma=sigma)
+    assert rms(x - tones()) < 0.07
+
+
 def test_a_warm_start_keeps_the_model_and_measures_its_error_again(solve):
     noise = np.random.default_rng(0).standard_normal(3000)
     _, first = solve(with_gaps(tones() + 0.01 * noise, width=5))

@@ -85,7 +85,8 @@ def read_limits(bounds: Any, clipped: Any, max_gap: Any) -> Limits:
         isinstance(max_gap, bool) or not isinstance(max_gap, Integral) or max_gap < 0
     ):
         raise ValueError(f"max_gap must be a whole number of samples, ≥ 0, not {max_gap!r}")
-    limits = Limits(_read_range(bounds, "bounds"), _read_range(clipped, "clipped"), max_gap)
+    widest = None if max_gap is None else int(max_gap)
+    limits = Limits(_read_range(bounds, "bounds"), _read_range(clipped, "clipped"), widest)
     if limits.bounds and limits.clipped:
         (least, most), (low, high) = limits.bounds, limits.clipped
         if -np.inf < low < least or most < high < np.inf:

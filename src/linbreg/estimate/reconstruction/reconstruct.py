@@ -138,7 +138,7 @@ def reconstruct(
         raise ValueError(
             f"warm_start was made where measured is {earlier._task}, and here it is {kind}"
         )
-    rng, plan = np.random.default_rng(seed), earlier and earlier._plan
+    rng, plan = np.random.default_rng(seed), earlier._plan if earlier else None
     in_memory = partial(_in_memory, kind == "'fourier'", channel_axis, level, limits, plan, rng)
     with job_for(settings) as job:
         if kind == _OPERATOR:

@@ -25,6 +25,9 @@ from linbreg.storage.memory import require_address_space
 
 _MANY_TILES = 8  # to fill, from which a prior's time counts for more
 _LEAST_SHARE = 1e-9
+# The share of an estimated noise level that is removed. The estimate errs upward, and removing
+# too much costs more than removing too little.
+_REMOVED = 0.85
 _NOISE_TEST = 0.1  # the share of the known samples that is hidden to measure their noise
 # The memory that choosing a model takes, as measured. Each sampled tile keeps its fits, and the
 # one at work needs twice as much again. Windows overlap along every axis.
@@ -86,8 +89,8 @@ class SignalModel:
         self.mixing, self.caveat = np.eye(len(standard.unit)), ""
         self.found_sigma: float | None = None
         if sigma == "auto":
-            self.noise = noise_level([tile[:2] for tile in tiles], lambda: self._misses(tiles))
-            level = float(self.noise * standard.unit.max())
+            found = noise_level([tile[:2] for tile in tiles], lambda: self._misses(tiles))
+            self.noise, level = _REMOVED * found, float(found * standard.unit.max())
             self.caveat = f"; noise of about {level:.3g} in a sample"
             self.found_sigma = level * float(np.sqrt(survey.known.sum()))
         else:  # In standard units each channel has its own level. The least keeps within σ.
@@ -102,11 +105,13 @@ class SignalModel:
         self.earlier = earlier.plan if earlier and earlier.purpose == self.purpose else None
         samples = [as_samples(tile, standard, limits, self.mixing, self.noise) for tile in tiles]
         clipped = [each for each in samples if isinstance(each, Clipped)]
-        self.holdout = (
-            clip_again(clipped, standard.unit, rng)
-            if clipped
-            else hold_out(samples, standard.unit, rng)
-        )
+        self.holdout: SampleHoldout | None
+        if clipped:
+            self.holdout = clip_again(clipped, standard.unit, rng)
+        elif any(each.wanted.any() for each in samples):
+            self.holdout = hold_out(samples, standard.unit, rng)
+        else:  # There is only noise to remove, and no gap to imitate.
+            self.holdout = self._at_random(samples)
         is_large = sum(survey.gappy) > _MANY_TILES
         self.chooser = Chooser(self.holdout, job, is_large) if self.holdout else None
         self.plan = Plan.of(Baseline(samples[0].baseline_words))
@@ -173,16 +178,20 @@ class SignalModel:
         )
         return predicted.clip(low, high)
 
+    def _at_random(self, tiles: list[Samples]) -> SampleHoldout | None:
+        """It hides single samples, in all channels at once."""
+        tests = []
+        for tile in tiles:
+            hidden = tile.known & (self.rng.random(tile.shape[1:]) < _NOISE_TEST)
+            if hidden.any() and (tile.known & ~hidden).any():
+                tests.append((tile, hidden))
+        return SampleHoldout(tests, self.survey.standard.unit) if tests else None
+
     def _misses(self, tiles: list[Tile]) -> Array:
-        """Of the best model, on single samples that are hidden at random."""
-        tests = [
-            (Samples(tile.values, tile.known, self.mixing), hidden)
-            for tile in tiles
-            if (hidden := tile.known & (self.rng.random(tile.known.shape) < _NOISE_TEST)).any()
-        ]
-        if not tests:
+        """Of the best model, on hidden samples."""
+        holdout = self._at_random([Samples(tile.values, tile.known, self.mixing) for tile in tiles])
+        if holdout is None:
             return np.empty(0)
-        holdout = SampleHoldout(tests, self.survey.standard.unit)
         self._require_memory(holdout)
         chooser = Chooser(holdout, self.job)
         chooser.plan(ROUNDS[1:2])

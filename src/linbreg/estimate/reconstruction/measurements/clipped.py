@@ -23,7 +23,7 @@ _UNBOUNDED = 2.0
 class Clipped(Samples):
     """A clipped sample is not known, and has one finite end."""
 
-    ends: tuple[Array, Array]
+    ends: tuple[Array, Array] = (np.array(-np.inf), np.array(np.inf))
 
     @cached_property
     def baseline(self) -> Array:

@@ -83,7 +83,7 @@ def _declipped(samples: Samples, windows: tuple[Window, ...], job: Job | None = 
     grid = tuple(window.padded(n) for window, n in zip(windows, lengths, strict=True))
     pads = [(0, 0), *((0, padded - n) for padded, n in zip(grid, lengths, strict=True))]
     inside = tuple(map(slice, samples.shape))
-    ends = samples.ends or (-np.inf, np.inf)
+    ends = samples.ends or (np.array(-np.inf), np.array(np.inf))
     low, high = (
         np.pad(np.where(samples.known, samples.values, end).astype("f"), pads, constant_values=far)
         for end, far in zip(ends, (-np.inf, np.inf), strict=True)

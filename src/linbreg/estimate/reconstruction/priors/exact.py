@@ -3,11 +3,13 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 
 from linbreg.core.options import Settings
 from linbreg.core.problem import Answer, Problem
 from linbreg.core.result import Iterate, Result, Status
 from linbreg.estimate.job import Job
+from linbreg.estimate.reconstruction.measurements.patterns import is_aliased
 from linbreg.linalg.arrays import Array, double
 from linbreg.operators.bases import Cosine
 from linbreg.operators.measurement import Sampled
@@ -16,6 +18,7 @@ from linbreg.solvers.table import run
 
 _LARGEST = 1 << 20
 _MOST_STEPS = 150
+_ALIAS = 1e-4  # the least size of a coefficient, beside the largest, that is more than rounding
 _CROWDED, _SPARSE = (
     0.75,
     0.45,
@@ -31,7 +34,13 @@ def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
     # Beside a large mean, all else would pass for rounding. A constant is one atom of the DCT.
     offset = b.mean() if abs(b.mean()) > b.std() else 0.0
     solve = sparse_fit(A, b - offset, job)
-    return None if solve is None else replace(solve, x=solve.x + offset)
+    if solve is None:
+        return None
+    sizes = np.abs(scipy.fft.dctn(solve.x, norm="ortho"))
+    # Between evenly spaced samples, an alias fits as exactly as the truth.
+    if is_aliased(sizes > _ALIAS * sizes.max(), known):
+        return None
+    return replace(solve, x=solve.x + offset)
 
 
 def sparse_fit(A: Sampled, b: Array, job: Job) -> Result | None:
