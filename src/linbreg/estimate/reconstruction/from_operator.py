@@ -110,6 +110,7 @@ def from_operator(
         return Reconstruction(x=x, holdout_rmse=0, baseline_rmse=0, model=words, _figures=figures)
     if watch := job.given.callback:
         job.given = replace(job.given, callback=lambda now: watch(replace(now, x=outward(now.x))))
+    units = unit.reshape(-1, *[1] * (whole.b.ndim - 1)) * posed.A.scale / whole.gain
     with one_blas_thread:  # Idle BLAS threads would slow the FFTs and the kernels.
         start = whole.baseline
         if earlier is not None:
@@ -118,10 +119,10 @@ def from_operator(
         if isinstance(kept, _Choice) and kept.shape == whole.shape:
             choice, fits = kept, {prior: Fit(prior, start) for prior in kept.priors}
         else:
-            units = unit.reshape(-1, *[1] * (whole.b.ndim - 1)) * posed.A.scale / whole.gain
             choice, fits = _choose(whole, LinearHoldout(whole, units, rng), start, job)
         plan, reusable = choice.plan, np.isfinite(choice.plan.rmse) and job.go_on()
         x, figures = _solve(whole.nonnegative() if choice.nonnegative else whole, choice, fits, job)
+    misfit = np.linalg.norm(whole.residual(x) * units)  # the noise level that was found
     tested = HELD_OUT if np.isfinite(plan.rmse) else "; too little was measured to test it"
     return Reconstruction(
         x=np.maximum(outward(x), 0) if choice.nonnegative else outward(x),
@@ -130,7 +131,7 @@ def from_operator(
         model=plan.describe(whole.baseline_words)
         + ", never negative" * choice.nonnegative
         + tested,
-        _figures=job.ended(figures, job.go_on()),
+        _figures=job.ended(replace(figures, sigma=float(misfit)), job.go_on()),
         _plan=choice if reusable else None,
     )
 

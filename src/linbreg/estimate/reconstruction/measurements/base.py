@@ -18,6 +18,7 @@ class Measurement:
     shape: tuple[int, ...]  # of x
     noise: float = 0.0  # in one measured value, if the user gave it
     box: tuple[Array, Array] | None = None  # bounds on x that `prox` leaves to the prior
+    weakest: float = 1e-6  # the strength of a prior under which `prox` is too inexact to follow
     baseline_words: str
 
     @cached_property

@@ -26,6 +26,7 @@ _COLD_STEPS, _COLD_CUT = 12, 1e-4  # as the next two, for a prox with no earlier
 _WARM_STEPS, _WARM_CUT = 8, 0.15  # A warm prox ends after so many steps, or at this residual.
 _BANDS_AN_OCTAVE, _FLAT = 2, 4.0  # A spectrum that varies by less needs no preconditioner.
 _DOUBTS = 6  # by which chance may raise a band
+_WEAKEST = 1e-3  # strength that a fixed few steps can follow
 _UNSEEN = 1e-8  # the squared gain on a constant, under which A does not measure it
 
 
@@ -126,8 +127,11 @@ class Linear(Measurement):
     noise: float = 0.0
     box: tuple[Array, Array] | None = None
     zero: Array | float = 0.0  # the x that stands for the user's 0
+    effort: int = 1  # a factor on the steps of a warm prox
 
     def __post_init__(self) -> None:
+        if self.A.steps:
+            vars(self)["weakest"] = _WEAKEST
         vars(self).update(shape=(len(self.b), *self.A.grid), baseline_words=self.A.baseline_words)
 
     @cached_property
@@ -200,7 +204,8 @@ class Linear(Measurement):
 
         def from_last_answer(new: Array, weight: float) -> Array:
             nonlocal x, slope
-            x, rest = self._improved(x, weight * (new - x) - slope, weight, self.A.steps, 0.0)
+            steps = self.effort * self.A.steps
+            x, rest = self._improved(x, weight * (new - x) - slope, weight, steps, 0.0)
             slope = weight * (new - x) - rest
             return x
 
@@ -257,6 +262,7 @@ class LinearHoldout(Holdout):
     """It has no folds if too little was measured. `units` are those of each channel's data."""
 
     folds: Sequence[Linear]
+    doubt = 0.015  # Priors may differ where A is nearly blind, so close rivals are mixed.
 
     def __init__(self, whole: Linear, units: Array, rng: np.random.Generator) -> None:
         labels, order = whole.A.groups(whole.known, rng)

@@ -20,7 +20,6 @@ from linbreg.estimate.reconstruction.measurements.linear import Linear, by_chann
 from linbreg.estimate.reconstruction.priors.base import Fit, Prior
 from linbreg.estimate.reconstruction.priors.plug_and_play import (
     ADMM,
-    WEAKEST,
     root_mean_square,
     within,
 )
@@ -37,10 +36,11 @@ _FIRST, _FALL = 0.3, 0.4  # the first strength beside the gradient at 0; the fac
 _UNTESTED = 0.01  # of the first strength, if no measurement could be hidden
 _LEVEL_POWER = 0.25  # The denoiser's level falls as this power of the strength.
 _RELAX = 1.6
-_FEWEST_ROUNDS, _MOST_ROUNDS, _AFFORDABLE = 5, 30, 1 << 16  # of a step; its rounds × unknowns
-_REFIT_STEPS, _MOST_ITERATIONS = 2, 200
+_FEWEST_ROUNDS, _MOST_ROUNDS, _AFFORDABLE = 5, 30, 1 << 18  # of a step; its rounds × unknowns
+_REFIT_STEPS, _MOST_ITERATIONS = 2, 100
 _DUAL_WEIGHT, _DUAL_STEPS = 1.0, 10  # of the prox that gives y; the first is beside the strength
 _REPAIR, _REPAIR_STEPS = 1.0, 6  # the length and number of the steps that improve q
+_PATIENCE, _MOST_EFFORT = 2, 6  # After every so many iterations, each prox is solved more closely.
 _SINGLE_FLOOR = 1e-5  # strength·tol, under which the gap drowns in the rounding of float32
 
 
@@ -72,7 +72,7 @@ class _Denoiser:
         q = 0 * L.times(v) if self.q is None else self.q
         kept = self.curve / (self.curve + step)
         for _ in range(L.steps):
-            q = q + self.coefficients(step * within(v - level * L.adjoint_times(q), self.box))
+            q = q + step * self.coefficients(within(v - level * L.adjoint_times(q), self.box))
             q = _shrunk(q, kept)
         self.q = q
         return within(v - level * L.adjoint_times(q), self.box)
@@ -96,7 +96,7 @@ class Penalised(Prior):
     def path(self, fold: Measurement, start: Array) -> Iterator[Fit]:
         state, denoiser = ADMM.at(start), _Denoiser(self, fold, None)
         strength = self._first(fold)
-        while strength >= WEAKEST:
+        while strength >= fold.weakest:
             state = self._step(state, fold, denoiser, strength)
             yield Fit(replace(self, strength=strength), state.z, (state, denoiser.q))
             if isinstance(fold, Linear) and fold.fits(state.z):
@@ -123,8 +123,9 @@ class Penalised(Prior):
         own = Settings(tol=1e-2, time_limit=settings.time_limit, clock=settings.clock)
         status = None
         while status is None:
-            state = self._step(state, measurement, denoiser, strength)
-            objective, gap, y = _certificate(measurement, denoiser, state, strength)
+            effort = min(1 + len(rows) // _PATIENCE, _MOST_EFFORT)
+            state = self._step(state, replace(measurement, effort=effort), denoiser, strength)
+            objective, gap, y = _certificate(measurement, denoiser, state, strength, effort)
             rows.append((objective, 0.0, gap, 0, settings.elapsed()))
             figures: dict[str, Any] = dict(zip(HISTORY.names or (), rows[-1], strict=True))
             now = Iterate(x=state.z, y=y, iteration=len(rows), **figures)
@@ -140,7 +141,7 @@ class Penalised(Prior):
         return Fit(self, state.z, figures=solve)
 
     def _first(self, fold: Measurement) -> float:
-        return max(_FIRST * root_mean_square(fold.gradient(0 * fold.baseline)), WEAKEST)
+        return max(_FIRST * root_mean_square(fold.gradient(0 * fold.baseline)), fold.weakest)
 
     def _step(self, state: ADMM, data: Measurement, denoiser: _Denoiser, strength: float) -> ADMM:
         rounds = int(np.clip(_AFFORDABLE // prod(data.shape), _FEWEST_ROUNDS, _MOST_ROUNDS))
@@ -194,7 +195,7 @@ def _ending(settings: Settings, now: Iterate, gap: float) -> Status | None:
 
 
 def _certificate(
-    data: Linear, denoiser: _Denoiser, state: ADMM, strength: float
+    data: Linear, denoiser: _Denoiser, state: ADMM, strength: float, effort: int
 ) -> tuple[float, float, Array]:
     """The objective at z, its relative duality gap, and the dual point y.
 
@@ -204,7 +205,9 @@ def _certificate(
     """
     L, curve, z, q = denoiser.L, denoiser.curve, state.z, denoiser.q
     assert q is not None
-    y = double(data.residual(data.pulled(z, state.pull, _DUAL_WEIGHT * strength, _DUAL_STEPS)))
+    y = double(
+        data.residual(data.pulled(z, state.pull, _DUAL_WEIGHT * strength, effort * _DUAL_STEPS))
+    )
     loose = data.adjoint(y) + strength * L.adjoint_times(double(q))
     if data.box is not None and (data.constants or not L.blind):
         low, high = (end.astype(z.dtype) for end in data.box)

@@ -19,10 +19,9 @@ from linbreg.linalg.arrays import Array
 
 Denoise = Callable[[Array, float], Array]  # takes out noise of about this standard deviation
 
-WEAKEST = 1e-6  # strength, at which a path ends
 _FIRST, _FALL = 4.0, 0.55  # the first strength beside the start's; the factor of each step
 _LEVEL, _LEVEL_POWER = 0.25, 0.25  # The level is this, times this power of the strength.
-_ROUNDS, _FINAL_STEPS = 4, 6  # of a step; the steps that take in the hidden values
+_ROUNDS, _FINAL_STEPS = 4, 5  # of a step; the steps that take in the hidden values
 
 
 @dataclass(frozen=True)
@@ -70,8 +69,8 @@ class PlugAndPlay(Prior):
 
     def path(self, fold: Measurement, start: Array) -> Iterator[Fit]:
         state, step = ADMM.at(start), self._stepper(fold, start)
-        strength = max(_FIRST * root_mean_square(fold.gradient(start)), WEAKEST)
-        while strength >= WEAKEST:
+        strength = max(_FIRST * root_mean_square(fold.gradient(start)), fold.weakest)
+        while strength >= fold.weakest:
             state = step(state, strength)
             yield Fit(replace(self, strength=strength), state.z, state)
             if isinstance(fold, Linear) and fold.fits(state.z):
