@@ -84,7 +84,7 @@ def extremes(x: np.ndarray, rng: Random) -> np.ndarray:
     return size < np.quantile(size, rng.uniform(0.85, 0.98))
 
 
-# How many of every 50 cases. The last two kinds ought to warn, so they must be rare to meet the cap.
+# How many of every 50 cases. The last two kinds ought to warn, so only few fit under the cap.
 KINDS: dict[Callable[[np.ndarray, Random], np.ndarray], int] = {
     random: 10,
     blocks: 10,
@@ -146,7 +146,7 @@ def run(number: int) -> Outcome:
 
 def report(outcomes: Sequence[Outcome]) -> str:
     lines = [
-        "| Gaps | Cases | Warned | Failed | Median error over interpolation's | over the reported |",
+        "| Gaps | Cases | Warned | Failed | Median error over the peer's | over the reported |",
         "| --- | --- | --- | --- | --- | --- |",
     ]
     for kind in dict.fromkeys(each.kind for each in outcomes):

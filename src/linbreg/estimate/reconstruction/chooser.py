@@ -83,6 +83,7 @@ class Chooser:
         self.starts = [fold.baseline for fold in holdout.folds]
         self.chosen: list[_Trial] = []
         self._predicted = holdout.truth
+        self._strays: dict[Prior, bool] = {}
         self._test(ROUNDS[0], always=True)
         self._linear = next(iter(self.trials))  # the measurement's own baseline
 
@@ -193,6 +194,8 @@ class Chooser:
         # A given noise level asks for denoising, which no plain prior does.
         denoising = [trial for trial in rivals if not trial.prior.plain]
         chosen = list(dict.fromkeys([*denoising[: 1 if self.holdout.folds[0].noise else 0], best]))
+        if self._overcomes_aliasing(best):
+            return chosen
         error, doubt = self.holdout.error(self._fair_mix(chosen)), self.holdout.doubt
         for other in (other for other in others if other not in chosen):
             close = other.error < (1 + _CLOSE * doubt) * best.error
@@ -201,6 +204,12 @@ class Chooser:
             if (mix := self.holdout.error(self._fair_mix([*chosen, other]))) < wanted * error:
                 chosen, error = [*chosen, other], mix
         return chosen
+
+    def _overcomes_aliasing(self, trial: _Trial) -> bool:
+        """What clearly beats the splines on a thinned lattice gains yet more on the real one."""
+        is_coarser = isinstance(self.holdout, SampleHoldout) and self.holdout.is_coarser
+        splines = (e for each, e in self.errors.items() if each.plain and each.interpolates)
+        return is_coarser and trial.prior.interpolates and trial.error < _CLEAR * min(splines)
 
     def _is_safe(self, prior: Prior) -> bool:
         """Wider gaps than the real ones are aliased where those are not, which favours caution."""
@@ -226,8 +235,11 @@ class Chooser:
             return True
         if not holdout.is_coarser:
             return ratio < _CLEAR
-        rival = self.trials[plain].predicted
-        return ratio < _DECISIVE and not holdout.strays(trial.fits[0].x, trial.predicted, rival)
+        if ratio < _DECISIVE and prior not in self._strays:
+            whole = replace(holdout.wholes[0], mixing=holdout.mixing)
+            x = next(trial.fits[0].prior.path(whole, whole.baseline)).x
+            self._strays[prior] = holdout.strays(x, trial.predicted, self.trials[plain].predicted)
+        return ratio < _DECISIVE and not self._strays[prior]
 
     def _fair_mix(self, trials: list[_Trial]) -> Array:
         """A few gaps hold most of the error, so shares that saw them would flatter a prior."""

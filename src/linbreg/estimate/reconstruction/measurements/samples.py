@@ -232,7 +232,7 @@ class SampleHoldout(Holdout):
         return squares * (1 - self.halved * (1 - left[self.owner]))
 
     def strays(self, x: Array, predicted: Array, spline: Array) -> bool:
-        """Whether the first fold's estimate is further from a cubic than both errors explain.
+        """Whether x, of the first whole signal, is further from a cubic than both errors explain.
 
         It then holds an alias of the real lattice, which no hidden sample can show.
         """
