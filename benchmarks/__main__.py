@@ -21,6 +21,7 @@ TOPICS = (
         "signals",
         "mri",
         "operators",
+        "clipping",
         "long_signals",
         "tables",
         "hard_tables",

@@ -209,10 +209,14 @@ def test_a_warm_start_keeps_the_model_and_measures_its_error_again(solve):
 
 
 def test_a_loaded_result_is_a_warm_start_too(tmp_path):
-    data = with_gaps(tones(400))
-    reconstruct(data).save(tmp_path / "first.npz")
-    again = reconstruct(data, warm_start=linbreg.load(tmp_path / "first.npz"))
-    assert rms(again.x - tones(400)) < 0.01
+    data = with_gaps(tones(400) + 0.01 * np.random.default_rng(1).standard_normal(400))
+    first = reconstruct(data)
+    first.save(tmp_path / "first.npz")
+    noise = with_gaps(np.random.default_rng(0).standard_normal(400))
+    again = reconstruct(noise, warm_start=linbreg.load(tmp_path / "first.npz"))
+    assert again.model.split(";")[0] == first.model != reconstruct(noise).model.split(";")[0]
+    with pytest.raises(ValueError, match="warm_start was made where measured is 'samples'"):
+        reconstruct(noise, measured="fourier", warm_start=linbreg.load(tmp_path / "first.npz"))
 
 
 def test_fourier_bounds_warm_start_and_automatic_sigma():

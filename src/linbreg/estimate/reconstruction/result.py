@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from linbreg.core.result import Figures, Status, pack_figures, unpack_figures
+from linbreg.estimate.reconstruction.saved_plan import pack_plan, unpack_plan
 from linbreg.linalg.arrays import Array, Unknown
 from linbreg.storage.archive import write_archive
 
@@ -54,7 +55,7 @@ class Reconstruction:
     model: str
     _figures: Figures  # of all its solves as one
     _by_channel: Array | None = None  # holdout_rmse and baseline_rmse, in a row for each
-    _plan: Any = None  # the chooser's, for a warm start. It is not saved.
+    _plan: Any = None  # the chooser's, for a warm start.
     _task: str = ""  # what that plan was chosen for, in words
     _held: Sequence[Any] = ()  # what Dask keeps for a lazy x: futures, if there is a cluster
 
@@ -103,7 +104,8 @@ class Reconstruction:
             content["x"] = self.x.compute()
         # Earlier releases look for an x and a y here.
         solves = pack_figures(self._figures) | {"x": np.empty(0), "y": np.empty(0)}
-        write_archive(Path(path), "reconstruction", content | {"solves": solves})
+        content |= {"solves": solves, "plan": pack_plan(self._plan), "task": self._task}
+        write_archive(Path(path), "reconstruction", content)
 
     def __repr__(self) -> str:
         return (
@@ -114,4 +116,7 @@ class Reconstruction:
 
 def unpack_reconstruction(content: dict[str, Any]) -> Reconstruction:
     figures = unpack_figures(content["solves"])
-    return Reconstruction(_figures=figures, **{name: content[name] for name in _SAVED})
+    plan, task = unpack_plan(content.get("plan")), content.get("task", "")
+    return Reconstruction(
+        _figures=figures, _plan=plan, _task=task, **{name: content[name] for name in _SAVED}
+    )
