@@ -294,7 +294,7 @@ def test_plots_show_the_result():
 @pytest.mark.parametrize(
     ("command", "first"),
     [
-        ("recover", ["--output", "--mask", "--gap", "--missing"]),
+        ("recover", ["--output", "--mask", "--gap", "--missing", "--clipped", "--max-gap"]),
         ("complete", ["--output", "--discrete", "--missing"]),
         ("solve", ["--output", "--sigma", "--nonnegative"]),
         ("lp", ["--output", "--tol", "--time-limit"]),

@@ -142,3 +142,19 @@ def test_a_mistake_is_one_line(flags, cause, capsys):
     assert run(f"in.npy {flags} -o out.npy") == 2
     [told] = capsys.readouterr().err.splitlines()
     assert cause in told
+
+
+@pytest.mark.parametrize("flags", ["", "--psf psf.npy"])
+def test_a_resumed_solve_keeps_the_model_though_new_data_would_choose_another(flags, capsys):
+    rng = np.random.default_rng(0)
+    damage = np.where(rng.random(400) < 0.1, np.nan, 0.02 * rng.standard_normal(400))
+    np.save("waves.npy", WAVE[:400] + damage)
+    np.save("steps.npy", np.repeat(rng.uniform(-1, 1, 10), 40) + damage)
+    np.save("psf.npy", [0.25, 0.5, 0.25])
+
+    def model(line):
+        assert run(f"{line} {flags} -o out.npy --json") == 0
+        return json.loads(capsys.readouterr().out)["model"].partition(";")[0]
+
+    first = model("waves.npy --save kept.npz")
+    assert model("steps.npy") != first == model("steps.npy --resume kept.npz")

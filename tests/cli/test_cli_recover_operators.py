@@ -89,11 +89,13 @@ def test_the_columns_of_a_log_are_deblurred_and_its_times_kept():
 
 
 def test_a_stack_of_sinograms_gives_a_stack_of_slices_without_its_calibration(capsys):
-    stack = np.rint([1000 * SINOGRAM, 2000 * SINOGRAM, 3000 * SINOGRAM]).astype(np.uint16)
+    bell, heights = np.exp(-(np.arange(-8, 8) ** 2) / 8), [1000, 2000, 3000]
+    views = np.outer(np.sqrt(8 * np.pi) * bell, np.ones(12))  # Each view of a Gaussian is one.
+    stack = np.rint(np.multiply.outer(heights, views)).astype(np.uint16)
     tifffile.imwrite("in.tif", stack, photometric="minisblack", resolution=(50, 7))
     assert run("in.tif --angles angles.txt --bounds 0 inf -o out.tif --plot out.png") == 0
     after = read_stored("out.tif")
-    assert error(after.values, np.multiply.outer([1000, 2000, 3000], DISC)) < 0.15
+    assert error(after.values, np.multiply.outer(heights, np.outer(bell, bell))) < 0.15
     assert after.values.min() >= 0 and "resolution" not in after.picture.lost_in("no format")
     assert "without the input's resolution" in capsys.readouterr().err
 

@@ -112,6 +112,8 @@ def _read_samples(request: Request, notes: Notes) -> Given:
     flags = None if request.mask is None else notes.read(request.mask, mask_hints)
     data, picture = _with_gaps(stored, flags, fourier, request.invert_mask, request.grow)
     data = without(data, request.hints.missing)
+    if request.has_operator and request.family == "bart" and not data.imag.any():
+        data = data.real  # BART stores real values as complex ones.
     if (infinite := np.isinf(data)).any():
         place = stored.first_place(infinite)
         raise ValueError(f"{request.source}: {place} is infinite; NaN marks a gap")

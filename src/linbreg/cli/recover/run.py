@@ -15,7 +15,7 @@ from linbreg.cli.recover.clipping import is_clipped
 from linbreg.cli.recover.given import Given, read
 from linbreg.cli.recover.request import Request
 from linbreg.cli.recover.writing import check_output, write
-from linbreg.cli.shared.report import Notes
+from linbreg.cli.shared.report import Notes, with_model
 from linbreg.estimate.details import details, with_details
 from linbreg.files.stored import Picture
 from linbreg.files.wav import Sound
@@ -165,7 +165,7 @@ def _picture(found: Reconstruction, request: Request, given: Given, error: str) 
         colour=request.angles is None or (isinstance(header, Picture) and header.colour),
     )
     before = np.where(is_clipped(given.signal, given.levels), np.nan, given.signal)
-    return before_and_after(before, found, look, f"{error}; model: {found.model}")
+    return before_and_after(before, found, look, with_model(error, found))
 
 
 def _recover(request: Request, given: Given, notes: Notes) -> int:
@@ -188,7 +188,7 @@ def _recover(request: Request, given: Given, notes: Notes) -> int:
             measured="fourier" if given.fourier else "samples",
             basis=basis,
             bounds=request.bounds,
-            sigma=request.sigma,
+            sigma=float(request.sigma),  # `check` has refused auto.
             **{"tol": _TOL_WITH_BASIS, **settings, "warm_start": earlier},
         )
     write(request, given, result.x, None, notes)

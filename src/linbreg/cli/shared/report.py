@@ -67,11 +67,18 @@ def summarize(
 
         fields = _solve(details(outcome).figures)
         fields |= _fields(outcome, "holdout_rmse", "baseline_rmse", "model")
-        note(f"{error}; model: {outcome.model}")
+        note(with_model(error, outcome))
     if as_json:
         fields |= {name: _for_json(value) for name, value in (more or {}).items()}
         print(json.dumps(_fields(outcome, "status", "converged") | fields))
     return OPTIMAL if outcome.converged else NOT_OPTIMAL
+
+
+def with_model(error: str, found: Reconstruction) -> str:
+    """`error` says in its own words what was held out, so the model need not."""
+    from linbreg.estimate.reconstruction.from_operator import HELD_OUT
+
+    return f"{error}; model: {found.model.removesuffix(HELD_OUT)}"
 
 
 def _solve(result: Result | Figures) -> dict[str, object]:
