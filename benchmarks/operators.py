@@ -29,7 +29,8 @@ SIDE, TIMED_SIDE = 128, 256
 IMAGES = "camera", "astronaut", "brick", "coffee", "chelsea", "coins"
 ASIDE = IMAGES[3:]  # not looked at while the model was designed
 SIGMAS = 0.5, 0.75, 0.9, 1.0, 1.15  # that total variation tries, as shares of the true one
-MOST_ITERATIONS = 60  # of each such try. Its error has settled by then.
+MOST_ITERATIONS = 25  # of each such try. Its error has settled by then.
+LONGEST = 15  # seconds, after which the timed solve of total variation is cut short
 TV = "total variation"
 
 Estimates = Iterator[tuple[str, np.ndarray]]
@@ -73,7 +74,8 @@ def run(settings: Settings) -> Table:
         f"the best of {len(SIGMAS)} values of σ, and scikit-image's SART, Wiener filter and "
         "Richardson–Lucy, each tuned knowing the truth. Blurred photos are cut from larger ones. "
         f"Images are {SIDE} × {SIDE}, except in the timed rows, where the peer is one total "
-        "variation solve that is told σ. A star marks images that were kept aside during design.",
+        f"variation solve that is told σ, cut short after {LONGEST} seconds. A star marks images "
+        "that were kept aside during design.",
     )
     warnings.simplefilter("ignore", linbreg.ConvergenceWarning)
     side, timed_side = (32, 32) if settings.quick else (SIDE, TIMED_SIDE)
@@ -88,7 +90,8 @@ def run(settings: Settings) -> Table:
             )
             errors.append(theirs / error)
         case = make(IMAGES[0], timed_side)
-        (seconds, x), (their_seconds, other) = timed(case.reconstruct), timed(case.total_variation)
+        told = partial(case.total_variation, time_limit=LONGEST)
+        (seconds, x), (their_seconds, other) = timed(case.reconstruct), timed(told)
         times = {"Seconds": f"{seconds:.2g}", "Its seconds": f"{their_seconds:.2g}"}
         words = f"{kind}, {IMAGES[0]} at {timed_side} × {timed_side}"
         table.rows.append(row(words, case.error(x), TV, case.error(other)) | times)

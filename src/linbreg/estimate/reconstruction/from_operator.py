@@ -20,7 +20,7 @@ from linbreg.estimate.reconstruction.measurements.linear import (
     Matrix,
     by_channel,
 )
-from linbreg.estimate.reconstruction.priors.base import Fit, Prior
+from linbreg.estimate.reconstruction.priors.base import CLEAR_GAIN, Fit, Prior
 from linbreg.estimate.reconstruction.priors.penalised import Penalised
 from linbreg.estimate.reconstruction.priors.plug_and_play import within
 from linbreg.estimate.reconstruction.priors.total_variation import TotalVariation
@@ -144,15 +144,21 @@ def _choose(
     if not holdout.folds:
         return _Choice(Plan.of(convex.prior), convex.prior, whole.shape), {convex.prior: convex}
     job.show("choosing a model", 0.0)
-    chooser, nonnegative = Chooser(holdout, job), False
+    chooser = Chooser(holdout, job)
     plan = chooser.plan()
     if tested := [prior for prior in chooser.errors if isinstance(prior, Penalised)]:
         best = chooser.trials[min(tested, key=chooser.errors.__getitem__)]
         convex = best.fits[0]
         with job.catching():
-            nonnegative = job.go_on() and _gains_if_nonnegative(holdout, best.fits, best.error)
+            if job.go_on() and _gains_if_nonnegative(holdout, best.fits, best.error):
+                # The bound changes the best strengths, so the choice is made again.
+                holdout.folds = [fold.nonnegative() for fold in holdout.folds]
+                choice, bounded = _choose(whole, holdout, start, job)
+                if job.go_on():
+                    plan = replace(choice.plan, baseline=plan.baseline)
+                    return replace(choice, plan=plan, nonnegative=True), bounded
     fits = [convex, *(trial.fits[0] for trial in chooser.chosen)]
-    return _Choice(plan, convex.prior, whole.shape, nonnegative), {fit.prior: fit for fit in fits}
+    return _Choice(plan, convex.prior, whole.shape), {fit.prior: fit for fit in fits}
 
 
 def _gains_if_nonnegative(holdout: LinearHoldout, fits: list[Fit], error: float) -> bool:
@@ -171,7 +177,7 @@ def _gains_if_nonnegative(holdout: LinearHoldout, fits: list[Fit], error: float)
         predicted.append(
             holdout.predict(k, fit.prior.refitted(holdout.folds[k].nonnegative(), fit))
         )
-    return holdout.error(np.concatenate(predicted)) < error
+    return holdout.error(np.concatenate(predicted)) < CLEAR_GAIN * error
 
 
 def _solve(

@@ -13,7 +13,7 @@ _LOW_PASS = 0.5  # the sum of a psf beside that of its sizes, from which the dat
 
 
 class Convolution(Map):
-    steps = 2
+    steps, weakest = 2, 1e-3
 
     def __init__(self, psf: Array, frame: tuple[int, ...], is_complex: bool) -> None:
         if psf.ndim != len(frame):

@@ -26,7 +26,6 @@ _COLD_STEPS, _COLD_CUT = 12, 1e-4  # as the next two, for a prox with no earlier
 _WARM_STEPS, _WARM_CUT = 8, 0.15  # A warm prox ends after so many steps, or at this residual.
 _BANDS_AN_OCTAVE, _FLAT = 2, 4.0  # A spectrum that varies by less needs no preconditioner.
 _DOUBTS = 6  # by which chance may raise a band
-_WEAKEST = 1e-3  # strength that a fixed few steps can follow
 _UNSEEN = 1e-8  # the squared gain on a constant, under which A does not measure it
 
 
@@ -37,6 +36,7 @@ class Map:
     scale: float  # The true A is this many times the map, whose products then suit float32.
     support: Array | bool = True  # Elsewhere x is 0.
     often_nonnegative = False  # whether x is of a kind that is worth testing for that
+    weakest = Measurement.weakest
     baseline_words = "least squares"
     steps = 0  # of a warm prox, if the preconditioner is so good that a fixed few will do
 
@@ -130,8 +130,7 @@ class Linear(Measurement):
     effort: int = 1  # a factor on the steps of a warm prox
 
     def __post_init__(self) -> None:
-        if self.A.steps:
-            vars(self)["weakest"] = _WEAKEST
+        vars(self)["weakest"] = self.A.weakest
         vars(self).update(shape=(len(self.b), *self.A.grid), baseline_words=self.A.baseline_words)
 
     @cached_property

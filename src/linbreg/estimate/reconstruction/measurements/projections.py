@@ -22,7 +22,7 @@ class Radon(Map):
     """The slices are the channels, and the data have the axes slice, detector and view."""
 
     baseline_words = "filtered back-projection"
-    steps, often_nonnegative = 2, True
+    steps, weakest, often_nonnegative = 2, 0.02, True
     support: Array
 
     def __init__(self, angles: Array, detectors: int) -> None:

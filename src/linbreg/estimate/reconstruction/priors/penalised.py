@@ -17,9 +17,10 @@ from linbreg.core.result import HISTORY, Figures, Iterate, Status
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import Measurement
 from linbreg.estimate.reconstruction.measurements.linear import Linear, by_channel
-from linbreg.estimate.reconstruction.priors.base import Fit, Prior
+from linbreg.estimate.reconstruction.priors.base import Errors, Fit, Prior
 from linbreg.estimate.reconstruction.priors.plug_and_play import (
     ADMM,
+    is_rival,
     root_mean_square,
     within,
 )
@@ -80,7 +81,7 @@ class _Denoiser:
 
 @dataclass(frozen=True)
 class Penalised(Prior):
-    progress: ClassVar[float] = 0.999  # Noise may be most of the error on hidden measurements.
+    progress: ClassVar[float] = 0.995  # Noise may be most of the error on hidden measurements.
     level: ClassVar[float]  # of the denoiser at a strength of 1. It sets only the speed.
     curve: ClassVar[float]  # ε
 
@@ -102,6 +103,9 @@ class Penalised(Prior):
             if isinstance(fold, Linear) and fold.fits(state.z):
                 return
             strength *= _FALL
+
+    def is_safe(self, errors: Errors) -> bool:
+        return is_rival(self, errors)
 
     def refitted(self, fold: Measurement, start: Fit) -> Array:
         """A trial's x after the bounds have changed."""

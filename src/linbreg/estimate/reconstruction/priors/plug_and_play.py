@@ -14,13 +14,14 @@ import numpy as np
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import Measurement
 from linbreg.estimate.reconstruction.measurements.linear import Linear
-from linbreg.estimate.reconstruction.priors.base import Fit, Prior
+from linbreg.estimate.reconstruction.priors.base import Errors, Fit, Prior
 from linbreg.linalg.arrays import Array
 
 Denoise = Callable[[Array, float], Array]  # takes out noise of about this standard deviation
 
 _FIRST, _FALL = 4.0, 0.55  # the first strength beside the start's; the factor of each step
 _LEVEL, _LEVEL_POWER = 0.25, 0.25  # The level is this, times this power of the strength.
+_FAR_BEHIND = 2.0  # times the best error, beyond which a prior is not worth a final solve
 _ROUNDS, _FINAL_STEPS = 4, 5  # of a step; the steps that take in the hidden values
 
 
@@ -84,6 +85,9 @@ class PlugAndPlay(Prior):
                 state = step(state, self.strength)
         return Fit(self, state.z)
 
+    def is_safe(self, errors: Errors) -> bool:
+        return is_rival(self, errors)
+
     def _stepper(self, measurement: Measurement, start: Array) -> Callable[[ADMM, float], ADMM]:
         denoise = self.denoiser(start)
 
@@ -95,6 +99,10 @@ class PlugAndPlay(Prior):
             return state.advanced(measurement, bounded, strength, level, _ROUNDS)
 
         return step
+
+
+def is_rival(prior: Prior, errors: Errors) -> bool:
+    return errors[prior] <= _FAR_BEHIND * min(errors.values())
 
 
 def within(x: Array, box: tuple[Array, Array] | None) -> Array:

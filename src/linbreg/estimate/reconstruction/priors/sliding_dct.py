@@ -3,6 +3,7 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import count
+from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -56,7 +57,7 @@ class SlidingDCT(PlugAndPlay):
         x = np.pad(x, pads, "symmetric")
         padded = x.shape
 
-        def taps(axis: int) -> list[tuple[object, ...]]:
+        def taps(axis: int) -> list[tuple[Any, ...]]:
             """For an axis counted from the end, the samples at each place in their patches."""
             last = padded[axis] - side + 1
             return [

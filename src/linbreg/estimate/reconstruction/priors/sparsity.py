@@ -45,7 +45,7 @@ class _Orthonormal:
 
 @dataclass(frozen=True)
 class Sparse(Penalised):
-    level, curve = 0.3, 1e-3
+    level, curve = 0.3, 1e-2
     progress = 1.1  # The error stalls for a while before each small coefficient enters.
 
     in_dct: bool = False
