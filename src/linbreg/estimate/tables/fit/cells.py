@@ -74,7 +74,9 @@ class Cells:
             return np.zeros(0, int)
         counts = self.known.counts(1)
         thin = np.flatnonzero((self.levels == 0) & (counts > 0) & (counts < len(self.row_at)))
-        return np.array([j for j in thin if step_of(~np.isnan(self.series(j)), 0) > 1], int)
+        return np.array(
+            [j for j in thin.tolist() if step_of(~np.isnan(self.series(j)), 0) > 1], int
+        )
 
     def series(self, j: int) -> Array:
         """A column on the grid of times, with NaN for a gap."""
