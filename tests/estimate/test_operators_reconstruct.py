@@ -63,6 +63,14 @@ def test_slices_of_a_sinogram_with_a_dead_detector():
     assert "held-out measurements" in found.model
 
 
+def test_a_complex_sinogram_with_a_lost_view():
+    transform = pytest.importorskip("skimage.transform")
+    data = (1 + 2j) * transform.radon(blocks(), ANGLES)
+    data[:, 3] = np.nan
+    found = linbreg.reconstruct(data, measured=Projections(ANGLES))
+    assert error(found.x, (1 + 2j) * blocks()) < 0.03
+
+
 def test_a_measured_tooth_from_twenty_views(shared_data):
     transform = pytest.importorskip("skimage.transform")
     saved = np.load(shared_data / "tooth_ct.npz")

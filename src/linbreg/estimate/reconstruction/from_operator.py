@@ -215,9 +215,9 @@ def _standard(
     unit = _spreads(raw, b, posed.slices)
     per_value = unit.reshape(-1, *[1] * (b.ndim - 1))
     noise = sigma * gain / A.scale / np.sqrt(np.count_nonzero(known)) / unit.max()
-    low, high = (np.where(A.support, end, 0.0) for end in ends)
+    low, high = (np.where(A.support, (end - offset.real) / unit, -offset / unit) for end in ends)
     bounded = np.isfinite(ends).any() or not np.all(A.support)
-    box = ((low - offset) / unit, (high - offset) / unit) if bounded else None
+    box = (low, high) if bounded else None
     whole = replace(raw, b=b / per_value, noise=float(noise), box=box, zero=-offset / unit)
     return whole, offset, unit
 
@@ -295,7 +295,9 @@ def _from_projections(scan: Projections, values: Array, known: Array, axis: int 
     )
     for k in np.flatnonzero(~known.any(axis=(1, 2))):
         raise ValueError(f"slice {k % prod(slices)} of data has no measured entry: leave it out")
-    A, shape = Radon(scan.angles, detectors), (detectors, detectors, *slices)
+    seen = known.any(axis=(0, 1))  # The other views need not be projected.
+    values, known = values[..., seen], known[..., seen]
+    A, shape = Radon(scan.angles[seen], detectors), (detectors, detectors, *slices)
     return _Posed(A, values, known, values.dtype.kind == "c", shape, axis, prod(slices))
 
 
