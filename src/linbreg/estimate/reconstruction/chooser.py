@@ -12,7 +12,7 @@ from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, 
 from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout, Samples
 from linbreg.estimate.reconstruction.priors import ROUNDS
 from linbreg.estimate.reconstruction.priors.base import Family, Fit, Prior
-from linbreg.linalg.arrays import Array, as_real
+from linbreg.linalg.arrays import Array, as_real, double
 from linbreg.runtime.threads import in_parallel
 
 _FEWEST_STEPS, _MOST_STEPS = 3, 30  # of a path
@@ -41,6 +41,7 @@ class Plan:
     shares: Array  # a row for each class of depth, and a column for each prior
     rmse: float = np.nan
     baseline: float = np.nan
+    opening: "Plan | None" = None  # whose estimate the priors that follow start from
 
     @classmethod
     def of(cls, prior: Prior) -> "Plan":
@@ -51,6 +52,9 @@ class Plan:
         first, *others = (self.priors[k].words for k in order)
         others = [words.removeprefix("sparse in ").partition(" (")[0] for words in others]
         words = first + (f", mixed with {' and '.join(others)}" if others else "")
+        if self.opening:
+            start = self.opening.priors[0].words.removeprefix("sparse in ").partition(" (")[0]
+            words += f"; it starts from the estimate of {start}"
         beaten = self.rmse > _USELESS * self.baseline
         return words + (f"; it cannot beat the baseline, {baseline_words}" if beaten else "")
 
@@ -82,6 +86,7 @@ class Chooser:
         self.families: dict[Family, list[Prior]] = {}
         self.starts = [fold.baseline for fold in holdout.folds]
         self.chosen: list[_Trial] = []
+        self._opening: Plan | None = None
         self._predicted = holdout.truth
         self._strays: dict[Prior, bool] = {}
         self._test(ROUNDS[0], always=True)
@@ -91,9 +96,7 @@ class Chooser:
         with self.job.catching():
             for done, families in enumerate(rounds, 1):
                 self.job.show("choosing a model", done / (len(rounds) + 1))
-                if done > 1:
-                    self.starts = self._mixed_folds(self._select())
-                self._test(families)
+                self._test(families, restart=done > 1)
         chosen = self._select()
         shares = _shares(self.holdout, [trial.predicted for trial in chosen])
         self._predicted = self._fair_mix(chosen)
@@ -101,7 +104,9 @@ class Chooser:
             chosen, shares = self._hedged(self.holdout, chosen, shares)
             self.holdout.interpolated = all(trial.prior.interpolates for trial in chosen)
         self.chosen, rmse = chosen, self.holdout.expected(self._predicted)
-        return Plan([trial.fits[0].prior for trial in chosen], shares, rmse, self.baseline())
+        priors = [trial.fits[0].prior for trial in chosen]
+        opening = self._opening if any(prior.follows for prior in priors) else None
+        return Plan(priors, shares, rmse, self.baseline(), opening)
 
     def _hedged(
         self, holdout: SampleHoldout, chosen: list[_Trial], shares: Array
@@ -136,7 +141,9 @@ class Chooser:
         """Of the hidden values, by the plan."""
         return self._predicted
 
-    def _test(self, families: Sequence[Family], always: bool = False) -> None:
+    def _test(
+        self, families: Sequence[Family], always: bool = False, restart: bool = False
+    ) -> None:
         sources = {family: family(self.holdout, self.errors) for family in families}
         while sources and (always or self.job.go_on()):
             new = []
@@ -144,6 +151,9 @@ class Chooser:
                 if (priors := next(source, None)) is None:
                     del sources[family]
                 for prior in (prior for prior in priors or () if prior not in self.trials):
+                    if restart and prior.follows:
+                        restart = False
+                        self._start_from_the_best()
                     self.trials[prior] = _Trial(prior, self.holdout, self.starts)
                     self.families.setdefault(family, []).append(prior)
                     new.append(self.trials[prior])
@@ -252,12 +262,15 @@ class Chooser:
             found[own] = sum(s * each[own] for s, each in zip(shares.T, predictions, strict=True))
         return found
 
-    def _mixed_folds(self, trials: list[_Trial]) -> list[Array]:
+    def _start_from_the_best(self) -> None:
+        trials = self._select()
         shares = _shares(self.holdout, [trial.predicted for trial in trials])
-        return [
+        self.starts = [
             fold.mixed([trial.fits[k].x for trial in trials], shares)
             for k, fold in enumerate(self.holdout.folds)
         ]
+        if not any(trial.prior.follows for trial in trials):
+            self._opening = Plan([trial.fits[0].prior for trial in trials], shares)
 
 
 def _shares(holdout: Holdout, predictions: list[Array], used: Array | None = None) -> Array:
@@ -265,7 +278,7 @@ def _shares(holdout: Holdout, predictions: list[Array], used: Array | None = Non
     if len(predictions) == 1:
         return np.ones((CLASSES, 1))
     part = slice(None) if used is None else used
-    misses = np.array([each[part] for each in predictions]) - holdout.truth[part]
+    misses = double(np.array([each[part] for each in predictions]) - holdout.truth[part])
     bands, shares = _BANDS[holdout.classes[part]], {}
     weights = holdout.weights[part] + _EVERY_VALUE * holdout.weights.mean()
     for band in (tested := np.flatnonzero(np.bincount(bands))):
@@ -279,11 +292,12 @@ def _least_mix(misses: Array, ridge: float) -> Array:
     """The shares for which the mixed miss is shortest. The ridge evens those of close rivals."""
     from scipy.optimize import nnls
 
-    sizes = np.linalg.norm(misses, axis=1)
+    gram = misses @ misses.T
+    sizes = np.sqrt(gram.diagonal())
     if not sizes.min() > 0:
         return np.eye(len(sizes))[sizes.argmin()]
-    upper = np.linalg.qr((misses / sizes[:, None]).T).R
-    upper = np.vstack([upper, np.sqrt(ridge) * np.eye(len(sizes))])
+    values, vectors = np.linalg.eigh(gram / np.outer(sizes, sizes))
+    upper = np.sqrt(values.clip(0) + ridge)[:, None] * vectors.T
     total = sizes.min() / sizes
     shares = nnls(np.vstack([upper, total]), np.r_[np.zeros(len(upper)), 1.0])[0] * total
     return shares / shares.sum()
@@ -293,32 +307,29 @@ def estimate(
     plan: Plan, measurement: Measurement, job: Job, trials: Sequence[Fit] = ()
 ) -> tuple[Array, Figures]:
     """x under a plan, and the figures of its certified solves. `trials` are places to start."""
-    starts = trials or [Fit(prior, measurement.baseline) for prior in plan.priors]
-    fits = dict(enumerate(starts))
+    opening = plan.opening.priors if plan.opening else ()
+    fits = {prior: Fit(prior, measurement.baseline) for prior in (*opening, *plan.priors)}
+    fits |= {trial.prior: trial for trial in trials}
 
-    def finish(k: int) -> None:
-        prior = plan.priors[k]
+    def finish(prior: Prior) -> None:
         # On a lattice the optimum may be an alias, so only the steps that were tested are taken.
         if isinstance(measurement, Samples) and not prior.follows and any(measurement.lattices):
-            fits[k] = next(prior.path(measurement, fits[k].x))
+            fits[prior] = next(prior.path(measurement, fits[prior].x))
         else:
-            fits[k] = prior.estimate(measurement, fits[k], job)
+            fits[prior] = prior.estimate(measurement, fits[prior], job)
 
-    def mixed(chosen: list[int]) -> Array:
-        shares = plan.shares[:, chosen] + 1e-9
-        shares = shares / shares.sum(axis=1, keepdims=True)
-        return measurement.mixed([fits[k].x for k in chosen], shares)
+    def mixed(plan: Plan) -> Array:
+        return measurement.mixed([fits[prior].x for prior in plan.priors], plan.shares)
 
-    leading = [k for k, prior in enumerate(plan.priors) if not prior.follows]
     with job.catching():
-        in_parallel(finish, leading, job)
-        for k in (k for k in fits if k not in leading):
-            if leading and not trials:
-                fits[k] = replace(fits[k], x=mixed(leading))
-            finish(k)
+        in_parallel(finish, [prior for prior in fits if not prior.follows], job)
+        for prior in (prior for prior in fits if prior.follows):
+            if plan.opening and not trials:
+                fits[prior] = replace(fits[prior], x=mixed(plan.opening))
+            finish(prior)
     figures = combined([fit.figures for fit in fits.values() if fit.figures])
     job.stopped |= figures.status == Status.STOPPED
-    return mixed(list(fits)), figures
+    return mixed(plan), figures
 
 
 def choose_and_estimate(

@@ -169,7 +169,8 @@ class Filler:
     def _margins(self, known: Array) -> list[int]:
         """As much of the halo as the windows and the gaps at the tile's edges reach into."""
         least = max(_LEAST_MARGIN, _DEPTHS * int(depth_of(known).max()))
-        windows = [part.windows for part in self.plan.priors if hasattr(part, "windows")]
+        priors = [*self.plan.priors, *(self.plan.opening.priors if self.plan.opening else ())]
+        windows = [part.windows for part in priors if hasattr(part, "windows")]
         return [
             max([least, *(int(_WINDOWS * each[axis].size) for each in windows)])
             for axis in range(known.ndim - 1)

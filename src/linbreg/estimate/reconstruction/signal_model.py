@@ -24,6 +24,8 @@ from linbreg.runtime.notices import warn
 from linbreg.storage.memory import require_address_space
 
 _MANY_TILES = 8  # to fill, from which a prior's time counts for more
+_CROP = {1: 1 << 16, 2: 160, 3: 40}  # its side, by the number of axes; it holds a few large windows
+_LEAST_KNOWN = 0.5  # of a crop
 _LEAST_SHARE = 1e-9
 # The share of an estimated noise level that is removed. The estimate errs upward, and removing
 # too much costs more than removing too little.
@@ -64,6 +66,17 @@ def as_samples(
     return Clipped(tile.values, tile.known, mixing, noise, (low, high), tile.left)
 
 
+def _crop(tile: Tile, rng: np.random.Generator) -> Tile:
+    """The part around one of its missing samples, unless too little of that part is known."""
+    gaps = np.argwhere(tile.wanted.any(axis=0))
+    if not len(gaps):
+        return tile
+    side, lengths = _CROP[gaps.shape[1]], np.array(tile.known.shape[1:])
+    corner = np.clip(rng.choice(gaps) - side // 2, 0, np.maximum(lengths - side, 0))
+    crop = tile.part((slice(None), *(slice(start, start + side) for start in corner)))
+    return crop if crop.known.mean(tuple(range(1, len(lengths) + 1))).min() > _LEAST_KNOWN else tile
+
+
 class SignalModel:
     def __init__(
         self,
@@ -77,6 +90,8 @@ class SignalModel:
     ) -> None:
         job.show("choosing a model", 0.0)
         self.survey, self.limits, self.rng, self.job = survey, limits, rng, job
+        is_large = sum(survey.gappy) > _MANY_TILES
+        tiles = [_crop(tile, rng) for tile in tiles] if is_large else tiles
         standard, self.sizes = survey.standard, [tile.values.size for tile in tiles]
         self.constraints = None
         if extremes := [t.extremes for t in survey.tallies if t.extremes]:
@@ -112,7 +127,6 @@ class SignalModel:
             self.holdout = hold_out(samples, standard.unit, rng)
         else:  # There is only noise to remove, and no gap to imitate.
             self.holdout = self._at_random(samples)
-        is_large = sum(survey.gappy) > _MANY_TILES
         self.chooser = Chooser(self.holdout, job, is_large) if self.holdout else None
         self.plan = Plan.of(Baseline(samples[0].baseline_words))
         self.by_channel: Array | None = None
@@ -163,7 +177,8 @@ class SignalModel:
         # Only low peaks can be hidden, which flatters any mix with a plain, flat estimate.
         kept = [k for k, prior in enumerate(plan.priors) if not prior.plain]
         shares = plan.shares[:, kept] + _LEAST_SHARE
-        plan = Plan([plan.priors[k] for k in kept], shares / shares.sum(axis=1, keepdims=True))
+        shares /= shares.sum(axis=1, keepdims=True)
+        plan = Plan([plan.priors[k] for k in kept], shares, opening=plan.opening)
         return plan, chooser.prediction()
 
     def _bounded(self, holdout: SampleHoldout, predicted: Array) -> Array:

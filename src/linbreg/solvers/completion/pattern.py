@@ -108,13 +108,13 @@ class Pattern:
         from linbreg.solvers.completion.pattern_kernels import both_products
 
         (m, n), width = self.shape, factors.shape[1]
-        padded = _aligned_zeros(m + n, width, factors.dtype)
+        padded = _padded_rows(m + n, width, factors.dtype)
         padded[:, :width] = factors
         lines = self.starts.view(np.uint64), self.cols.view(np.uint32)
         parts = even_parts(self.starts, cores() if self.size * width >= _THREADS_FROM else 1)
 
         def work(part: tuple[int, int]) -> Array:
-            out = _aligned_zeros(m + n, width, factors.dtype)
+            out = _padded_rows(m + n, width, factors.dtype)
             both_products(*part, *lines, values, padded[:m], padded[m:], out[:m], out[m:], subtract)
             return out
 
@@ -139,7 +139,7 @@ class Pattern:
         return self._run("transposed_times", values.conj(), left, out, shared=False)
 
 
-def _aligned_zeros(height: int, width: int, dtype: np.dtype) -> Array:
+def _padded_rows(height: int, width: int, dtype: np.dtype) -> Array:
     """Rows padded to whole vectors, none of which straddles two cache lines."""
     width += -width % _LANES
     flat = np.zeros(height * width + _LANES, dtype)

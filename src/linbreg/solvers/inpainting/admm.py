@@ -13,7 +13,7 @@ from linbreg.core.options import Settings
 from linbreg.core.result import HISTORY, Figures, Iterate, Status
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import TINY
-from linbreg.linalg.simd import LANES
+from linbreg.linalg.simd import LANES, aligned_zeros
 from linbreg.operators.windows import Window
 from linbreg.solvers.inpainting import kernels
 from linbreg.solvers.inpainting.windows import Layout
@@ -62,10 +62,14 @@ class Inpainting:
         self.curve, self.tau, self.sigma = 1.0, 1.0, 0.0
         self.history: list[tuple[float, float, float, int, float]] = []
         self.ahead = self.back = np.empty(0)  # grids, which `reweighted` makes
+        self.scratch = np.empty(0), np.empty(0)
         self._free(self.data, 0.0)
 
     def _coefficients(self, blocks: int) -> Array:
-        return np.zeros((blocks, len(self.layout.transform.pairs), 2, 2, LANES), np.float32)
+        return aligned_zeros((blocks, len(self.layout.transform.pairs), 2, 2, LANES))
+
+    def _buffer(self) -> Array:
+        return aligned_zeros((len(self.layout.transform.taper), 2 * LANES))
 
     def _free(self, planes: Array, noise: float) -> None:
         """Make unknowns of the samples that may move, starting from these planes."""
@@ -73,7 +77,7 @@ class Inpainting:
         self.index = index = np.flatnonzero(moving & (self.coverage > 0))
 
         def rows(whole: Array) -> Array:
-            return np.ascontiguousarray(whole[:, index].T)
+            return whole.take(index, axis=1)
 
         self.x, self.b, self.measured = rows(planes), rows(self.data), rows(self.known)
         ends = [rows(end) for end in self.ends] if self.ends else (-np.inf, np.inf)
@@ -83,7 +87,7 @@ class Inpainting:
 
     def _planes(self) -> Array:
         planes = self.data.copy()
-        planes[:, self.index] = self.x.T
+        planes[:, self.index] = self.x
         return planes
 
     def _grid(self, planes: Array) -> Array:
@@ -94,7 +98,9 @@ class Inpainting:
 
     def _analysed(self, planes: Array, starts: Array) -> Array:
         z = self._coefficients(len(starts))
-        kernels.analyse(self.layout.transform, starts, self._grid(planes).ravel(), z)
+        kernels.analyse(
+            self.layout.transform, starts, self._grid(planes).ravel(), z, self._buffer()
+        )
         return z
 
     @property
@@ -114,7 +120,9 @@ class Inpainting:
         new = copy(self)
         new.weights, new.curve, new.tau = self.layout.by_block(weights), curve, tau
         new.history = []
-        new.q, new.x = self.q * (new.weights / self.weights)[..., None, :], self.x.copy()
+        new.q, new.x = self._coefficients(len(self.q)), self.x.copy()
+        np.multiply(self.q, (new.weights / self.weights)[..., None, :], out=new.q)
+        new.scratch = self._buffer(), self._coefficients(1)[0]
         if noise or self.sigma:
             new._free(self._planes(), noise)
         new.ahead = new._grid(new._planes())
@@ -127,7 +135,8 @@ class Inpainting:
             (self.q, self.weights, self.back.ravel()),
             (1 / self.tau, relax, self.curve),
         )
-        kernels.ascend(self.layout.transform, self.starts, self.ahead.ravel(), state, numbers)
+        plan, ahead = self.layout.transform, self.ahead.ravel()
+        kernels.ascend(plan, self.starts, ahead, state, self.scratch, numbers)
 
     def advance(self, steps: int) -> None:
         """The last step is not relaxed, so that it is feasible."""
@@ -172,10 +181,10 @@ class Inpainting:
         Lᴴq must vanish at a missing sample, unless it presses on a bound. L lifts the rest.
         """
         _, reach, low, high = self.pixels
-        slope = np.einsum("kc,kn->nc", self.mixing, self.back[:-1, self.index])
+        slope = np.einsum("kc,kn->cn", self.mixing, self.back[:-1, self.index])
         pressing = np.where(slope > 0, self.x <= low, self.x >= high)
         loose = np.zeros_like(self.data)
-        loose[:, self.index] = (slope * reach[:, None] * ~(pressing | self.measured)).T
+        loose[:, self.index] = slope * reach * ~(pressing | self.measured)
         z, lift = (self._analysed(planes, self.starts) for planes in (self._planes(), loose))
         z, q, lift = (each.reshape(-1, 2, LANES) for each in (z, self.q, lift))
         value, bound, own = kernels.sums(z, q, lift, self.weights.reshape(-1, LANES), self.curve)

@@ -8,16 +8,25 @@ import numpy as np
 
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.compiler import kernel
-from linbreg.linalg.simd import LANES, load, maximum, splat, sqrt, store
+from linbreg.linalg.simd import (
+    LANES,
+    load,
+    load_at,
+    maximum,
+    splat,
+    sqrt,
+    store,
+    store_at,
+    transpose,
+)
 from linbreg.solvers.inpainting.windows import Transform
 
 _HALF_ROOT = 0.5**0.5
 
 
 @kernel
-def analyse(plan: Transform, starts: Array, grid: Array, z: Array) -> None:
+def analyse(plan: Transform, starts: Array, grid: Array, z: Array, buffer: Array) -> None:
     """z ← L·grid, with the axes block, frequency, side, part and lane."""
-    buffer = np.empty((len(plan.taper), 2 * LANES), np.float32)
     for block in range(len(starts)):
         _transform(plan, starts[block], grid, buffer, z[block])
 
@@ -28,12 +37,12 @@ def ascend(
     starts: Array,
     grid: Array,
     state: tuple[Array, Array, Array],
+    scratch: tuple[Array, Array],
     numbers: tuple[float, float, float],
 ) -> None:
     """Move q towards the prox of J* at q + step·L·grid, and add Lᴴq to `back`."""
-    q, weights, back = state
+    (q, weights, back), (buffer, z) = state, scratch
     step, relax, curve, one = splat(numbers[0]), splat(numbers[1]), splat(numbers[2]), splat(1.0)
-    buffer, z = np.empty((len(plan.taper), 2 * LANES), np.float32), np.empty_like(q[0])
     for block in range(len(starts)):
         _transform(plan, starts[block], grid, buffer, z)
         own, own_weights = q[block], weights[block]
@@ -58,32 +67,42 @@ def descend(
 ) -> None:
     """Step x against `back`, within its box and the noise ball, and write the point ahead of it.
 
-    `x` has a row for each free pixel and a column for each plane. The grids hold mixed planes.
+    `x` has a row for each plane and a column for each free sample. The grids hold mixed planes.
     """
     (index, reach, low, high), (ahead, back), (noisy, b, sigma) = pixels, grids, ball
-    tau, relax = np.float32(numbers[0]), np.float32(numbers[1])
-    new, planes, misfit = np.empty_like(x), len(mixing), 0.0
-    for i in range(len(x)):
+    tau, relax, planes = np.float32(numbers[0]), np.float32(numbers[1]), len(mixing)
+    new, line, misfit = np.zeros_like(x), np.empty_like(reach), 0.0
+    for k in range(planes):
+        plane = back[k]
+        for i in range(len(index)):
+            line[i], plane[index[i]] = plane[index[i]], 0
         for c in range(planes):
-            slope = np.float32(0)
-            for k in range(planes):
-                slope += mixing[k, c] * back[k, index[i]]
-            if sigma and noisy[i, c]:
-                new[i, c] = x[i, c] - tau * slope
-                misfit += (new[i, c] - b[i, c]) ** 2
-            else:
-                new[i, c] = min(max(x[i, c] - tau * reach[i] * slope, low[i, c]), high[i, c])
-    keep = np.float32(sigma / max(np.sqrt(misfit), sigma, 1e-300))
-    for i in range(len(x)):
-        for k in range(planes):
-            ahead[k, index[i]] = back[k, index[i]] = 0
+            _add_scaled(new[c], -tau * mixing[k, c], line)
+    for c in range(planes):
+        for i in range(len(index)):
+            boxed = min(max(x[c, i] + reach[i] * new[c, i], low[c, i]), high[c, i])
+            new[c, i] = x[c, i] + new[c, i] if sigma and noisy[c, i] else boxed
+        for i in range(len(index) if sigma else 0):
+            misfit += noisy[c, i] * (new[c, i] - b[c, i]) ** 2
+    shrink = np.float32(1 - sigma / max(np.sqrt(misfit), sigma, 1e-300))
+    for c in range(planes):
+        for i in range(len(index) if sigma else 0):
+            new[c, i] -= noisy[c, i] * shrink * (new[c, i] - b[c, i])
+        for i in range(len(index)):
+            move = new[c, i] - x[c, i]
+            new[c, i], x[c, i] = new[c, i] + move, x[c, i] + relax * move
+    for k in range(planes):
+        line[:], plane = 0, ahead[k]
         for c in range(planes):
-            if sigma and noisy[i, c]:
-                new[i, c] = b[i, c] + keep * (new[i, c] - b[i, c])
-            move = new[i, c] - x[i, c]
-            for k in range(planes):
-                ahead[k, index[i]] += mixing[k, c] * (new[i, c] + move)
-            x[i, c] += relax * move
+            _add_scaled(line, mixing[k, c], new[c])
+        for i in range(len(index)):
+            plane[index[i]] = line[i]
+
+
+@kernel
+def _add_scaled(total: Array, factor: np.float32, part: Array) -> None:
+    for i in range(len(total)):
+        total[i] += factor * part[i]
 
 
 @kernel
@@ -108,23 +127,9 @@ def _excess(re: np.float32, im: np.float32, weight: np.float32) -> np.float32:
 
 @kernel
 def _transform(plan: Transform, starts: Array, grid: Array, buffer: Array, z: Array) -> None:
-    for n in range(len(buffer)):
-        taper, offset = plan.taper[n], plan.offsets[n]
-        for lane in range(2 * LANES):
-            buffer[n, lane] = taper * grid[starts[lane] + offset]
-    # Decimation in frequency, which leaves the frequencies in bit-reversed order.
-    for turn in range(len(plan.spans)):
-        span = plan.spans[turn]
-        for first in range(0, len(buffer), 2 * span):
-            for j in range(span):
-                a, b = 2 * (first + j), 2 * (first + j + span)
-                cos, sin = splat(plan.twiddles[turn, j, 0]), splat(plan.twiddles[turn, j, 1])
-                a_re, a_im = load(buffer, a), load(buffer, a + 1)
-                b_re, b_im = load(buffer, b), load(buffer, b + 1)
-                store(buffer, a, a_re + b_re)
-                store(buffer, a + 1, a_im + b_im)
-                store(buffer, b, (a_re - b_re) * cos + (a_im - b_im) * sin)
-                store(buffer, b + 1, (a_im - b_im) * cos - (a_re - b_re) * sin)
+    _cut(plan, starts, grid, buffer)
+    for first, last, turn in plan.passes:
+        _butterflies(plan, buffer, first, last, turn)
     for k in range(len(z)):
         a, b = 2 * plan.pairs[k, 0], 2 * plan.pairs[k, 1]
         scale = splat((_HALF_ROOT if a == b else 1.0) * (_HALF_ROOT if plan.real else 1.0))
@@ -154,20 +159,71 @@ def _add_inverse(plan: Transform, starts: Array, z: Array, buffer: Array, grid: 
         store(buffer, a + 1, a_im)
         store(buffer, b, b_re)
         store(buffer, b + 1, b_im)
-    for turn in range(len(plan.spans) - 1, -1, -1):
-        span = plan.spans[turn]
-        for first in range(0, len(buffer), 2 * span):
-            for j in range(span):
-                a, b = 2 * (first + j), 2 * (first + j + span)
-                cos, sin = splat(plan.twiddles[turn, j, 0]), splat(plan.twiddles[turn, j, 1])
-                a_re, a_im = load(buffer, a), load(buffer, a + 1)
-                b_re, b_im = load(buffer, b), load(buffer, b + 1)
-                b_re, b_im = b_re * cos - b_im * sin, b_im * cos + b_re * sin
-                store(buffer, a, a_re + b_re)
-                store(buffer, a + 1, a_im + b_im)
-                store(buffer, b, a_re - b_re)
-                store(buffer, b + 1, a_im - b_im)
-    for n in range(len(buffer)):
-        taper, offset = plan.taper[n], plan.offsets[n]
-        for lane in range(2 * LANES):
-            grid[starts[lane] + offset] += taper * buffer[n, lane]
+    for first, last, turn in plan.passes[::-1]:
+        _inverse_butterflies(plan, buffer, first, last, turn)
+    _add_back(plan, starts, buffer, grid)
+
+
+@kernel
+def _cut(plan: Transform, starts: Array, grid: Array, buffer: Array) -> None:
+    """Row n of the buffer gets sample n of every window, tapered."""
+    if not plan.wide:
+        for n in range(len(buffer)):
+            for lane in range(2 * LANES):
+                buffer[n, lane] = plan.taper[n] * grid[starts[lane] + plan.offsets[n]]
+        return
+    for n in range(0, len(buffer), LANES):
+        taper = load_at(plan.taper, n)
+        for part in range(2):
+            for lane in range(LANES):
+                run = load_at(grid, starts[part * LANES + lane] + plan.offsets[n])
+                store(buffer, 2 * (n + lane) + part, taper * run)
+            transpose(buffer, 2 * n + part, 2)
+
+
+@kernel
+def _add_back(plan: Transform, starts: Array, buffer: Array, grid: Array) -> None:
+    if not plan.wide:
+        for n in range(len(buffer)):
+            for lane in range(2 * LANES):
+                grid[starts[lane] + plan.offsets[n]] += plan.taper[n] * buffer[n, lane]
+        return
+    for n in range(0, len(buffer), LANES):
+        taper = load_at(plan.taper, n)
+        for part in range(2):
+            transpose(buffer, 2 * n + part, 2)
+            for lane in range(LANES):
+                at = starts[part * LANES + lane] + plan.offsets[n]
+                store_at(grid, at, load_at(grid, at) + taper * load(buffer, 2 * (n + lane) + part))
+
+
+@kernel
+def _butterflies(plan: Transform, buffer: Array, first: int, last: int, turn: int) -> None:
+    """One pass of decimation in frequency, which ends with the frequencies bit-reversed."""
+    span = plan.spans[turn]
+    for base in range(first, last, 2 * span):
+        for j in range(span):
+            a, b = 2 * (base + j), 2 * (base + j + span)
+            cos, sin = splat(plan.twiddles[turn, j, 0]), splat(plan.twiddles[turn, j, 1])
+            a_re, a_im = load(buffer, a), load(buffer, a + 1)
+            b_re, b_im = load(buffer, b), load(buffer, b + 1)
+            store(buffer, a, a_re + b_re)
+            store(buffer, a + 1, a_im + b_im)
+            store(buffer, b, (a_re - b_re) * cos + (a_im - b_im) * sin)
+            store(buffer, b + 1, (a_im - b_im) * cos - (a_re - b_re) * sin)
+
+
+@kernel
+def _inverse_butterflies(plan: Transform, buffer: Array, first: int, last: int, turn: int) -> None:
+    span = plan.spans[turn]
+    for base in range(first, last, 2 * span):
+        for j in range(span):
+            a, b = 2 * (base + j), 2 * (base + j + span)
+            cos, sin = splat(plan.twiddles[turn, j, 0]), splat(plan.twiddles[turn, j, 1])
+            a_re, a_im = load(buffer, a), load(buffer, a + 1)
+            b_re, b_im = load(buffer, b), load(buffer, b + 1)
+            b_re, b_im = b_re * cos - b_im * sin, b_im * cos + b_re * sin
+            store(buffer, a, a_re + b_re)
+            store(buffer, a + 1, a_im + b_im)
+            store(buffer, b, a_re - b_re)
+            store(buffer, b + 1, a_im - b_im)

@@ -4,6 +4,7 @@ Each transform is unitary, so for any set of windows LᴴL is diagonal: it holds
 squared tapers at each sample. That is all that ADMM needs of L.
 """
 
+from collections.abc import Iterator
 from functools import lru_cache, reduce
 from math import prod
 from typing import Any, NamedTuple
@@ -13,8 +14,10 @@ import scipy.ndimage
 import scipy.sparse
 
 from linbreg.linalg.arrays import Array, Matrix
-from linbreg.linalg.simd import LANES
+from linbreg.linalg.simd import LANES, aligned_zeros
 from linbreg.operators.windows import Window
+
+_CACHED_ROWS = 128  # of 128 bytes
 
 
 class Transform(NamedTuple):
@@ -24,8 +27,10 @@ class Transform(NamedTuple):
     offsets: Array  # in the grid, from the window's first sample
     spans: Array  # between the two samples of a butterfly, for each pass
     twiddles: Array
+    passes: Array  # the first and last row and the pass of each piece of work, in order
     pairs: Array  # the place of each frequency, and that of its mirror image
     real: bool
+    wide: bool  # whether a window has runs of `LANES` samples
 
 
 class Layout:
@@ -48,7 +53,7 @@ class Layout:
         self.near = scipy.ndimage.maximum_filter(touched, 3)
         sizes = tuple(window.size for window in windows)
         offsets = np.ravel_multi_index(tuple(np.indices(sizes)), self.grid).ravel()
-        self.transform = _transform(windows, real)._replace(offsets=offsets.astype(np.uintp))
+        self.transform = _transform(windows, real)._replace(offsets=offsets)
 
     @property
     def redundancy(self) -> float:
@@ -74,7 +79,7 @@ class Layout:
         first = np.ravel_multi_index(tuple(places), self.grid)
         starts = first[:, None] + size * np.arange(self.planes)
         starts = np.append(starts, np.full(-starts.size % (2 * LANES), size * self.planes))
-        return starts.reshape(-1, LANES, 2).swapaxes(1, 2).reshape(-1, 2 * LANES).astype(np.uintp)
+        return starts.reshape(-1, LANES, 2).swapaxes(1, 2).reshape(-1, 2 * LANES)
 
     def by_window(self, blocks: Array, count: int) -> Array:
         """From the axes block, frequency, side and lane, to window, component and coefficient."""
@@ -89,7 +94,10 @@ class Layout:
         shape = int(self.touched.sum()), self.planes // sides, width * sides
         rows = np.broadcast_to(rows, shape)
         blocks = np.append(rows, np.ones(-rows.size % (2 * LANES * width), rows.dtype))
-        return np.ascontiguousarray(blocks.reshape(-1, LANES, 2, width).transpose(0, 3, 2, 1))
+        blocks = blocks.reshape(-1, LANES, 2, width).transpose(0, 3, 2, 1)
+        aligned = aligned_zeros(blocks.shape)
+        aligned[:] = blocks
+        return aligned
 
     def neighbourhood(self) -> tuple[Array, Matrix]:
         """Each touched window's place among the near ones, and the mean over its neighbours."""
@@ -137,4 +145,15 @@ def _transform(windows: tuple[Window, ...], real: bool) -> Transform:
     own = np.flatnonzero(np.arange(count) <= mirror)
     taper = reduce(np.multiply.outer, [_taper(*window) for window in windows]).ravel() / count**0.5
     pairs, turns = np.column_stack([own, mirror[own]]), np.array(twiddles, np.float32)
-    return Transform(taper, np.empty(0), np.array(spans), turns, pairs, real)
+    passes, wide = np.array([*_passes(spans, 0, count, 0)]), sizes[-1] >= LANES
+    return Transform(taper, np.empty(0), np.array(spans), turns, passes, pairs, real, wide)
+
+
+def _passes(spans: list[int], first: int, last: int, turn: int) -> Iterator[tuple[int, int, int]]:
+    """Depth first, so that the later passes over a piece find it in the fastest cache."""
+    if last - first <= _CACHED_ROWS:
+        yield from ((first, last, later) for later in range(turn, len(spans)))
+    else:
+        yield first, last, turn
+        yield from _passes(spans, first, (first + last) // 2, turn + 1)
+        yield from _passes(spans, (first + last) // 2, last, turn + 1)

@@ -75,3 +75,12 @@ class Holdout:
     def expected(self, predicted: Array) -> float:
         """The error to report."""
         return self.error(predicted)
+
+
+def components(signals: Sequence[Array]) -> Array:
+    """The rotation of the channels after which their details are unrelated. The weakest is first."""
+    count = len(signals[0])
+    if count == 1:
+        return np.ones((1, 1))
+    details = np.hstack([np.diff(signal).reshape(count, -1) for signal in signals])
+    return np.linalg.eigh(details @ details.conj().T)[1].conj().T

@@ -9,7 +9,12 @@ import numpy as np
 import scipy.ndimage
 
 from linbreg.estimate.reconstruction.interpolation import CUBIC, LINEAR, interpolate, varying_axes
-from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, Measurement
+from linbreg.estimate.reconstruction.measurements.base import (
+    CLASSES,
+    Holdout,
+    Measurement,
+    components,
+)
 from linbreg.estimate.reconstruction.measurements.patterns import (
     Lattice,
     are_periodic,
@@ -123,7 +128,7 @@ class SampleHoldout(Holdout):
             Samples(whole.values * ~hidden, whole.known & ~hidden, whole.mixing, whole.noise)
             for whole, hidden in tests
         ]
-        self.mixing = _components([fold.baseline for fold in self.folds])
+        self.mixing = components([fold.baseline for fold in self.folds])
         for fold in self.folds:
             vars(fold)["mixing"] = self.mixing
         self.truth = self._gather([whole.values for whole, _ in tests])
@@ -292,7 +297,7 @@ def hold_out(
     tiles: Sequence[Samples], units: Array, rng: np.random.Generator
 ) -> SampleHoldout | None:
     """None if too little is known to hide any of it."""
-    tests = [(tile, hidden) for tile in tiles for hidden in _tests(tile, rng)]
+    tests = [(tile, hidden) for tile in tiles for hidden in _tests(tile, rng, len(tiles))]
     return SampleHoldout(tests, units) if tests else None
 
 
@@ -337,7 +342,7 @@ def _outages(tile: Samples) -> list[bool]:
     ]
 
 
-def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
+def _tests(tile: Samples, rng: np.random.Generator, tiles: int) -> list[Array]:
     """The samples that each fold hides.
 
     On a lattice a wave agrees with its alias, so only samples off the fold's own lattice can tell
@@ -346,7 +351,7 @@ def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
     known = tile.known
 
     def copies() -> list[Array]:
-        return [own for hidden in _folds(~tile.wanted, rng) if (own := hidden & known).any()]
+        return [own for hidden in _folds(~tile.wanted, rng, tiles) if (own := hidden & known).any()]
 
     if not any(tile.lattices):
         return copies()
@@ -361,7 +366,7 @@ def _tests(tile: Samples, rng: np.random.Generator) -> list[Array]:
     return usable or copies()
 
 
-def _folds(known: Array, rng: np.random.Generator) -> list[Array]:
+def _folds(known: Array, rng: np.random.Generator, tiles: int) -> list[Array]:
     """The samples that each hides. There are several where one would hide few gaps."""
     folds, spared, gaps = [], np.zeros_like(known), 0
     for fold in range(1, _MOST_FOLDS + 1):
@@ -369,18 +374,13 @@ def _folds(known: Array, rng: np.random.Generator) -> list[Array]:
         if hidden.any():
             folds.append(hidden)
             spared, gaps = spared | hidden, gaps + count_gaps(hidden)
-        enough = _FEW_GAPS if (fold + 1) * known.size > _QUICK_FOLDS else _MANY_GAPS
-        if gaps >= enough or (fold + 1) * known.size > _FOLD_BUDGET:
+        cost = (fold + 1) * known.size * tiles  # So many tiles share the budget.
+        if (
+            gaps * tiles >= (_FEW_GAPS if cost > _QUICK_FOLDS else _MANY_GAPS)
+            or cost > _FOLD_BUDGET
+        ):
             break
     return folds
-
-
-def _components(signals: Sequence[Array]) -> Array:
-    count = len(signals[0])
-    if count == 1:
-        return np.ones((1, 1))
-    details = np.hstack([np.diff(signal).reshape(count, -1) for signal in signals])
-    return np.linalg.eigh(details @ details.conj().T)[1].conj().T
 
 
 def _doubt(misses: Array, gaps: int) -> float:

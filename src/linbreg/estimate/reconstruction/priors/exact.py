@@ -16,6 +16,7 @@ from linbreg.operators.measurement import Sampled
 from linbreg.regularizers.l1 import PlainL1
 from linbreg.solvers.table import run
 
+_SMALL = 1 << 12  # samples, up to which the test takes too little time to be worth skipping
 _LARGEST = 1 << 20
 _MOST_STEPS = 150
 _ALIAS = 1e-4  # the least size of a coefficient, beside the largest, that is more than rounding
@@ -27,7 +28,8 @@ _CROWDED, _SPARSE = (
 
 def sparse_solve(values: Array, known: Array, job: Job) -> Result | None:
     """For one channel."""
-    if values.size > _LARGEST:
+    # Samples that were rounded to whole numbers, as a photo's are, are exactly sparse in nothing.
+    if values.size > _LARGEST or (values.size > _SMALL and not (values[known].real % 1).any()):
         return None
     A = Sampled(Cosine(values.shape), known, fourier=False, real=values.dtype.kind != "c")
     b = double(values[known])

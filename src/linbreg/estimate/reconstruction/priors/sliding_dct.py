@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import scipy.fft
 
-from linbreg.estimate.reconstruction.measurements.base import Holdout
+from linbreg.estimate.reconstruction.measurements.base import Holdout, components
 from linbreg.estimate.reconstruction.measurements.linear import Linear
 from linbreg.estimate.reconstruction.priors.base import Errors, Prior
 from linbreg.estimate.reconstruction.priors.plug_and_play import Denoise, PlugAndPlay
@@ -37,7 +37,7 @@ class SlidingDCT(PlugAndPlay):
 
     def denoiser(self, start: Array) -> Denoise:
         """Each call moves the patches, so that in turn they lie at every offset."""
-        calls, mixing = count(), _components(start)
+        calls, mixing = count(), components([start]) if 1 < len(start) <= _MOST_MIXED else None
 
         def denoise(x: Array, level: float) -> Array:
             hops = (self.hop,) * (x.ndim - 1)
@@ -85,11 +85,3 @@ class SlidingDCT(PlugAndPlay):
         return x[
             tuple(slice(before, before + n) for (before, _), n in zip(pads, shape, strict=True))
         ]
-
-
-def _components(x: Array) -> Array | None:
-    """The rotation of the channels after which their details are unrelated."""
-    if not 1 < len(x) <= _MOST_MIXED:
-        return None
-    details = np.diff(x).reshape(len(x), -1)
-    return np.linalg.eigh(details @ details.conj().T)[1].conj().T

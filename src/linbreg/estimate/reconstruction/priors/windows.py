@@ -30,6 +30,9 @@ _OVERLAP = {1: 4, 2: 2, 3: 2}  # windows over a sample along an axis; also the s
 _RULE = Rule(power=0.85, own=0.3, floor=0.1, curve=8.0)
 # For each solve: its threshold and its ε, both in the typical size of a coefficient.
 _EVEN, _BY_FREQUENCY, _LAST = (15.0, 1e-6), (5.0, 1e-6), (1.5, _RULE.curve)
+# The threshold of a certified solve. With little missing, x is near its answer and a short step
+# lets the multipliers catch up. Otherwise x has far to go.
+_LITTLE_MISSING, _SHORT_STEP, _LONG_STEP = 0.25, 0.4, 3.0
 _FLOORS = 1e-3, 1e-2, 0.1, 1.0  # on a frequency's size, as shares of the strongest's
 _PROMPT, _NEAR = 15, 1e-2  # A prompt solve reaches this gap in so many iterations.
 _QUIET = 0.1  # the share of the frequencies that may be nothing but noise
@@ -126,8 +129,9 @@ class FourierWindows(Prior):
         noise = measurement.noise or self.noise
         if settings.named_method or settings.as_given or settings.tol < FINEST_TOL:
             return self._by_general_solver(measurement, prepared, noise, job)
+        step = _SHORT_STEP if 1 - prepared.known_share < _LITTLE_MISSING else _LONG_STEP
         for floor in _FLOORS:
-            solver = prepared.last(self.local, noise, floor)
+            solver = prepared.last(self.local, noise, floor, step)
             patient = floor == _FLOORS[-1] or (settings.max_iter or np.inf) <= _PROMPT
             figures = solver.solve(settings if patient else replace(settings, max_iter=_PROMPT))
             if patient or figures.status != Status.ITERATION_LIMIT:
@@ -173,9 +177,11 @@ class _Prepared:
             self.solver.advance(self.steps)
             self.sizes = self.solver.sizes()
 
-    def last(self, local: bool, noise: float, floor: float = _FLOORS[0]) -> Inpainting:
+    def last(
+        self, local: bool, noise: float, floor: float = _FLOORS[0], step: float = _LAST[0]
+    ) -> Inpainting:
         mean = self._by_frequency(floor)
-        return self._weighted(self._local(mean) if local else mean, _LAST, noise)
+        return self._weighted(self._local(mean) if local else mean, (step, _LAST[1]), noise)
 
     def noise_floor(self) -> float:
         """The level of white noise that the weakest frequencies could be."""

@@ -1,0 +1,1 @@
+"""Internal: denoising by groups of similar patches, each of which is a matrix of low rank."""
