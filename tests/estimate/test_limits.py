@@ -214,7 +214,11 @@ def test_a_loaded_result_is_a_warm_start_too(tmp_path):
     first.save(tmp_path / "first.npz")
     noise = with_gaps(np.random.default_rng(0).standard_normal(400))
     again = reconstruct(noise, warm_start=linbreg.load(tmp_path / "first.npz"))
-    assert again.model.split(";")[0] == first.model != reconstruct(noise).model.split(";")[0]
+    assert (
+        again.model.split(";")[0]
+        == first.model.split(";")[0]
+        != reconstruct(noise).model.split(";")[0]
+    )
     with pytest.raises(ValueError, match="warm_start was made where measured is 'samples'"):
         reconstruct(noise, measured="fourier", warm_start=linbreg.load(tmp_path / "first.npz"))
 

@@ -49,7 +49,9 @@ def _address(context: Any, builder: Any, kind: Any, array: Any, index: Any, step
 def _access(step: int) -> tuple[Callable[..., Any], Callable[..., Any]]:
     def load(typing: Any, array: Any, index: Any) -> Any:
         def code(context: Any, builder: Any, _: Any, given: Any) -> Any:
-            return builder.load(_address(context, builder, array, *given, step), align=4)
+            return builder.load(
+                _address(context, builder, array, given[0], given[1], step), align=4
+            )
 
         return _LANES(array, types.intp), code
 
@@ -69,7 +71,7 @@ load_at, store_at = _access(1)
 
 @intrinsic
 def transpose(typing: Any, array: Any, first: Any, stride: Any) -> Any:
-    """In place, the square of `LANES` rows that starts at row `first` and takes every `stride`-th."""
+    """In place, the square of `LANES` rows from row `first`, taking every `stride`-th."""
 
     def code(context: Any, builder: Any, _: Any, given: Any) -> None:
         rows = [

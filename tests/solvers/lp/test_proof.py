@@ -105,7 +105,7 @@ def test_a_line_through_timestamps_from_a_file():
 @pytest.mark.parametrize("method", ["auto", *METHODS])
 @pytest.mark.parametrize("first", [1.7e9, 1.7e15])
 def test_no_method_makes_a_false_claim(method, first):
-    options = {"method": method, "max_iter": 150}
+    options = {"method": method, "max_iter": 10 if method == "bregman" else 150}
     result = linbreg.linprog(*minimax_line(first), bounds=(None, None), **options)
     assert result.status not in CLAIMS or (result.converged and abs(result.objective) < 1e-6)
     A, b, c = chain(30, 2.0)

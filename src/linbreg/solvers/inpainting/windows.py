@@ -93,8 +93,8 @@ class Layout:
         width, sides = len(self.transform.pairs), 1 if self.real else 2
         shape = int(self.touched.sum()), self.planes // sides, width * sides
         rows = np.broadcast_to(rows, shape)
-        blocks = np.append(rows, np.ones(-rows.size % (2 * LANES * width), rows.dtype))
-        blocks = blocks.reshape(-1, LANES, 2, width).transpose(0, 3, 2, 1)
+        flat = np.append(rows, np.ones(-rows.size % (2 * LANES * width), rows.dtype))
+        blocks = flat.reshape(-1, LANES, 2, width).transpose(0, 3, 2, 1)
         aligned = aligned_zeros(blocks.shape)
         aligned[:] = blocks
         return aligned

@@ -1,4 +1,4 @@
-"""Stack the patches that resemble each reference patch, and shrink that matrix's singular values."""
+"""Stack the patches that resemble each reference patch, and shrink its singular values."""
 
 from typing import NamedTuple
 

@@ -78,7 +78,7 @@ class Holdout:
 
 
 def components(signals: Sequence[Array]) -> Array:
-    """The rotation of the channels after which their details are unrelated. The weakest is first."""
+    """The rotation of the channels after which their details are unrelated, weakest first."""
     count = len(signals[0])
     if count == 1:
         return np.ones((1, 1))
