@@ -1,21 +1,22 @@
 """Turn a finished record, or several solves, into a Result that says what happened."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 
 from linbreg.core.certificate import ERROR
 from linbreg.core.options import Settings
 from linbreg.core.record import Record, summary
-from linbreg.core.result import HISTORY, ConvergenceWarning, Figures, Result, Status
+from linbreg.core.result import HISTORY, ConvergenceWarning, Figures, Iterate, Result, Status
 from linbreg.linalg.arrays import Array
 from linbreg.runtime.notices import warn
 
 Solved = TypeVar("Solved", Result, Figures)
 
+Step = tuple[Array, Array, float, float, int]  # x, y, the objective, the gap, and products so far
 WORST_FIRST = (
     Status.STOPPED,
     Status.INFEASIBLE,
@@ -158,3 +159,33 @@ def part_of(whole: Result, index: int | slice) -> Result:
     """Some of the problems along the last axis, as a warm start for them."""
     q = None if whole.q is None else whole.q[..., index]
     return replace(whole, x=whole.x[..., index], y=whole.y[..., index], q=q)
+
+
+def run_to_gap(steps: Iterator[Step], settings: Settings, most_iterations: int) -> Figures:
+    """The limits, callback and history for a solver that computes its own duality gap."""
+    rows: list[tuple[float, float, float, int, float]] = []
+    for count, (x, y, objective, gap, products) in enumerate(steps, 1):
+        rows.append((objective, 0.0, gap, products, settings.elapsed()))
+        figures: dict[str, Any] = dict(zip(HISTORY.names or (), rows[-1], strict=True))
+        stop = settings.callback and settings.callback(
+            Iterate(x=x, y=y, iteration=count, **figures)
+        )
+        endings = {
+            Status.OPTIMAL: gap <= settings.tol,
+            Status.STOPPED: stop,
+            Status.DIVERGED: not math.isfinite(gap),
+            Status.ITERATION_LIMIT: count >= (settings.max_iter or most_iterations),
+            Status.TIME_LIMIT: settings.seconds_left() <= 0,
+        }
+        if status := next((status for status, met in endings.items() if met), None):
+            break
+    assert status is not None
+    words = "Optimal" if status == Status.OPTIMAL else f"Ended with {status}"
+    message, history = f"{words}: gap {gap:.1e}, for tol={settings.tol:g}.", np.array(rows, HISTORY)
+    return Figures(
+        status=status,
+        message=message,
+        iterations=count,
+        history=history.view(np.recarray),
+        **figures,
+    )

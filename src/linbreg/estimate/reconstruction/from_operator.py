@@ -188,7 +188,8 @@ def _solve(
     convex = choice.convex
     with job.catching():
         fits[convex] = convex.estimate(whole, fits[convex], job)
-    x, figures = estimate(choice.plan, whole, job, [fits[prior] for prior in choice.plan.priors])
+    plan = replace(choice.plan, opening=None)  # Each prior goes on from its own trial.
+    x, figures = estimate(plan, whole, job, [fits[prior] for prior in plan.priors])
     unproved = Figures(status=Status.STOPPED, message="Stopped on request.", gap=1.0)
     return within(x, whole.box), figures if figures.iterations else fits[convex].figures or unproved
 

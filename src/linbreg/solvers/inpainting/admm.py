@@ -4,13 +4,16 @@ L holds only the windows that overlap a gap, since the others cannot change. The
 `analysis/pdhg.py`, and the bound is that of `analysis/elastic.py`.
 """
 
+from collections.abc import Iterator
 from copy import copy
-from typing import Any, Self
+from itertools import count
+from typing import Self
 
 import numpy as np
 
 from linbreg.core.options import Settings
-from linbreg.core.result import HISTORY, Figures, Iterate, Status
+from linbreg.core.report import Step, run_to_gap
+from linbreg.core.result import Figures
 from linbreg.linalg.arrays import Array
 from linbreg.linalg.batch import TINY
 from linbreg.linalg.simd import LANES, aligned_zeros
@@ -60,7 +63,6 @@ class Inpainting:
         self.q = self._coefficients(len(self.starts))
         self.weights = np.ones((*self.q.shape[:3], LANES), np.float32)
         self.curve, self.tau, self.sigma = 1.0, 1.0, 0.0
-        self.history: list[tuple[float, float, float, int, float]] = []
         self.ahead = self.back = np.empty(0)  # grids, which `reweighted` makes
         self.scratch = np.empty(0), np.empty(0)
         self._free(self.data, 0.0)
@@ -119,7 +121,6 @@ class Inpainting:
         """A copy with these weights on the touched windows, and this noise in a known sample."""
         new = copy(self)
         new.weights, new.curve, new.tau = self.layout.by_block(weights), curve, tau
-        new.history = []
         new.q, new.x = self._coefficients(len(self.q)), self.x.copy()
         np.multiply(self.q, (new.weights / self.weights)[..., None, :], out=new.q)
         new.scratch = self._buffer(), self._coefficients(1)[0]
@@ -148,32 +149,15 @@ class Inpainting:
 
     def solve(self, settings: Settings) -> Figures:
         """Go on until the duality gap is within `tol`, or a limit is met."""
-        status = None
-        while status is None:
+        return run_to_gap(self._iterations(), settings, _MOST_ITERATIONS)
+
+    def _iterations(self) -> Iterator[Step]:
+        for done in count(1):
             self.advance(_STEPS)
             objective, gap, own = self._gaps()
-            count = len(self.history) + 1
-            row = objective, 0.0, gap, 2 * _STEPS * count, settings.elapsed()
-            self.history.append(row)
-            figures: dict[str, Any] = dict(zip(HISTORY.names or (), row, strict=True))
-            status = self._ending(settings, gap, figures)
             lag = np.clip((gap - own) / (_LIFT_SHARE * own + TINY), 1 / _MOST_CHANGE, _MOST_CHANGE)
-            self.tau *= float(lag ** (0.5 * min(1.0, (_SETTLE_FROM / count) ** 2)))
-        words = "Optimal" if status == Status.OPTIMAL else f"Ended with {status}"
-        message = f"{words}: gap {gap:.1e}, for tol={settings.tol:g}."
-        history = np.array(self.history, HISTORY).view(np.recarray)
-        return Figures(status=status, message=message, iterations=count, history=history, **figures)
-
-    def _ending(self, settings: Settings, gap: float, figures: dict[str, Any]) -> Status | None:
-        count, ask = len(self.history), settings.callback
-        stop = ask and ask(Iterate(x=self.signal, y=self.back[:-1], iteration=count, **figures))
-        if gap <= settings.tol:
-            return Status.OPTIMAL
-        if stop or not np.isfinite(gap):
-            return Status.STOPPED if stop else Status.DIVERGED
-        if count >= (settings.max_iter or _MOST_ITERATIONS):
-            return Status.ITERATION_LIMIT
-        return None if settings.seconds_left() > 0 else Status.TIME_LIMIT
+            self.tau *= float(lag ** (0.5 * min(1.0, (_SETTLE_FROM / done) ** 2)))
+            yield self.signal, self.back[:-1], objective, gap, 2 * _STEPS * done
 
     def _gaps(self) -> tuple[float, float, float]:
         """The objective, the relative gap, and the part of it that x and q have without the lift.

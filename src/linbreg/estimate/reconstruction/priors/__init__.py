@@ -4,7 +4,6 @@ from linbreg.estimate.reconstruction.priors import (
     frames,
     patches,
     prediction,
-    sliding_dct,
     smoothness,
     total_variation,
     windows,
@@ -16,6 +15,5 @@ ROUNDS: tuple[tuple[Family, ...], ...] = (
     (smoothness.baselines,),
     (windows.candidates, frames.candidates, smoothness.splines),
     (total_variation.candidates, prediction.candidates),
-    (sliding_dct.candidates,),
     (patches.candidates,),
 )

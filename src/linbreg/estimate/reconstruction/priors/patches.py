@@ -21,18 +21,20 @@ from linbreg.solvers.patches.groups import Grouping, PatchGroups
 _WORDS = "non-convex groups of similar patches (of low rank, and not covered by the gap)"
 # By the number of axes. Larger patches and groups gain about 1%, for twice the time.
 _GROUPING = {1: Grouping(32, 8, 2048, 40), 2: Grouping(8, 6, 24, 24), 3: Grouping(4, 3, 5, 32)}
+# Where all samples are noisy, a group needs more members than a patch has samples.
+_TO_DENOISE = _GROUPING | {2: Grouping(6, 4, 24, 40)}
 # The rounds, and the first and last level of noise, in held-out errors of the start.
 _SCHEDULE = {1: (16, 4.0, 1.0), 2: (12, 2.5, 0.6), 3: (8, 2.0, 0.6)}
 _MATCH_EVERY = 4  # rounds
 _RELAX = 1.8
-_FEWEST_PATCHES = 4  # groups' worth, in a signal that has any to match
+_FEWEST_PATCHES = 24  # groups' worth. With fewer, a group takes in patches that are not alike.
 _MOST_CHANNELS = 4  # Each is filtered apart, so more would take longer than they gain.
 _EXACT = 1e-3  # an error, in standard units, that leaves the filter nothing to remove
 
 
 def candidates(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
     fold = holdout.folds[0]
-    grouping = _GROUPING[len(fold.shape) - 1]
+    grouping = (_GROUPING if isinstance(fold, Samples) else _TO_DENOISE)[len(fold.shape) - 1]
     patches = np.prod([max(n - grouping.side, 0) for n in fold.shape[1:]])
     if patches < _FEWEST_PATCHES * grouping.members or fold.shape[0] > _MOST_CHANNELS:
         return
@@ -42,9 +44,9 @@ def candidates(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
         yield [PatchInpainting(level)]
 
 
-def _denoiser(start: Array, wanted: Array, mixing: Array) -> Denoise:
+def _denoiser(start: Array, wanted: Array, mixing: Array, grouping: Grouping) -> Denoise:
     """It matches the patches again every few calls."""
-    grouping, is_complex = _GROUPING[wanted.ndim], start.dtype.kind == "c"
+    is_complex = start.dtype.kind == "c"
     if is_complex:  # A patch then holds about as many real numbers as a real one does.
         grouping = grouping._replace(side=round(grouping.side / 2 ** (1 / wanted.ndim)))
     groups = PatchGroups(wanted, is_complex, grouping)
@@ -80,7 +82,9 @@ class PatchInpainting(Prior):
         known, values = samples.known, single(samples.values)
         rounds, first, last = _SCHEDULE[known.ndim - 1]
         x = clean = np.where(known, values, single(start))
-        denoise = _denoiser(x, np.asarray(~known.all(axis=0)), samples.mixing)
+        denoise = _denoiser(
+            x, np.asarray(~known.all(axis=0)), samples.mixing, _GROUPING[known.ndim - 1]
+        )
         for level in np.geomspace(first, last, rounds) * self.error:
             clean = within(denoise(x, level), samples.ends)
             x = np.where(known, values + x - clean, x + _RELAX * (clean - x))
@@ -92,4 +96,5 @@ class PatchDenoiser(PlugAndPlay):
     words = _WORDS
 
     def denoiser(self, start: Array) -> Denoise:
-        return _denoiser(start, np.ones(start.shape[1:], bool), components([start]))
+        everywhere = np.ones(start.shape[1:], bool)
+        return _denoiser(start, everywhere, components([start]), _TO_DENOISE[start.ndim - 1])

@@ -6,14 +6,16 @@ A penalty, unlike a limit on the misfit, does not mind an A that is slightly wro
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
+from itertools import count
 from math import prod
-from typing import Any, ClassVar, Protocol
+from typing import ClassVar, Protocol
 
 import numpy as np
 
 from linbreg.core.options import Settings
 from linbreg.core.problem import Answer, Problem
-from linbreg.core.result import HISTORY, Figures, Iterate, Status
+from linbreg.core.report import Step, run_to_gap
+from linbreg.core.result import Figures
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import Measurement
 from linbreg.estimate.reconstruction.measurements.linear import Linear, by_channel
@@ -122,27 +124,22 @@ class Penalised(Prior):
         state, q = start.state or (ADMM.at(start.x), None)
         if strength * settings.tol < _SINGLE_FLOOR:
             state, q = ADMM(*map(double, vars(state).values())), q if q is None else double(q)
-        denoiser, rows = _Denoiser(self, measurement, q), list[tuple[Any, ...]]()
-        by_name = bool(settings.named_method or settings.as_given)
+        denoiser = _Denoiser(self, measurement, q)
+
+        def iterations() -> Iterator[Step]:
+            nonlocal state
+            for done in count():
+                effort = min(1 + done // _PATIENCE, _MOST_EFFORT)
+                state = self._step(state, replace(measurement, effort=effort), denoiser, strength)
+                objective, gap, y = _certificate(measurement, denoiser, state, strength, effort)
+                yield state.z, y, objective, gap, 0
+
+        if not (settings.named_method or settings.as_given):
+            figures = run_to_gap(iterations(), settings, _MOST_ITERATIONS)
+            return Fit(self, state.z, figures=figures)
         own = Settings(tol=1e-2, time_limit=settings.time_limit, clock=settings.clock)
-        status = None
-        while status is None:
-            effort = min(1 + len(rows) // _PATIENCE, _MOST_EFFORT)
-            state = self._step(state, replace(measurement, effort=effort), denoiser, strength)
-            objective, gap, y = _certificate(measurement, denoiser, state, strength, effort)
-            rows.append((objective, 0.0, gap, 0, settings.elapsed()))
-            figures: dict[str, Any] = dict(zip(HISTORY.names or (), rows[-1], strict=True))
-            now = Iterate(x=state.z, y=y, iteration=len(rows), **figures)
-            status = _ending(own if by_name else settings, now, gap)
-        if by_name:
-            return self._by_general_solver(measurement, state.z, settings)
-        words = "Optimal" if status == Status.OPTIMAL else f"Ended with {status}"
-        message = f"{words}: gap {gap:.1e}, for tol={settings.tol:g}."
-        history = np.array(rows, HISTORY).view(np.recarray)
-        solve = Figures(
-            status=status, message=message, iterations=len(rows), history=history, **figures
-        )
-        return Fit(self, state.z, figures=solve)
+        run_to_gap(iterations(), own, _MOST_ITERATIONS)
+        return self._by_general_solver(measurement, state.z, settings)
 
     def _first(self, fold: Measurement) -> float:
         return max(_FIRST * root_mean_square(fold.gradient(0 * fold.baseline)), fold.weakest)
@@ -185,17 +182,6 @@ class _Layers(Operator):
     def adjoint_times(self, y: Array) -> Array:
         layers = y.reshape(len(y), self.layout[1], self.layout[0], -1).swapaxes(1, 2)
         return np.array([self.L.adjoint_times(each).ravel() for each in layers])
-
-
-def _ending(settings: Settings, now: Iterate, gap: float) -> Status | None:
-    stop = settings.callback and settings.callback(now)
-    if gap <= settings.tol:
-        return Status.OPTIMAL
-    if stop or not np.isfinite(gap):
-        return Status.STOPPED if stop else Status.DIVERGED
-    if now.iteration >= (settings.max_iter or _MOST_ITERATIONS):
-        return Status.ITERATION_LIMIT
-    return None if settings.seconds_left() > 0 else Status.TIME_LIMIT
 
 
 def _certificate(

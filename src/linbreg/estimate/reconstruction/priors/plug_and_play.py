@@ -19,10 +19,10 @@ from linbreg.linalg.arrays import Array
 
 Denoise = Callable[[Array, float], Array]  # takes out noise of about this standard deviation
 
-_FIRST, _FALL = 4.0, 0.55  # the first strength beside the start's; the factor of each step
-_LEVEL, _LEVEL_POWER = 0.25, 0.25  # The level is this, times this power of the strength.
+_FIRST, _FALL = 12.0, 0.55  # the first strength beside the start's; the factor of each step
+_LEVEL, _LEVEL_POWER = 0.325, 0.25  # The level is this, times this power of the strength.
 _FAR_BEHIND = 2.0  # times the best error, beyond which a prior is not worth a final solve
-_ROUNDS, _FINAL_STEPS = 4, 5  # of a step; the steps that take in the hidden values
+_ROUNDS, _FINAL_STEPS = 8, 3  # of a step; the steps that take in the hidden values
 
 
 @dataclass(frozen=True)
