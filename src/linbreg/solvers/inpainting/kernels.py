@@ -7,7 +7,7 @@ Either way a frequency and its mirror image give two coefficients, which are the
 import numpy as np
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.compiler import kernel
+from linbreg.linalg.compiler import kernel, subroutine
 from linbreg.linalg.simd import (
     LANES,
     load,
@@ -99,7 +99,7 @@ def descend(
             plane[index[i]] = line[i]
 
 
-@kernel
+@subroutine
 def _add_scaled(total: Array, factor: np.float32, part: Array) -> None:
     for i in range(len(total)):
         total[i] += factor * part[i]
@@ -120,16 +120,16 @@ def sums(z: Array, q: Array, lift: Array, weights: Array, curve: float) -> tuple
     return value, bound, own
 
 
-@kernel
+@subroutine
 def _excess(re: np.float32, im: np.float32, weight: np.float32) -> np.float32:
     return max(np.sqrt(re * re + im * im) / weight - np.float32(1), np.float32(0)) ** 2
 
 
-@kernel
+@subroutine
 def _transform(plan: Transform, starts: Array, grid: Array, buffer: Array, z: Array) -> None:
     _cut(plan, starts, grid, buffer)
-    for first, last, turn in plan.passes:
-        _butterflies(plan, buffer, first, last, turn)
+    for piece in range(len(plan.passes)):
+        _butterflies(plan, buffer, piece)
     for k in range(len(z)):
         a, b = 2 * plan.pairs[k, 0], 2 * plan.pairs[k, 1]
         scale = splat((_HALF_ROOT if a == b else 1.0) * (_HALF_ROOT if plan.real else 1.0))
@@ -143,7 +143,7 @@ def _transform(plan: Transform, starts: Array, grid: Array, buffer: Array, z: Ar
         store(z, 4 * k + 3, b_im)
 
 
-@kernel
+@subroutine
 def _add_inverse(plan: Transform, starts: Array, z: Array, buffer: Array, grid: Array) -> None:
     """The adjoint of `_transform`, step by step."""
     for k in range(len(z)):
@@ -159,12 +159,12 @@ def _add_inverse(plan: Transform, starts: Array, z: Array, buffer: Array, grid: 
         store(buffer, a + 1, a_im)
         store(buffer, b, b_re)
         store(buffer, b + 1, b_im)
-    for first, last, turn in plan.passes[::-1]:
-        _inverse_butterflies(plan, buffer, first, last, turn)
+    for piece in range(len(plan.passes) - 1, -1, -1):
+        _inverse_butterflies(plan, buffer, piece)
     _add_back(plan, starts, buffer, grid)
 
 
-@kernel
+@subroutine
 def _cut(plan: Transform, starts: Array, grid: Array, buffer: Array) -> None:
     """Row n of the buffer gets sample n of every window, tapered."""
     if not plan.wide:
@@ -181,7 +181,7 @@ def _cut(plan: Transform, starts: Array, grid: Array, buffer: Array) -> None:
             transpose(buffer, 2 * n + part, 2)
 
 
-@kernel
+@subroutine
 def _add_back(plan: Transform, starts: Array, buffer: Array, grid: Array) -> None:
     if not plan.wide:
         for n in range(len(buffer)):
@@ -197,9 +197,10 @@ def _add_back(plan: Transform, starts: Array, buffer: Array, grid: Array) -> Non
                 store_at(grid, at, load_at(grid, at) + taper * load(buffer, 2 * (n + lane) + part))
 
 
-@kernel
-def _butterflies(plan: Transform, buffer: Array, first: int, last: int, turn: int) -> None:
+@subroutine
+def _butterflies(plan: Transform, buffer: Array, piece: int) -> None:
     """One pass of decimation in frequency, which ends with the frequencies bit-reversed."""
+    first, last, turn = plan.passes[piece, 0], plan.passes[piece, 1], plan.passes[piece, 2]
     span = plan.spans[turn]
     for base in range(first, last, 2 * span):
         for j in range(span):
@@ -213,8 +214,9 @@ def _butterflies(plan: Transform, buffer: Array, first: int, last: int, turn: in
             store(buffer, b + 1, (a_im - b_im) * cos - (a_re - b_re) * sin)
 
 
-@kernel
-def _inverse_butterflies(plan: Transform, buffer: Array, first: int, last: int, turn: int) -> None:
+@subroutine
+def _inverse_butterflies(plan: Transform, buffer: Array, piece: int) -> None:
+    first, last, turn = plan.passes[piece, 0], plan.passes[piece, 1], plan.passes[piece, 2]
     span = plan.spans[turn]
     for base in range(first, last, 2 * span):
         for j in range(span):

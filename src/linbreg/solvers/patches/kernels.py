@@ -6,7 +6,7 @@ A patch is named by the flat index of its first sample, and `offsets` leads to t
 import numpy as np
 
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.compiler import kernel
+from linbreg.linalg.compiler import kernel, subroutine
 from linbreg.linalg.simd import LANES, load, load_at, splat, sqrt, store
 
 _BLOCK = 4  # patches that are solved for together, so that each entry of the factor is read once
@@ -82,7 +82,7 @@ def filter_groups(
                     noise[members[k, lane] + offset] += scale * patches[i, k, lane]
 
 
-@kernel
+@subroutine
 def _centre(patches: Array, first: int, count: int) -> None:
     total = splat(0.0)
     for row in range(first, first + count):
@@ -92,7 +92,7 @@ def _centre(patches: Array, first: int, count: int) -> None:
         store(patches, row, load(patches, row) - mean)
 
 
-@kernel
+@subroutine
 def _cholesky(patches: Array, ridge: float, factor: Array) -> None:
     """Of P·Pᵀ + ridge·I. The factor fills both triangles, and its diagonal holds reciprocals."""
     size, count = patches.shape[:2]
@@ -116,7 +116,7 @@ def _cholesky(patches: Array, ridge: float, factor: Array) -> None:
             store(factor, j * size + i, entry)
 
 
-@kernel
+@subroutine
 def _solve(factor: Array, patches: Array, k: int) -> None:
     """Forward and then back substitution, in place, for `_BLOCK` patches from the k-th."""
     size, count = patches.shape[:2]
