@@ -9,6 +9,7 @@ import numpy as np
 from matplotlib.cbook import get_sample_data
 from PIL import Image, ImageDraw
 from scipy.io import wavfile
+from skimage.restoration import inpaint_biharmonic
 
 import linbreg
 from benchmarks.completion_scale import peak_bytes
@@ -19,7 +20,7 @@ from benchmarks.timing import timed
 
 TITLE = "Long signals and large photos"
 SECONDS, QUICK_SECONDS = (60, 600), (4, 8)
-PHOTO, QUICK_PHOTO = (4000, 3000), (480, 360)
+PHOTOS, QUICK_PHOTOS = ((1800, 1200), (4000, 3000)), ((480, 360),)
 DROPOUT, DROPOUT_EVERY = 0.01, 2.0  # seconds
 SCRATCH_WIDTH, PIXELS_A_SCRATCH = 3, 300_000
 
@@ -34,6 +35,7 @@ class Measure:
     rmse: float
     expected: float
     status: str
+    peer: str  # its seconds and its error
 
 
 def run(settings: Settings) -> Table:
@@ -49,9 +51,9 @@ def run(settings: Settings) -> Table:
         "samples, in the units of the data.",
     )
     lengths = QUICK_SECONDS if settings.quick else SECONDS
-    width, height = QUICK_PHOTO if settings.quick else PHOTO
     cases = {f"Audio, {seconds} s": partial(audio, seconds) for seconds in lengths}
-    cases[f"Colour photo, {width} × {height}"] = partial(photo, width, height)
+    for width, height in QUICK_PHOTOS if settings.quick else PHOTOS:
+        cases[f"Colour photo, {width} × {height}"] = partial(photo, width, height)
     for name, make in cases.items():
         with ProcessPoolExecutor(1, get_context("spawn")) as pool:
             found = pool.submit(measure, make).result()
@@ -66,6 +68,7 @@ def run(settings: Settings) -> Table:
                 "Error": f"{found.rmse:.3g}",
                 "Expected": f"{found.expected:.3g}",
                 "Status": found.status,
+                "Biharmonic: seconds, error": found.peer,
             }
         )
     return table
@@ -99,4 +102,9 @@ def measure(make: partial) -> Measure:
     extra = peak_bytes() - before
     rmse = float(np.sqrt(np.mean((found.x[~known] - data[~known]) ** 2)))
     figures = seconds, extra, found.x.nbytes, rmse, found.holdout_rmse, str(found.status)
-    return Measure(data.size, 1 - known.mean(), *figures)
+    return Measure(data.size, 1 - known.mean(), *figures, biharmonic(data, known) if axis else "")
+
+
+def biharmonic(photo: np.ndarray, known: np.ndarray) -> str:
+    seconds, x = timed(partial(inpaint_biharmonic, photo, ~known, channel_axis=-1))
+    return f"{seconds:.3g}, {np.sqrt(np.mean((255 * x[~known] - photo[~known]) ** 2)):.3g}"

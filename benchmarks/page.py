@@ -25,8 +25,8 @@ def write_page(tables: list[Table], machine: str, draws: int) -> None:
         ],
     )
     method = (
-        "## How it is measured\n\n`make bench` writes this whole page in one run of about 40 "
-        "minutes, and `python -m benchmarks NAME` prints one table. This run was on "
+        "## How it is measured\n\n`make bench` writes this whole page in about 40 "
+        "minutes, and `python -m benchmarks NAME` prints one table. The tables were measured on "
         f"{machine}. linbreg has its default settings apart from `tol`, and each peer gets its "
         f"best ones. Times include set-up. Random problems are drawn {draws} times unless a table "
         "says otherwise, and each answer's accuracy is recomputed. Times on a shared machine "

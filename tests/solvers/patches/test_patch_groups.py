@@ -31,7 +31,7 @@ def test_groups_hold_the_nearest_patches_and_are_wiener_filtered(shape, is_compl
     assert groups.denoised(x[None], level)[0] == pytest.approx(real + 1j * imaginary, abs=1e-3)
 
 
-@pytest.mark.parametrize("truth", [pywt.data.camera()[64:160, 200:296], pywt.data.ecg()])
+@pytest.mark.parametrize("truth", [pywt.data.camera()[64:192, 180:308], pywt.data.ecg()])
 def test_they_lower_the_error_on_real_signals_and_are_named(truth, monkeypatch):
     masks = [np.random.default_rng(seed).random(truth.shape) < 0.5 for seed in range(3)]
     found = [linbreg.reconstruct(truth, known) for known in masks]
