@@ -45,6 +45,52 @@ def test_even_spacing_is_no_worse_than_interpolation(truth, known):
     assert_honest(found.x, found.holdout_rmse, truth, known)
 
 
+def test_a_few_rows_with_loss_are_still_a_lattice():
+    truth = np.sin(COLUMN / 1.5 + ROW / 40)[:48]
+    known = (ROW % 8 == 0)[:48] & (np.random.default_rng(0).random(truth.shape) > 0.25)
+    found = linbreg.reconstruct(np.where(known, truth, np.nan))
+    assert "evenly spaced" in found.model
+    assert rmse(found.x, truth, known) < 0.5 * truth.std()
+
+
+def test_samples_that_all_jitter_are_still_a_lattice():
+    known = np.isin(T, np.arange(1, 600, 5) + np.random.default_rng(0).choice([-1, 1], 120))
+    assert "evenly spaced" in linbreg.reconstruct(np.where(known, ECG, np.nan)).model
+
+
+def test_a_few_close_samples_of_a_lattice_do_not_set_the_expected_error():
+    truth = np.random.default_rng(0).normal(size=len(T)) * np.where(T < 200, 0.01, 1)
+    places = np.arange(0, len(T), 6)
+    places[1:30:4] += 2
+    known = np.isin(T, places)
+    found = linbreg.reconstruct(np.where(known, truth, np.nan))
+    assert found.holdout_rmse == pytest.approx(rmse(found.x, truth, known), rel=0.5)
+
+
+def test_a_spike_beside_lost_samples_does_not_swing_into_their_gap():
+    truth = 0.01 * np.random.default_rng(0).normal(size=len(T)) + (T % 100 == 48)
+    known = (T % 4 == 0) & ~np.isin(T % 100, (52, 56, 60, 64))
+    known |= T % 200 == 52
+    found = linbreg.reconstruct(np.where(known, truth, np.nan))
+    cubic = gaps.interpolated(truth, known, 3)
+    assert rmse(found.x, truth, known) < 0.8 * rmse(cubic, truth, known)
+
+
+def test_a_steep_edge_is_not_followed_beyond_a_lattice():
+    truth = PHOTO + 500 * (COLUMN < 8)
+    known = (ROW % 6 == 2) & (COLUMN % 6 == 5)
+    found = linbreg.reconstruct(np.where(known, truth, np.nan))
+    assert found.x.max() < 1.05 * truth.max()
+
+
+@pytest.mark.parametrize("turn", [np.asarray, np.transpose])
+def test_a_slower_column_without_channel_axis_warns(turn):
+    log = np.c_[np.where(T % 2 == 0, SINE, np.nan), ECG, np.cos(T / 20)]
+    with pytest.warns(UserWarning) as caught:
+        linbreg.reconstruct(turn(log))
+    assert any("channel_axis" in str(each.message) for each in caught)
+
+
 @pytest.mark.parametrize(("wave", "step", "first"), [(np.sin, 2, 0), (np.cos, 3, 1)])
 def test_an_alias_is_not_taken_for_exactly_sparse(wave, step, first):
     truth, known = wave(np.pi * (T[:600] + 0.5) * 24 / 600), T[:600] % step == first

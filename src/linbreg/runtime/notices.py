@@ -92,6 +92,16 @@ class ExtremeGaps(Notice):
         )
 
 
+@dataclass
+class SlowerColumns(Notice):
+    def __str__(self) -> str:
+        return (
+            "A few rows or columns are sampled at a lower rate than the rest, and the array was "
+            "filled as one picture. If they are separate signals, that may be far worse than "
+            "interpolating each, so name their axis as `channel_axis`."
+        )
+
+
 def warn(message: str | Warning, category: type[Warning] = UserWarning) -> None:
     """Tell the innermost listener for this warning, or else warn at the user's own line."""
     warning = category(message) if isinstance(message, str) else message

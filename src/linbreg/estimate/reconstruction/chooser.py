@@ -12,6 +12,7 @@ from linbreg.estimate.reconstruction.measurements.base import CLASSES, Holdout, 
 from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout, Samples
 from linbreg.estimate.reconstruction.priors import ROUNDS
 from linbreg.estimate.reconstruction.priors.base import Family, Fit, Prior
+from linbreg.estimate.reconstruction.priors.smoothness import usual_spline
 from linbreg.linalg.arrays import Array, as_real, double
 from linbreg.runtime.threads import in_parallel
 
@@ -89,6 +90,7 @@ class Chooser:
         self._opening: Plan | None = None
         self._predicted = holdout.truth
         self._strays: dict[Prior, bool] = {}
+        self._usual = usual_spline(holdout)
         self._test(ROUNDS[0], always=True)
         self._linear = next(iter(self.trials))  # the measurement's own baseline
 
@@ -231,6 +233,10 @@ class Chooser:
         if prior.plain and holdout.is_wider:
             if not prior.interpolates:
                 return False
+            if (usual := self._usual) is not None and usual in self.errors:
+                is_bolder = prior.linear_share <= usual.linear_share
+                needed = 1 - _CLOSE * holdout.doubt if is_bolder else _DECISIVE
+                return prior == usual or self.errors[prior] < needed * self.errors[usual]
             if prior.linear_share and not holdout.is_rough:
                 return False
             bold = [e for each, e in self.errors.items() if each.plain and not each.linear_share]

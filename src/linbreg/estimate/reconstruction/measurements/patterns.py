@@ -14,6 +14,7 @@ _FEWEST_SPACINGS = 4  # on a line
 _LOOKED_AT = 1 << 13  # samples that are enough to judge a pattern by
 _HIGH_ORDER = 8  # of a difference that passes little but the highest frequencies
 _SAMPLES_AN_ORDER = 6  # on a line. A longer difference would see only its middle.
+_FULL_RATE, _FEW_COLUMNS = 0.6, 16  # the share of such a column that is known; the most others
 _NEARBY = 129  # the least width about a gap whose samples its rim is compared with
 _BY_CHANCE = 3e-3  # how seldom gaps at random places may seem to sit at one kind of extreme
 _FAR_OUT = 1.4  # the least mean of −log(share of samples further out). By chance it is 1.
@@ -28,7 +29,7 @@ class Lattice:
 
     @classmethod
     def of(cls, known: Array) -> "Lattice | None":
-        steps = tuple(step_of(known, axis) for axis in range(known.ndim))
+        steps = tuple(_step_along(known, axis) for axis in range(known.ndim))
         return cls(steps, known) if max(steps) > 1 else None
 
     def thinned(self, parity: int) -> Array:
@@ -77,6 +78,37 @@ def step_of(flags: Array, axis: int) -> int:
     # A few spacings fit one of many steps by chance.
     needed = max(_REGULAR, min(0.95, 2.5 / np.sqrt(len(spacings))))
     return int(steps[fit.argmax()]) if fit.max() > needed else 1
+
+
+def _step_along(known: Array, axis: int) -> int:
+    """Loss may leave each line too few samples to show a step that all of them together show."""
+    others = tuple(other for other in range(known.ndim) if other != axis)
+    if (step := step_of(known, axis)) > 1:
+        return step
+    flags = known.any(others)
+    return max(step_of(flags, 0) if others else 1, _jittered_step(np.flatnonzero(flags)))
+
+
+def _jittered_step(places: Array) -> int:
+    """The step if all places keep within a quarter of it of a lattice, or else 1.
+
+    Jitter counts twice in a spacing, so the spacings alone may not show it.
+    """
+    if len(places) <= _FEWEST_SPACINGS:
+        return 1
+    step = round(float(np.ptp(places)) / (len(places) - 1))
+    return step if 2 * np.ptp(places - step * np.arange(len(places))) < step else 1
+
+
+def has_slower_lines(known: Array) -> bool:
+    """Whether one channel is like a table in which a few columns are logged at a lower rate."""
+    if known.ndim != 2:
+        return False
+    lines = known.T if len(known) >= known.shape[1] else known
+    shares = lines.mean(axis=1)
+    sparse = lines[(shares > 0) & (shares < _FULL_RATE)]
+    is_table = len(sparse) <= _FEW_COLUMNS and shares.max() >= _FULL_RATE
+    return bool(is_table and any(step_of(line, 0) > 1 for line in sparse))
 
 
 def are_periodic(gaps: Array) -> bool:

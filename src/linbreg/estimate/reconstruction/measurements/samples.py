@@ -19,13 +19,14 @@ from linbreg.estimate.reconstruction.measurements.patterns import (
     Lattice,
     are_periodic,
     beyond_ends,
+    has_slower_lines,
     sit_at_extremes,
 )
 from linbreg.linalg.arrays import Array, double
 from linbreg.operators.base import Operator
 from linbreg.operators.bases import Basis
 from linbreg.operators.measurement import Sampled
-from linbreg.runtime.notices import EdgeGaps, ExtremeGaps, WideGaps
+from linbreg.runtime.notices import EdgeGaps, ExtremeGaps, SlowerColumns, WideGaps
 
 _SHARE = 0.1  # of the known samples, in each fold
 _THIN = 4  # Gaps up to this deep may join up into one web, and are then hidden a sample at a time.
@@ -41,13 +42,18 @@ _MOST_UNTESTED = 0.1  # the share of the gaps that may be unlike the hidden ones
 _WELL_BEYOND = 2  # mean spacings past the last known sample
 # The power at a lattice's highest frequencies, beside that at its middle ones, if it is noise.
 _ROUGH = 0.6, 1.25
+# Between these ratios of those powers, a cubic's damping rises from none to the last number.
+# Uneven gaps make it overshoot sooner, and further.
+_DAMPED, _DAMPED_IF_BROKEN = (0.6, 0.9, 0.5), (0.35, 0.75, 1.0)
 _SMOOTH_GAIN = 16  # by which a cubic's error falls when a smooth signal's spacing is halved
+_NEARLY_FLAT = 0.5  # the ratio of those powers from which as much may lie beyond the limit
 _STILL_ALIASED = 0.1  # the share of a thinned copy's squared error that a flat spectrum keeps
 _STRAY = 2.0  # times the distance between two estimates that their errors explain
 _NOISE_GAIN = 1.5  # the squared error of interpolating white noise, over its power
 _BUSIER = 0.6, 3.0  # the limits of the expected error's correction. A quiet gap may hide a spike.
 _LEVELS, _FEW_ALIKE = 8, 0.02  # of activity; a share of the samples that steadies each one's weight
 _MOSTLY, _WIDER = 0.4, 1.3  # the share missing, and the ratio of mean depths, for `is_wider`
+_LONG_OUTAGE = 5  # the depth, in steps of a lattice, that scattered loss does not reach
 _INTACT = 0.9  # the share of a lattice's cells that must be whole for its spacing to rule
 
 
@@ -117,6 +123,7 @@ class SampleHoldout(Holdout):
     )
     is_wider: bool = False  # whether hiding a sample opens a wider gap than most real ones
     is_rough: bool = True  # whether a cubic may overshoot in the real gaps, as it does on noise
+    damping: float | None = None  # that suits the real lattice, unless that has long outages
 
     def __init__(self, tests: Sequence[tuple[Samples, Array]], units: Array) -> None:
         """Each test is a signal, or a tile of one, and the samples to hide in it.
@@ -132,7 +139,9 @@ class SampleHoldout(Holdout):
         for fold in self.folds:
             vars(fold)["mixing"] = self.mixing
         self.truth = self._gather([whole.values for whole, _ in tests])
-        self.classes = class_of(depth := self._gather([fold.depth for fold in self.folds]))
+        depth = self._gather([fold.depth for fold in self.folds])
+        least = self._gather([_least_depth(whole) for whole, _ in tests])
+        self.classes = class_of(np.maximum(depth, least))
         real = np.concatenate([whole.depth[whole.wanted] for whole, _ in tests])
         self.deepest = int(np.quantile(real, _DEEPEST)) if len(real) else 1
         self._weigh(class_of(real) if len(real) else self.classes)
@@ -173,13 +182,20 @@ class SampleHoldout(Holdout):
                 self.halved[own] = min(1.0, lattice.known.mean() * np.prod(steps)) ** 2
                 # A spectrum that still falls at the lattice's limit has less beyond it.
                 high, middle = powers[-1]
-                fall = min(1.0, high / (middle or 1.0))
+                fall = min(1.0, high / (_NEARLY_FLAT * middle or 1.0))
                 self.floor[own] = fall * (_NOISE_GAIN * high + _STILL_ALIASED * plain[own].mean())
         if powers:
             high, middle = np.sum(powers, axis=0)
             self.is_coarser = self.is_wider = True
-            is_broken = self.halved.max() < _INTACT or any(any(_outages(w)) for w in self.wholes)
+            has_outages = any(any(_outages(whole)) for whole in self.wholes)
+            is_broken = self.halved.max() < _INTACT or has_outages
             self.is_rough = bool(_ROUGH[0] * middle < high < _ROUGH[1] * middle or is_broken)
+            if not any(any(_outages(whole, _LONG_OUTAGE)) for whole in self.wholes):
+                *ratios, most = _DAMPED_IF_BROKEN if is_broken else _DAMPED
+                is_tone = high > _ROUGH[1] * middle  # near the lattice's limit
+                self.damping = (
+                    0.0 if is_tone else float(np.interp(high / (middle or 1.0), ratios, (0, most)))
+                )
             self.caveat = "; the samples are evenly spaced, so it was tested at twice their spacing"
 
     def _gather(self, signals: Sequence[Array]) -> Array:
@@ -282,6 +298,8 @@ class SampleHoldout(Holdout):
             found.append(WideGaps(untested))
         elif outside := share * _share_outside(self.wholes):
             found.append(EdgeGaps(outside))
+        if any(len(w.known) == 1 and has_slower_lines(w.known[0]) for w in self.wholes):
+            found.append(SlowerColumns())
         return found + [ExtremeGaps()] * any(map(_gaps_are_extreme, self.wholes))
 
     def by_channel(self, predicted: Array) -> Array:
@@ -334,12 +352,24 @@ def _gaps_are_extreme(whole: Samples) -> bool:
     return bool(found) and 2 * sum(found) >= len(found)
 
 
-def _outages(tile: Samples) -> list[bool]:
-    """For each channel, whether it has gaps for which a thinned lattice cannot speak."""
+def _outages(tile: Samples, steps: int = 2) -> list[bool]:
+    """For each channel, whether it has gaps for which a thinned lattice cannot speak.
+
+    They are deeper than so many of its steps.
+    """
     return [
-        bool(depth.max() > (2 * max(lattice.steps) if lattice else 0))
+        bool(depth.max() > (steps * max(lattice.steps) if lattice else 0))
         for lattice, depth in zip(tile.lattices, tile.depth * tile.wanted, strict=True)
     ]
+
+
+def _least_depth(tile: Samples) -> Array:
+    """That of a thinned lattice. The few that jitter makes shallower must not speak for all."""
+    depths = [
+        min(step for step in lattice.steps if step > 1) if lattice and not has_outages else 0
+        for lattice, has_outages in zip(tile.lattices, _outages(tile), strict=True)
+    ]
+    return np.broadcast_to(np.reshape(depths, (-1, *[1] * (len(tile.shape) - 1))), tile.shape)
 
 
 def _tests(tile: Samples, rng: np.random.Generator, tiles: int) -> list[Array]:
