@@ -110,6 +110,12 @@ class Outcome:
     def failed(self) -> bool:
         return not (self.warned or (self.over_peer <= WORSE and self.over_reported <= UNDERSTATED))
 
+    def __str__(self) -> str:
+        return (
+            f"Case {self.number} ({self.signal}, {self.kind}): {self.over_peer:.2f} of "
+            f"interpolation's error and {self.over_reported:.2f} of the reported, with {self.model}"
+        )
+
 
 def interpolated(x: np.ndarray, known: np.ndarray, degree: int) -> np.ndarray:
     """By SciPy. Beyond the known samples it takes the nearest."""
@@ -154,12 +160,6 @@ def report(outcomes: Sequence[Outcome]) -> str:
         warned, failed = np.sum([(each.warned, each.failed) for each in own], axis=0)
         peer, reported = np.median([(each.over_peer, each.over_reported) for each in own], axis=0)
         lines.append(f"| {kind} | {len(own)} | {warned} | {failed} | {peer:.2f} | {reported:.2f} |")
-    lines += [
-        f"Case {each.number} ({each.signal}, {each.kind}): {each.over_peer:.2f} of interpolation's "
-        f"error and {each.over_reported:.2f} of the reported, with {each.model}"
-        for each in outcomes
-        if each.failed
-    ]
     return "\n".join(lines)
 
 
@@ -170,7 +170,11 @@ def main() -> int:
     given = parser.parse_args()
     if given.count < 1 or given.first < 0:
         parser.error("--count must be at least 1, and --first cannot be negative")
-    outcomes = [run(number) for number in range(given.first, given.first + given.count)]
+    outcomes = []
+    for number in range(given.first, given.first + given.count):
+        outcomes.append(outcome := run(number))
+        if outcome.failed:
+            print(outcome, flush=True)
     print(report(outcomes))
     too_many = sum(each.warned for each in outcomes) > max(1, WARNING * len(outcomes))
     return int(too_many or any(each.failed for each in outcomes))
