@@ -15,7 +15,11 @@ from linbreg.estimate.reconstruction import tiling
 from linbreg.estimate.reconstruction.from_samples import from_samples
 from linbreg.estimate.reconstruction.tiling import Tiling
 
-pytestmark = pytest.mark.xdist_group("blocks")
+pytestmark = [
+    pytest.mark.xdist_group("blocks"),
+    # `with_dropouts` puts half of a dropout at each end of the signal.
+    pytest.mark.filterwarnings("ignore:.*well beyond the edge:UserWarning"),
+]
 
 TILE = 1024
 
@@ -72,16 +76,18 @@ def test_the_tiles_cover_each_sample_once(lengths):
 
 
 def test_gaps_between_tiles_are_filled_as_well_as_others_and_the_bar_moves(small_tiles):
-    signal, shares = tones(4 * TILE + 100), []
+    signal, shown = tones(4 * TILE + 100), []
     gappy = with_dropouts(signal)
-    gaps, job = np.isnan(gappy), Job(Settings(tol=1e-2), lambda _, share: shares.append(share))
+    gaps, job = np.isnan(gappy), Job(Settings(tol=1e-2), lambda *step: shown.append(step))
     found = from_samples(gappy[None], ~gaps[None], 0.0, np.random.default_rng(0), job)
     errors, place = found.x[0] - signal, np.arange(len(signal))
     inside = gaps & (place > 100) & (place < 4 * TILE - 100)
     seams = (place + 50) % TILE < 100
     assert not errors[~gaps].any() and found.converged
     assert rmse(errors[inside & seams]) < 1.5 * rmse(errors[inside & ~seams]) < 0.15
-    assert sorted(set(shares)) == [0, 0.25, 0.5, 0.75, 1]
+    filling = [share for stage, share in shown if stage == "filling the gaps"]
+    assert filling == sorted(filling) and (filling[0], filling[-1]) == (0, 1)
+    assert {0.25, 0.5, 0.75} <= set(filling)
 
 
 def test_a_gap_of_several_tiles_follows_the_trend_with_no_step(small_tiles):
