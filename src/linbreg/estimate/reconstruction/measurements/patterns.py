@@ -85,7 +85,7 @@ def _step_along(known: Array, axis: int) -> int:
     others = tuple(other for other in range(known.ndim) if other != axis)
     if (step := step_of(known, axis)) > 1:
         return step
-    flags = known.any(others)
+    flags = np.asarray(known.any(others))
     return max(step_of(flags, 0) if others else 1, _jittered_step(np.flatnonzero(flags)))
 
 
