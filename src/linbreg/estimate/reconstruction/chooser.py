@@ -211,7 +211,9 @@ class Chooser:
         error, doubt = self.holdout.error(self._fair_mix(chosen)), self.holdout.doubt
         for other in (other for other in others if other not in chosen):
             close = other.error < (1 + _CLOSE * doubt) * best.error
-            costly = self.is_large and not other.prior.plain
+            # Along one axis, further windows cost little beside the choice itself.
+            slow = other.prior.follows or len(self.holdout.folds[0].shape) > 2
+            costly = self.is_large and slow and not other.prior.plain
             wanted = _GAIN_IF_LARGE if costly else _GAIN + close * doubt
             if (mix := self.holdout.error(self._fair_mix([*chosen, other]))) < wanted * error:
                 chosen, error = [*chosen, other], mix

@@ -107,7 +107,9 @@ class HiGHS(Stage):
         if slacks:  # A loose row then has a far bound, and no huge right side.
             entries = matrix.data[-slacks:]
             start[-slacks:] = np.maximum((b - matrix @ start)[:slacks] / entries, 0.0)
-        if self.settings.may_stop_early and self.problem.warm is None:  # a point to stop at
+        settings = self.settings
+        watched = settings.callback or settings.max_iter or not settings.seconds_left()
+        if watched and self.problem.warm is None:  # a point to stop at
             yield start, np.zeros(len(b))
         program = Program(matrix, b, J.cost, J.box)
         yield from proposals(program, start, self.settings.seconds_left, units)

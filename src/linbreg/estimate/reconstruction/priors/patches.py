@@ -12,7 +12,7 @@ import numpy as np
 
 from linbreg.estimate.job import Job
 from linbreg.estimate.reconstruction.measurements.base import Holdout, Measurement, components
-from linbreg.estimate.reconstruction.measurements.samples import Samples
+from linbreg.estimate.reconstruction.measurements.samples import SampleHoldout, Samples
 from linbreg.estimate.reconstruction.priors.base import Errors, Fit, Prior
 from linbreg.estimate.reconstruction.priors.plug_and_play import Denoise, PlugAndPlay, within
 from linbreg.linalg.arrays import Array, single
@@ -40,7 +40,11 @@ def candidates(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
         return
     if not isinstance(fold, Samples):
         yield [PatchDenoiser()]
-    elif not (fold.noise or any(fold.lattices)) and (level := min(errors.values())) > _EXACT:
+        return
+    # A gap that is several patches deep has nothing in it to match.
+    reaches = not isinstance(holdout, SampleHoldout) or holdout.deepest <= 2 * grouping.side
+    level = min(errors.values())
+    if reaches and level > _EXACT and not (fold.noise or any(fold.lattices)):
         yield [PatchInpainting(level)]
 
 

@@ -37,9 +37,11 @@ def candidates(holdout: Holdout, errors: Errors) -> Iterator[Sequence[Prior]]:
     if len(fold.shape) > 2:
         if holdout.is_coarser and fold.values.dtype.kind != "c" and _traces(fold.known):
             yield [Spitz()]
+    elif len(holdout.wholes) > 1:
+        return  # Over the many tiles of a long recording, Janssen's method does not earn its time.
     elif holdout.missing <= _DROPOUTS and _SHALLOWEST <= holdout.deepest <= _DEEPEST:
         highest = min(_HIGHEST_ORDER, fold.shape[1] // _CONTEXT)
-        order, last = min(_ORDER * holdout.deepest, highest), np.inf
+        order, last = min(_ORDER * holdout.deepest, highest), min(errors.values())
         while 0 < order <= highest:
             yield [prior := Janssen(order)]
             if not (error := errors.get(prior, np.inf)) < CLEAR_GAIN * last:
