@@ -21,11 +21,14 @@ import numpy as np
 from linbreg.core.dual import Point
 from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
-from linbreg.linalg.arrays import Array, Unknown
+from linbreg.core.refinement import refine, systems
+from linbreg.linalg.arrays import Array, Unknown, as_real
 from linbreg.linalg.batch import ROUNDING, TINY, beyond, dot, norm, ratio
 from linbreg.operators.base import Operator
+from linbreg.operators.convert import as_operator, explicit
 from linbreg.operators.metric import row_metric
-from linbreg.regularizers.base import Regularizer
+from linbreg.regularizers.base import Regularizer, WeightedNorm
+from linbreg.regularizers.box import Box
 
 # The columns of a table of scores, which has a row for each problem.
 OBJECTIVE, RESIDUAL, GAP, ERROR = range(4)
@@ -33,6 +36,7 @@ OBJECTIVE, RESIDUAL, GAP, ERROR = range(4)
 OFFSET_FROM = 10.0  # a constant this many times as large as the rest of b is an offset
 _MOSTLY_CONSTANT = 0.99  # the share of ‖b‖ in its mean, under which no offset is looked for
 _FINEST_TOL, _FINEST_ROUNDINGS = 1e-10, 20  # An offset tightens `tol` only this far.
+_MOST_FREE = 200  # unknowns whose multipliers are refined; more would take longer than the solve
 _SINGLE_ROUNDING = 2e-7
 
 
@@ -113,7 +117,18 @@ class Criteria:
 
     def refined(self, A: Operator, x: Unknown, y: Array, hopeful: Array) -> tuple[Unknown, Array]:
         """The pair to verify. Only one that is `hopeful` of a proof is worth much work."""
-        return x, self.repair(A, x, y)
+        y = self.repair(A, x, y)
+        free = _free_columns(A, self.J) if hopeful.any() else None
+        if free is None:
+            return x, y
+        # Aᴴy must be 0 there by each column's own terms, whatever its length beside the others.
+        adjoint, y = systems(free, y.dtype.kind == "c").adjoint, y.copy()
+        zero = as_real(np.zeros(free.shape[1], y.dtype))
+        for i in np.flatnonzero(hopeful):
+            found = refine(adjoint, as_real(y[i]), zero)
+            y[i] = found.z.view(y.dtype) * found.holds
+        assert isinstance(self.J, WeightedNorm)
+        return x, y * self.J.split(x, A.adjoint(y))[1]
 
     def no_multipliers(self) -> Array:
         """y = 0. A subclass may put further multipliers after those of the equations."""
@@ -178,6 +193,16 @@ class Criteria:
         """With μ given, the paper stops on the residual. In a σ-ball that alone is not enough."""
         error = norm(misfit + y * ratio(self.sigma, norm(y))) / self.size
         return np.where(y.any(axis=1, keepdims=True), error, self.residuals(misfit)[0])
+
+
+def _free_columns(A: Operator, J: Regularizer) -> Operator | None:
+    """Those of the unknowns with neither weight nor bound, if there are any and A is stored."""
+    if not isinstance(J, WeightedNorm) or J.weights.all():
+        return None
+    box = J.box or Box.open(len(J.weights))
+    index = np.flatnonzero((J.weights == 0) & np.isinf(box.low) & np.isinf(box.high))
+    stored = explicit(A) if 0 < len(index) <= _MOST_FREE else None
+    return stored and as_operator(stored.columns(index))
 
 
 def _with_empty_rows(weights: Array, problem: Problem) -> Array:

@@ -178,7 +178,7 @@ class WeightedNorm(HasProxJacobian, Weighted):
     def penalties(self, size: int) -> Array:
         return self.weights
 
-    def _split(self, x: Array, v: Array) -> tuple[Array, Array, Array]:
+    def split(self, x: Array, v: Array) -> tuple[Array, Array, Array]:
         """The support value of the box's part, the factor on y, and what has no weight."""
         free = self.weights == 0
         support: Array = np.zeros((len(x), 1))
@@ -190,7 +190,7 @@ class WeightedNorm(HasProxJacobian, Weighted):
     def bound(self, x: Array, v: Array, gain: Array, proof: bool) -> tuple[Array, Array | float]:
         if self.box is None and self.weights.all():
             return np.maximum(gain, 0.0) / np.maximum(1.0, self.dual_norm(v)), 0.0
-        support, factor, loose = self._split(x, v)
+        support, factor, loose = self.split(x, v)
         # J is never negative, so 0 is a bound, and the best one where J(x) = 0.
         objective = self.value(x)
         # What `repair` will take out of y adds nothing, however large an offset x holds.
@@ -210,7 +210,7 @@ class WeightedNorm(HasProxJacobian, Weighted):
         pinned, weights = np.zeros(x.shape, bool), row_metric(A).weights
         for _ in range(_REPAIR_ROUNDS):
             v = A.adjoint(y)
-            _, factor, loose = self._split(x, v)
+            _, factor, loose = self.split(x, v)
             rows = np.flatnonzero(self._uncovered(x, v, loose) > 1e-14)
             if not len(rows):
                 return y * factor
@@ -219,7 +219,7 @@ class WeightedNorm(HasProxJacobian, Weighted):
                 index = np.flatnonzero(pinned[row])
                 part = least_squares(A, y[row] / weights**2, weights, _REPAIR_PRODUCTS, index)[0]
                 y[row] -= A.forward(part)[0] * weights**2
-        return y * self._split(x, A.adjoint(y))[1]
+        return y * self.split(x, A.adjoint(y))[1]
 
     def first_scales(self, v: Array, equations: int) -> tuple[Array, Array]:
         size = super().first_scales(v, equations)[0]

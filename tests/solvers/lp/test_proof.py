@@ -155,6 +155,11 @@ def test_programs_with_offsets_huge_costs_and_slack_rows(number):
     assert judge(draw(number))[0] == Outcome.RIGHT
 
 
+@pytest.mark.parametrize("number", [1151320, 1113835])
+def test_neither_a_huge_x_nor_a_short_free_column_hides_an_error(number):
+    assert not judge(draw(number))[0].startswith("false")
+
+
 def test_scipys_public_function_serves_where_its_bindings_are_missing(monkeypatch):
     def missing(*args):
         raise ImportError

@@ -25,6 +25,7 @@ from linbreg.regularizers.linear import LinearCost
 # An optimum of 0 has no relative gap. It is measured against this share of the smallest term.
 _ZERO_OPTIMUM = 1e-3
 _NOISE_STAKE = 10.0  # with noise, at most this many times σ is taken to be at stake
+_MOST_HIDDEN = 1e-6  # as a share of a row's right side, or of an ordinary one
 _CONFLICT = 10 * CLEARLY  # roundings by which rows may conflict; more is proved `infeasible`
 
 
@@ -178,7 +179,12 @@ def feasible_multipliers(A: Systems, J: LinearCost, x: Array, y: Array, allowed:
 def feasible_point(
     A: Systems, J: LinearCost, b: Array, x: Array, y: Array, allowed: float
 ) -> Refined:
-    return refine(A.forward, x, b, J.box, prices=np.abs(y) / allowed)
+    return refine(A.forward, x, b, J.box, prices=np.abs(y) / allowed + 1 / _hidden(b))
+
+
+def _hidden(b: Array) -> Array:
+    """The most that a row may miss by. The rounding of a huge x must not hide a contradiction."""
+    return _MOST_HIDDEN * (np.abs(b) + ordinary_size(b))
 
 
 def optimality_error(
@@ -200,7 +206,8 @@ def optimality_error(
         apart = float(beyond(apart, CLEARLY * np.abs(y) @ rounding))
         return apart + J.box.support_from(x, dual.slack), float(np.abs(dual.error) @ np.abs(x))
     primal = feasible_point(A, J, b, x, y, allowed)
-    if not (primal.holds or _is_closest(A, J, b, primal)):
+    fits = primal.holds or _is_closest(A, J, b, primal)
+    if not (fits and np.all(np.abs(primal.error) <= _hidden(b))):
         return np.inf, np.inf
     moved = beyond(J.cost @ primal.change, LAST_BITS * np.abs(J.cost) @ np.abs(x))
     unsure = np.abs(dual.error) @ np.abs(x) + np.abs(y) @ np.abs(primal.error)
