@@ -1,7 +1,7 @@
 """A sparse x: working-set methods where A is stored, and then the Bregman methods."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import cached_property
 from itertools import pairwise
@@ -37,6 +37,7 @@ _SMALLEST = 1 << 13  # entries of A, over the batch, under which loading the ker
 _WHOLE_GRAM = 1e7  # multiplications for each problem, up to which all of AᵀA is formed
 _WIDEST_GRAM = 3000  # columns, for its memory
 _THREADS_FROM = 64  # problems; fewer are solved before a thread wakes
+_HOMOTOPY_FROM = 32  # problems; fewer do not repay a second kernel and a float32 copy of AᵀA
 _USEFUL_START = 0.8  # the share of the excess misfit that a warm start may leave
 _FITS_AT_ZERO = 1e-3  # the fall of the misfit which shows that λ = 0 needs no other column
 _FEW_PROBLEMS, _LARGE = 8, 1e5  # With more problems and fewer entries, batched products win.
@@ -114,22 +115,35 @@ class ActiveSet(_OnColumns):
         violation = columns.dual_violation(x, g)
         top = np.max(violation, 1, where=columns.weights > 0, initial=1e-300, keepdims=True)
         end = least_penalty(self.tol) * top * norm(b) / np.maximum(norm(r), 1e-300)
+        # Where the noise covers b no λ gives ‖r‖ = σ, and a search for one would only cycle.
+        end = np.where(norm(problem.rest) < problem.sigma, top, end)
         lam, drift = top, np.empty_like(x)
         stepwise = self.settings.may_stop_early and problem.warm is None and len(b) == 1
         shares = _SHARES if stepwise else ()
-        threads = cores() if len(b) >= _THREADS_FROM else 1
-        cuts = [len(b) * k // threads for k in range(threads + 1)]
+        if len(b) >= _HOMOTOPY_FROM and r is b and columns.weights.all():
+            levels = np.hstack([top, end, problem.sigma, dot(b, b)])
+            x = self._by_homotopy(G[0], g, x, levels)
+            lam, r = levels[:, :1], b - A.forward(x)
+            g = A.adjoint(r)
         for share in (*shares, 0.0):
             levels = np.hstack([lam, np.maximum(share * top, end), problem.sigma, dot(r, r)])
 
             def work(part: slice, levels: Array = levels) -> None:
                 settle(G, penalties, (x[part], g[part], drift[part]), levels[part], A.shape[0])
 
-            on_each(work, [slice(*ends) for ends in pairwise(cuts)])
+            _in_parts(work, len(b))
             lam, r = levels[:, :1], b - A.forward(x)
             point = Point.of(x.copy() if share else x, r / lam, g / lam, -r)
             clean = (problem.sigma == 0) & (lam <= end)
             yield self._at_zero(point, lam * drift, drift, clean) if clean.any() else point
+
+    def _by_homotopy(self, G: Array, g: Array, x: Array, levels: Array) -> Array:
+        """From x = 0 to nearly the answer. It overwrites x, and λ in `levels`."""
+        from linbreg.solvers.sparse.homotopy import Homotopy
+
+        homotopy = Homotopy(G, self.columns.penalties(slice(None)), self.problem.A.shape[0])
+        _in_parts(lambda part: homotopy.follow(g[part], x[part], levels[part]), len(x))
+        return self.problem.J.inside(x)
 
     def _at_zero(self, point: Point, move: Array, drift: Array, clean: Array) -> Point:
         """Take the last step to λ = 0, where r/λ has lost its digits but tends to A·drift."""
@@ -153,6 +167,13 @@ class Bregman(bregman.Bregman):
     def by_elimination(self) -> Iterator[Point]:
         if not self.settings.as_given:
             yield from as_linear_program(self.problem, self.settings)
+
+
+def _in_parts(work: Callable[[slice], None], count: int) -> None:
+    """Share so many problems among the threads."""
+    threads = cores() if count >= _THREADS_FROM else 1
+    cuts = [count * k // threads for k in range(threads + 1)]
+    on_each(work, [slice(*ends) for ends in pairwise(cuts)])
 
 
 def _start(problem: Problem) -> Array:
