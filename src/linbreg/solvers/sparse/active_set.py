@@ -55,8 +55,8 @@ def settle(gram: Triple, penalties: Triple, state: Triple, levels: Array, rank: 
 
     `gram` is G, which of its rows are there, and the columns from which to fill in the others.
     G's diagonal is always there. `penalties` are the weights and bounds. `state` is x, its g, and
-    room for G⁻¹s, at which x moves as λ falls. A row of `levels` is λ, the least that it may
-    become, σ, and ‖r‖².
+    room for G⁻¹s, at which x moves as λ falls, or empty rows if that is not wanted. A row of
+    `levels` is λ, the least that it may become, σ, and ‖r‖².
     """
     (G, _, block), n = gram, len(gram[0])
     room = min(n, rank) + 1
@@ -80,7 +80,8 @@ def settle(gram: Triple, penalties: Triple, state: Triple, levels: Array, rank: 
     for problem in range(len(levels)):
         x, g, drift = state[0][problem], state[1][problem], state[2][problem]
         levels[problem, 0], k = _solve(gram, penalties, work, x, g, levels[problem])
-        _fill_drift(work, k, drift)
+        if len(drift):
+            _fill_drift(work, k, drift)
 
 
 @subroutine

@@ -97,7 +97,7 @@ def _follow_each(columns: _Columns, work: _Workspace, g: Array, x: Array, levels
 @subroutine
 def _follow(columns: _Columns, work: _Workspace, excess: float) -> float:
     """One problem, whose ‖r‖² exceeds σ² by this much. Returns the last λ."""
-    lam, k, steepness = 1.0, np.int64(0), 0.0  # ‖r‖² falls by ‖q‖², the steepness, times λ²'s fall.
+    lam, k, steepness = 1.0, 0, 0.0  # ‖r‖² falls by ‖q‖², the steepness, times λ²'s fall.
     for _ in range(_STEPS_A_SLOT * len(work.owner)):
         entry = _next_event(work, lam)
         end = np.sqrt(max(lam**2 - excess / steepness, _LEAST_PENALTY**2))

@@ -15,7 +15,7 @@ from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
 from linbreg.core.stages import Stage
 from linbreg.linalg.arrays import Array
-from linbreg.linalg.batch import beyond, choose, dot, largest_size, norm
+from linbreg.linalg.batch import TINY, beyond, choose, dot, largest_size, norm
 from linbreg.operators.convert import explicit
 from linbreg.operators.metric import row_metric
 from linbreg.regularizers.base import Finish
@@ -37,7 +37,8 @@ _SMALLEST = 1 << 13  # entries of A, over the batch, under which loading the ker
 _WHOLE_GRAM = 1e7  # multiplications for each problem, up to which all of AᵀA is formed
 _WIDEST_GRAM = 3000  # columns, for its memory
 _THREADS_FROM = 64  # problems; fewer are solved before a thread wakes
-_HOMOTOPY_FROM = 32  # problems; fewer do not repay a second kernel and a float32 copy of AᵀA
+# Problems, in all and for each column. Fewer do not repay a second kernel and its copy of AᵀA.
+_HOMOTOPY_FROM, _PROBLEMS_A_COLUMN = 32, 0.2
 _USEFUL_START = 0.8  # the share of the excess misfit that a warm start may leave
 _FITS_AT_ZERO = 1e-3  # the fall of the misfit which shows that λ = 0 needs no other column
 _FEW_PROBLEMS, _LARGE = 8, 1e5  # With more problems and fewer entries, batched products win.
@@ -110,17 +111,18 @@ class ActiveSet(_OnColumns):
         problem, A = self.problem, self.problem.A
         G = gram_of(A.columns(slice(None)), whole=len(problem.b) > 1)
         x, b, penalties = _start(problem).copy(), problem.b, columns.penalties(slice(None))
-        r = b - A.forward(x) if x.any() else b
+        from_zero = not x.any()
+        r = b if from_zero else b - A.forward(x)
         g = A.adjoint(r)
-        violation = columns.dual_violation(x, g)
-        top = np.max(violation, 1, where=columns.weights > 0, initial=1e-300, keepdims=True)
+        top = self._first_penalty(x, g)
         end = least_penalty(self.tol) * top * norm(b) / np.maximum(norm(r), 1e-300)
         # Where the noise covers b no λ gives ‖r‖ = σ, and a search for one would only cycle.
         end = np.where(norm(problem.rest) < problem.sigma, top, end)
-        lam, drift = top, np.empty_like(x)
+        lam, drift = top, np.empty((len(x), 0 if problem.sigma.all() else A.shape[1]))
         stepwise = self.settings.may_stop_early and problem.warm is None and len(b) == 1
         shares = _SHARES if stepwise else ()
-        if len(b) >= _HOMOTOPY_FROM and r is b and columns.weights.all():
+        many = len(b) >= max(_HOMOTOPY_FROM, _PROBLEMS_A_COLUMN * A.shape[1])
+        if many and from_zero and columns.weights.all():
             levels = np.hstack([top, end, problem.sigma, dot(b, b)])
             x = self._by_homotopy(G[0], g, x, levels)
             lam, r = levels[:, :1], b - A.forward(x)
@@ -133,9 +135,18 @@ class ActiveSet(_OnColumns):
 
             _in_parts(work, len(b))
             lam, r = levels[:, :1], b - A.forward(x)
-            point = Point.of(x.copy() if share else x, r / lam, g / lam, -r)
+            v = g / lam if share else np.divide(g, lam, out=g)
+            point = Point.of(x.copy() if share else x, r / lam, v, -r)
             clean = (problem.sigma == 0) & (lam <= end)
             yield self._at_zero(point, lam * drift, drift, clean) if clean.any() else point
+
+    def _first_penalty(self, x: Array, g: Array) -> Array:
+        """The λ under which some unknown with a weight would leave 0."""
+        J, columns = self.problem.J, self.columns
+        if isinstance(J, PlainL1):  # One pass over the batch, where the general rule takes three.
+            return np.maximum(J.dual_norm(g), TINY)
+        violation = columns.dual_violation(x, g)
+        return np.max(violation, 1, where=columns.weights > 0, initial=TINY, keepdims=True)
 
     def _by_homotopy(self, G: Array, g: Array, x: Array, levels: Array) -> Array:
         """From x = 0 to nearly the answer. It overwrites x, and λ in `levels`."""
