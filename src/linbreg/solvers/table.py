@@ -5,6 +5,8 @@ that cannot end. A stage is skipped where it does not apply, as all but the last
 names a method. The last one descends the paper's dual.
 """
 
+from contextlib import nullcontext
+
 from linbreg.core.driver import Solver, drive
 from linbreg.core.options import Settings
 from linbreg.core.problem import Problem
@@ -12,6 +14,7 @@ from linbreg.core.result import Result, Status
 from linbreg.regularizers.analysis import Composite
 from linbreg.regularizers.base import Regularizer
 from linbreg.regularizers.linear import LinearCost
+from linbreg.runtime.threads import one_blas_thread
 from linbreg.solvers.analysis import stages as analysis
 from linbreg.solvers.completion import stages as completion
 from linbreg.solvers.completion.nuclear_norm import FactoredNuclear
@@ -39,7 +42,9 @@ def solver_for(J: Regularizer) -> Solver:
 
 
 def run(problem: Problem, settings: Settings) -> Result:
-    result = drive(problem, settings, solver_for(problem.J))
+    # Idle BLAS threads spin, and would take the cores from the threads that share the batch.
+    with one_blas_thread if sparse.is_threaded_batch(problem, settings) else nullcontext():
+        result = drive(problem, settings, solver_for(problem.J))
     if result.status == Status.UNBOUNDED:
         return lp.confirm_unbounded(result, problem, settings, run)
     return result

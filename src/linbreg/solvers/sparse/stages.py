@@ -180,6 +180,14 @@ class Bregman(bregman.Bregman):
             yield from as_linear_program(self.problem, self.settings)
 
 
+def is_threaded_batch(problem: Problem, settings: Settings) -> bool:
+    """Whether the active set's threads will take longer than all products with A."""
+    if len(problem.b) < _THREADS_FROM or settings.named_method or problem.complex_x:
+        return False
+    (m, n), is_l1 = problem.A.shape, isinstance(problem.J, PlainL1 | WeightedL1)
+    return is_l1 and suits(problem.A, problem.J) and n <= _WIDEST_GRAM and m * n <= _LARGE
+
+
 def _in_parts(work: Callable[[slice], None], count: int) -> None:
     """Share so many problems among the threads."""
     threads = cores() if count >= _THREADS_FROM else 1
