@@ -91,6 +91,8 @@ class _Run:
         rows, criteria = np.arange(len(record.open)), record.criteria
         monitor = self.solver.monitor(record)
         for stage, point in in_turn(self.solver.stages, self.problem, settings, criteria):
+            self.history += stage.passed
+            stage.passed.clear()
             scores = criteria.glance(point)
             # The paper's methods return their last iterate, as the paper does.
             record.offer(rows, point, scores, always=self.fixed and settings.as_printed)

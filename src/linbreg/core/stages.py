@@ -27,6 +27,8 @@ class Stage:
     ) -> None:
         self.problem, self.settings, self.criteria, self.tol = problem, settings, criteria, tol
         self.kept = np.arange(len(problem.b))  # the rows that the last `keep` left
+        # Rows of the history, for steps since the last point that needed no look from the driver.
+        self.passed: list[tuple[float, float, float, int, float]] = []
 
     def applies(self) -> bool:
         return True

@@ -1,8 +1,8 @@
 """Which algorithms solve which problem. The kind of J picks the row.
 
 A row gives the stages in order, how the problem is restated and judged, and what watches for runs
-that cannot end. A stage is skipped where it does not apply, as all but the last are when the user
-names a method. The last one descends the paper's dual.
+that cannot end. A stage is skipped where it does not apply, as most are when the user names a
+method. The last one descends the paper's dual, and `FixedStep` is a compiled form of it.
 """
 
 from contextlib import nullcontext
@@ -24,6 +24,7 @@ from linbreg.solvers.robust import stages as robust
 from linbreg.solvers.robust.admm import ADMM
 from linbreg.solvers.robust.parts import NuclearPlusL1
 from linbreg.solvers.sparse import stages as sparse
+from linbreg.solvers.sparse.fixed_step import FixedStep
 
 SOLVERS: dict[type[Regularizer], Solver] = {
     LinearCost: Solver((lp.HiGHS, lp.Bregman), lp.prepare, RayMonitor),
@@ -33,7 +34,7 @@ SOLVERS: dict[type[Regularizer], Solver] = {
     FactoredNuclear: Solver((completion.BurerMonteiro, completion.Bregman)),
     NuclearPlusL1: Solver((ADMM, robust.Bregman), robust.prepare, robust.Monitor),
     # ℓ1 and group norms, and any other J with a prox.
-    Regularizer: Solver((sparse.ActiveSet, sparse.WorkingSet, sparse.Bregman)),
+    Regularizer: Solver((sparse.ActiveSet, sparse.WorkingSet, FixedStep, sparse.Bregman)),
 }
 
 
