@@ -58,5 +58,6 @@ def stages(caplog, call, **options):
 @pytest.mark.parametrize("name", CALLS)
 def test_the_default_opens_with_its_own_algorithm_and_alb_runs_alone(name, caplog):
     call, first = CALLS[name]
+    alb = f"{BREGMAN} on cached Gram rows" if name == "clean" else BREGMAN
     assert stages(caplog, call, max_iter=3)[0] == first
-    assert stages(caplog, call, max_iter=3, method="alb") == [BREGMAN]
+    assert stages(caplog, call, max_iter=3, method="alb") == [alb]

@@ -11,7 +11,7 @@ from linbreg.solvers.sparse.fixed_step import FixedStep
 pytestmark = pytest.mark.filterwarnings("ignore::linbreg.ConvergenceWarning")
 METHODS = ["lb", "alb", "alb-restart"]
 RNG = np.random.default_rng(0)
-A = RNG.standard_normal((160, 420))
+A = RNG.standard_normal((162, 421))
 SPARSE, CROWDED = (A[:, :count] @ RNG.standard_normal(count) for count in (12, 150))
 
 

@@ -10,7 +10,6 @@ from itertools import count
 
 import numpy as np
 
-from linbreg.core.certificate import ERROR, RESIDUAL
 from linbreg.core.dual import Dual, Iterates, Point
 from linbreg.core.methods.alb import ALB, ALB_RESTART
 from linbreg.core.methods.lb import LB
@@ -23,12 +22,11 @@ from linbreg.regularizers.l1 import PlainL1
 
 _SMALLEST = 1 << 16  # entries of A, under which loading the kernels cannot pay
 _MEMORY = 0.8  # of A's size, for the cached rows
-_BLOCK = 48  # rows formed at a time: fewer wait for memory, and more are formed in vain
-_FEWEST_BLOCKS = 6  # in which all the rows are formed, so that one takes little more memory
+_BLOCK = 4  # rows that the kernels form in one pass over A, for about the cost of one
 _ROWS_A_STEP = 2  # that may be formed once the cache is full, so a restless support costs little
-_REFRESH_EVERY = 128  # steps, after which v is taken from y again, since their rounding differs
+_REFRESH_EVERY = 256  # steps, after which v is taken from y again, since their rounding differs
 _GRAM_FLOOR = 1e-9  # the residual, as a share of b, under which AᵀAx − Aᵀb cancels too much
-_REPORT_EVERY = 16  # steps between the points that the driver sees, where nothing else needs them
+_REPORT_EVERY = 4  # steps between the points that the driver needs for its infeasibility monitor
 
 
 class FixedStep(Stage):
@@ -58,9 +56,10 @@ class FixedStep(Stage):
         for step, point in enumerate(descent.follow(replace(method, steps=self._steps)), 1):
             due = step % _REPORT_EVERY == 0 or step == settings.max_iter
             if unwatched and not due and point.scores is not None:
-                scores = point.scores[0].tolist()
-                if scores[ERROR] > settings.tol and scores[RESIDUAL] < 1:
-                    self.passed.append((*scores[:ERROR], tally.products, settings.elapsed()))
+                objective, residual, gap, error = point.scores[0].tolist()
+                if settings.tol < error < 1:  # It neither ends the run nor diverges.
+                    products, seconds = tally.products, settings.elapsed()
+                    self.passed.append((objective, residual, gap, products, seconds))
                     continue
             yield point
 
@@ -97,10 +96,10 @@ class GramRows:
     """(aⱼ, Aᵀaⱼ) for the columns aⱼ that x uses, or is about to."""
 
     def __init__(self, dual: Dual) -> None:
-        from linbreg.solvers.sparse.fixed_step_kernels import combine
+        from linbreg.solvers.sparse import fixed_step_kernels
 
         assert isinstance(dual.A, Dense)
-        self.A, self.b, self._combine = dual.A.matrix, dual.b[0], combine
+        self.A, self.b, self._kernels = dual.A.matrix, dual.b[0], fixed_step_kernels
         m, n = self.A.shape
         self.rows = np.empty((int(_MEMORY * m * n / (m + n)), m + n))
         self.owners = np.full(len(self.rows), -1)  # the column in each row
@@ -115,30 +114,33 @@ class GramRows:
         # Every other pass runs backwards, and so begins with the rows that are still in cache.
         backwards = self.calls % 2 == 0
         while not by_products:
-            if self._combine(self.rows, self.places, x, backwards, out):
+            if self._kernels.combine(self.rows, self.places, x, backwards, out):
                 return out
-            by_products = not self._extend(x, v)
+            by_products = not self._extend(x != 0, v)
         misfit = self.A @ x - self.b
         return np.concatenate([misfit, misfit @ self.A])
 
-    def _extend(self, x: Array, v: Array) -> bool:
-        """Form the rows that x lacks, and those nearest the threshold. False if it cannot pay."""
-        (m, _), room, used = self.A.shape, len(self.rows), x != 0
-        spare = room - np.count_nonzero(used)
-        if spare < 0 or self.formed > room + _ROWS_A_STEP * self.calls:
+    def _extend(self, used: Array, v: Array) -> bool:
+        """Form the missing rows, in blocks filled up with those nearest the threshold.
+
+        False if that cannot pay.
+        """
+        room, absent = len(self.rows), np.flatnonzero(self.places < 0)
+        wanted = int(np.count_nonzero(used[absent]))
+        wanted += -wanted % _BLOCK
+        full = np.count_nonzero(used) + _BLOCK > room or wanted > len(absent)
+        if full or self.formed > room + _ROWS_A_STEP * self.calls:
             return False
-        urgency = np.where(used, np.inf, np.nan_to_num(np.abs(v)))
-        absent = np.flatnonzero(self.places < 0)
-        lacking = np.count_nonzero(used[absent])
-        new = absent[np.argsort(-urgency[absent])[: lacking + min(_BLOCK, spare)]]
+        urgency = np.where(used, np.inf, np.abs(v))  # x is NaN, and so used, wherever v is
+        new = absent[np.argpartition(-urgency[absent], wanted - 1)[:wanted]]
         # Empty rows go first, and then those of the columns furthest from the threshold.
-        places = np.argsort(np.where(self.owners < 0, -1.0, urgency[self.owners]))[: len(new)]
+        places = np.argsort(np.where(self.owners < 0, -1.0, urgency[self.owners]))[:wanted]
         dropped = self.owners[places]
         self.places[dropped[dropped >= 0]] = -1
         self.places[new], self.owners[places] = places, new
-        blocks = -(-len(new) // max(1, room // _FEWEST_BLOCKS))
-        for part in np.array_split(np.arange(len(new)), blocks):
-            columns = self.A.T[new[part]]
-            self.rows[places[part], :m], self.rows[places[part], m:] = columns, columns @ self.A
-        self.formed += len(new)
+        if self.A.flags.c_contiguous:
+            self._kernels.form_by_rows(self.A, new, places, self.rows)
+        else:
+            self._kernels.form_by_columns(self.A.T, new, places, self.rows)
+        self.formed += wanted
         return True

@@ -73,3 +73,57 @@ def score(x: Array, z: Array, gradient: Array, b: Array, size: float, out: Array
     gap = abs(objective - bound) / max(objective, abs(bound), TINY)
     out[0], out[1], out[2], out[3] = objective, residual, gap, residual
     return float(residual)
+
+
+@kernel
+def form_by_rows(A: Array, columns: Array, places: Array, rows: Array) -> None:
+    """rows[places] ← (aⱼ, Aᵀaⱼ) for these columns, four in a pass. BLAS would first repack A."""
+    m, n = A.shape
+    whole = m // 4 * 4
+    for e in range(0, len(columns), 4):
+        j0, j1, j2, j3 = columns[e], columns[e + 1], columns[e + 2], columns[e + 3]
+        sums = np.zeros((4, n))
+        p, q, r, s = sums[0], sums[1], sums[2], sums[3]
+        for i in range(0, whole, 4):
+            a, b, c, d = A[i], A[i + 1], A[i + 2], A[i + 3]
+            pa, pb, pc, pd = a[j0], b[j0], c[j0], d[j0]
+            qa, qb, qc, qd = a[j1], b[j1], c[j1], d[j1]
+            ra, rb, rc, rd = a[j2], b[j2], c[j2], d[j2]
+            sa, sb, sc, sd = a[j3], b[j3], c[j3], d[j3]
+            for j in range(n):
+                aj, bj, cj, dj = a[j], b[j], c[j], d[j]
+                p[j] += pa * aj + pb * bj + pc * cj + pd * dj
+                q[j] += qa * aj + qb * bj + qc * cj + qd * dj
+                r[j] += ra * aj + rb * bj + rc * cj + rd * dj
+                s[j] += sa * aj + sb * bj + sc * cj + sd * dj
+        for k in range(4):
+            row, column = rows[places[e + k]], columns[e + k]
+            for i in range(m):
+                row[i] = A[i, column]
+            for i in range(whole, m):
+                for j in range(n):
+                    sums[k, j] += row[i] * A[i, j]
+            for j in range(n):
+                row[m + j] = sums[k, j]
+
+
+@kernel
+def form_by_columns(transposed: Array, columns: Array, places: Array, rows: Array) -> None:
+    """As `form_by_rows`, for an A that is stored by columns."""
+    n, m = transposed.shape
+    for e in range(0, len(columns), 4):
+        a, b = transposed[columns[e]], transposed[columns[e + 1]]
+        c, d = transposed[columns[e + 2]], transposed[columns[e + 3]]
+        ra, rb = rows[places[e]], rows[places[e + 1]]
+        rc, rd = rows[places[e + 2]], rows[places[e + 3]]
+        for i in range(m):
+            ra[i], rb[i], rc[i], rd[i] = a[i], b[i], c[i], d[i]
+        for j in range(n):
+            other = transposed[j]
+            p = q = r = s = 0.0
+            for i in range(m):
+                p += a[i] * other[i]
+                q += b[i] * other[i]
+                r += c[i] * other[i]
+                s += d[i] * other[i]
+            ra[m + j], rb[m + j], rc[m + j], rd[m + j] = p, q, r, s
