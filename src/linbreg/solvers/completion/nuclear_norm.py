@@ -3,12 +3,14 @@
 Its prox is a partial SVD, and its dual norm is the spectral norm.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from linbreg.linalg.arrays import Array, Matrix, as_real, double
-from linbreg.linalg.batch import length, random_like
+from linbreg.linalg.arrays import Array, Matrix, as_real, double, single
+from linbreg.linalg.batch import TINY, length, random_like
+from linbreg.linalg.iterative import Product
 from linbreg.linalg.subspace import (
     RANK_A_GUARD,
     SQUARING_LOSES,
@@ -36,6 +38,15 @@ _MOST_NEW = 30  # directions that a call may add, beyond doubling the rank
 _MOST_SWEEPS, _MOST_EXACT_SWEEPS = 12, 1000
 _ERROR_SHARE = 0.2  # of a call's first error; a lower one costs sweeps, and a higher one steps
 _SHIFT = 0.45  # of the lowest square: it centres the unwanted ones on zero, which doubles the rate
+# A Chebyshev filter may raise the top value so far over the lowest. Beyond it, the spare vectors
+# drown in the rounding of single precision.
+_MOST_GROWTH, _MOST_DEGREE = 1e10, 40
+_MOST_GAIN = 1e6  # the fall of the error that one filter in single precision can give
+_SPARE_GAIN = 3.0  # A filter aims this far beyond the goal, since a near miss costs a sweep.
+_CLUSTER = 0.93  # Squares above this share of the last wanted one slow it, unless in the block.
+_WIDEST_CLUSTER = 3  # times the rank, since a flat spectrum would fill any block
+_LANES = 8  # A product costs the same for any width up to a multiple of this.
+_GRAM_SWEEPS = 20  # that forming ZᴴZ may cost, for the filter's products to use it
 
 _TIGHT_COUPLING = 1e-3  # against the cluster, under which the bound on ‖Y‖₂ is tight
 _ACCURACIES = 0.03, 1e-3, 1e-8  # of Lanczos, tried in turn, since a loose one is often enough
@@ -95,7 +106,8 @@ class PartialSVD:
 
     The pattern has at least as many rows as columns. A call sweeps until the error in the
     shrunken matrix is a small share of what it was at the start, which measures how far the
-    matrix has moved since the last call. With `exact`, it sweeps until rounding.
+    matrix has moved since the last call. With `exact`, it sweeps until rounding, and a Chebyshev
+    filter does the work of many sweeps.
     """
 
     def __init__(self, pattern: Pattern, exact: bool, may_be_dense: bool) -> None:
@@ -104,7 +116,8 @@ class PartialSVD:
         self.may_be_dense = may_be_dense
         self.dense_cost = m * n * n + _FACTOR_COST * n**3
         self.block = np.empty((n, 0))
-        self.rank = 0
+        self.before = self.block  # that of the call before the last
+        self.rank = self.cluster = 0  # values above μ, and those with the ones just under them
         self.sweeps = 2.0  # a running mean of what calls have needed
         self.top_of_y = 0.0  # ‖Y‖₂ within the last block: close to it, and from below
 
@@ -122,8 +135,9 @@ class PartialSVD:
             return self._dense(centre, values, mu)
         # A wild trial step would ask for full rank. A capped answer rejects it just as well.
         widest = n if self.exact else min(n, 2 * self.rank + _MOST_NEW)
-        block = _basis(self.block, min(widest, _with_guards(self.rank)), values.dtype)
+        block = self._first_block(widest, values.dtype)
         goal, spent = 0.0, 0.0
+        squared: Product | None = None
         for sweep in range(1, _MOST_EXACT_SWEEPS if self.exact else _MOST_SWEEPS):
             width = block.shape[1]
             cost = self._sweep_cost(width)
@@ -140,19 +154,59 @@ class PartialSVD:
                 break
             back = centre.v @ (centre.left.conj().T @ image)
             back += mu * self.pattern.adjoint_times(values, image)
-            error = _error(back - self.block * squares, squares, mu)
+            residuals = back - self.block * squares
+            error = _error(residuals, squares, mu)
             goal = goal or max(
                 1e-12 * np.sqrt(squares[0]), 0.0 if self.exact else _ERROR_SHARE * error
             )
             wanted = min(widest, 2 * width if rank == width else _with_guards(rank))
             crowded = wanted > width and rank + 2 >= width
-            if error <= goal and not crowded:
+            # A block that was never filtered may know nothing of a value that has risen above μ.
+            if error <= goal and not crowded and (sweep > 1 or not self.exact):
                 break
-            block = back - _SHIFT * squares[-1] * self.block
+            degree = _degree(squares, rank, error, goal) if self.exact and not crowded else 1
+            if degree > 1:
+                if squared is None:
+                    unit = squares[0]  # Single precision has too little range for the user's.
+                    squared = self._squared(centre * unit**-0.5, values * (mu * unit**-0.5))
+                block = self.block + _chebyshev(squared, residuals / unit, squares / unit, degree)
+            else:
+                block = back - _SHIFT * squares[-1] * self.block
             block = _basis(block, wanted if crowded else width, values.dtype)
         self.sweeps = 0.5 * (self.sweeps + sweep)
+        self.cluster = int(np.count_nonzero(squares > _CLUSTER * squares[max(rank - 1, 0)]))
         self.top_of_y = top_ritz_value(gram(y_image))
         return self._shrunk(image[:, :rank], squares[:rank], mu)
+
+    def _first_block(self, widest: int, dtype: np.dtype) -> Array:
+        if not self.exact:
+            return _basis(self.block, min(widest, _with_guards(self.rank)), dtype)
+        width = _with_guards(min(max(self.rank, self.cluster), _WIDEST_CLUSTER * self.rank))
+        width = (width + _LANES - 2) // _LANES * _LANES  # up, unless that is for one vector
+        block, before = self.block.copy(), self.before
+        if 0 < before.shape[1] < len(before):
+            # A fixed step turns the subspace about as the last one did.
+            wanted = block[:, : self.rank]
+            wanted += wanted - before @ (before.conj().T @ wanted)
+        self.before = self.block
+        return _basis(block, min(widest, width), dtype)
+
+    def _squared(self, centre: Factors, values: Array) -> Product:
+        """The product with ZᴴZ, for Z = C + Y. It need only be right in single precision."""
+        pattern, left, right = self.pattern, centre.left, centre.v
+        m, n = pattern.shape
+        if self.may_be_dense and m * n * n < _GRAM_SWEEPS * self._sweep_cost(self.block.shape[1]):
+            whole = pattern.dense(single(values))
+            if centre.rank:
+                whole += single(left @ right.conj().T)
+            square = gram(whole)
+            return lambda block: square @ block
+
+        def product(block: Array) -> Array:
+            image = left @ (right.conj().T @ block) + pattern.times(values, block)
+            return right @ (left.conj().T @ image) + pattern.adjoint_times(values, image)
+
+        return product
 
     def _dense(self, centre: Factors, values: Array, mu: float) -> Factors:
         y = self.pattern.dense(values)
@@ -177,6 +231,37 @@ class PartialSVD:
 
 def _basis(block: Array, width: int, dtype: np.dtype) -> Array:
     return orthonormal(resized(block, width, dtype, seed=block.shape[1]))
+
+
+def _degree(squares: Array, rank: int, error: float, goal: float) -> int:
+    """Of a Chebyshev filter that brings the error to the goal, as far as rounding allows."""
+    if not squares[0] < _MOST_GROWTH * squares[-1]:
+        return 1
+    fastest, slowest = np.arccosh(2 * squares[[0, max(rank - 1, 0)]] / squares[-1] - 1) + TINY
+    gain = min(_MOST_GAIN, _SPARE_GAIN * max(1.0, error / goal)) if rank else _MOST_GAIN
+    needed = math.acosh(gain) / slowest + 1
+    return int(min(needed, math.acosh(_MOST_GROWTH) / fastest, _MOST_DEGREE))
+
+
+def _chebyshev(times: Product, residuals: Array, squares: Array, degree: int) -> Array:
+    """What a Chebyshev filter adds to Ritz vectors V of H, as it damps all below their values Λ.
+
+    T(H)·V = V·T(Λ) + D, and the recurrence for D starts from the residuals H·V − V·Λ. Its rounding
+    is a share of those, so single precision does not limit the accuracy of V.
+    """
+    half = float(squares[-1]) / 2
+    nodes = squares / half - 1
+    heights = np.cosh(np.arange(degree + 1)[:, None] * np.arccosh(nodes))  # T(Λ) of each degree
+    first = single(residuals / half)
+    before, change = np.zeros_like(first), first
+    for height, reached in zip(single(2 * heights[1:-1]), heights[1:-1], strict=True):
+        if np.vdot(change, change).real > _MOST_GROWTH**2:  # H has a value far above Λ.
+            return change / reached
+        following = times(change)
+        following *= 2 / half
+        following += height * first - 2 * change - before
+        before, change = change, following
+    return change / heights[-1]
 
 
 def _with_guards(rank: int) -> int:
