@@ -17,6 +17,7 @@ from linbreg.paper.experiment import (
     run_methods,
     table_lines,
 )
+from linbreg.solvers.completion.factors import Factors
 
 RANK = 10
 MU_PER_ROW = 5
@@ -84,9 +85,12 @@ def run_draw(case: Case, draw: int) -> dict[str, Run]:
     """Solve one draw of `case` by each method."""
     gappy, whole = make_problem(case, draw)
     whole_norm = np.linalg.norm(whole)
+    # Its first rows span its row space. As factors, an error costs no pass over the matrix.
+    basis = np.linalg.qr(whole[: 2 * RANK].T)[0]
+    truth = Factors.of(whole @ basis, basis)
 
     def error_of(x: linbreg.LowRank) -> float:
-        return float(np.linalg.norm(x.toarray() - whole) / whole_norm)
+        return float(truth.distance(Factors(x.u, x.s, x.vt.T)).item() / whole_norm)
 
     solve = partial(linbreg.complete, gappy, tol=TOL, max_iter=MAX_ITER)
     mu = MU_PER_ROW * case.n

@@ -92,7 +92,7 @@ def run_draw(case: Case, size: Size, draw: int) -> dict[str, Run]:
 
     solve = partial(linbreg.basis_pursuit, A, A @ signal, tol=TOL, max_iter=MAX_ITER)
     # The paper's step, twice the safe one that the library would choose.
-    tau = 2 / (MU * float(np.linalg.norm(A, 2)) ** 2)
+    tau = 2 / (MU * float(np.linalg.eigvalsh(A @ A.T)[-1]))
     return run_methods(solve, error_of, mu=MU, tau=tau)
 
 
