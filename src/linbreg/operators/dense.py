@@ -16,6 +16,9 @@ from linbreg.runtime.threads import cores, on_each
 _BLOCK = 1 << 15  # elements converted at a time: they stay in cache
 _THREADS_FROM = 1 << 19  # entries; with fewer, waking a thread costs more than it saves
 _TRANSPOSE_FROM = 1 << 22  # entries beyond the cache, where skipping columns repays a transpose
+_PICK_FROM = 1 << 20  # entries from which a product skips the columns that x does not use
+# The share in use under which that pays: where a column is in one piece, and where it is scattered.
+_MOST_COLUMNS, _FEW_COLUMNS = 0.6, 0.03
 _FLOAT32_FROM = 1 << 13  # in smaller matrices the conversions cost more than they save
 
 
@@ -48,6 +51,9 @@ class Dense(Operator):
             if self.matrix.size < _THREADS_FROM:
                 return _row_squares(self.matrix)
             return np.concatenate(on_each(_row_squares, np.array_split(self.matrix, cores())))
+        if self._direct and self.dtype.kind != "c":
+            with np.errstate(over="ignore", invalid="ignore"):
+                return np.einsum("ij,ij->i", self.matrix, self.matrix)
         return np.concatenate([_row_squares(block) for _, block in self._blocks()])
 
     def _blocks(self) -> Iterator[tuple[slice, Array]]:
@@ -59,6 +65,14 @@ class Dense(Operator):
     def times(self, x: Array) -> Array:
         if not self._direct:
             return np.hstack([x @ block.T for _, block in self._blocks()])
+        if len(x) == 1 and self.matrix.size >= _PICK_FROM and x.dtype == self.dtype:
+            support, by_column = np.flatnonzero(x[0] != 0), self.matrix.flags.f_contiguous
+            if by_column and len(support) < _MOST_COLUMNS * x.size:
+                from linbreg.linalg.kernels import combine_rows
+
+                return combine_rows(self.matrix.T, support, x[0, support])[None]
+            if len(support) < _FEW_COLUMNS * x.size:
+                return x[:, support] @ self.columns(support).T
         return x @ self.matrix.T
 
     def adjoint_times(self, y: Array) -> Array:
@@ -113,7 +127,7 @@ class Float32Dense(Operator):
             from linbreg.linalg.kernels import combine_rows
 
             support = np.flatnonzero(x[0] != 0)
-            if 2 * len(support) < x.size:
+            if len(support) < _MOST_COLUMNS * x.size:
                 return combine_rows(columns, support, x[0, support].astype(columns.dtype))[None]
         return single(x) @ columns
 

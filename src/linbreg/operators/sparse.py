@@ -41,7 +41,9 @@ class Sparse(Operator):
 
     @cached_property
     def column_squares(self) -> Array:
-        return np.asarray(abs(self.matrix).power(2).sum(axis=0))
+        M = self.matrix
+        squares = scipy.sparse.csr_array((np.abs(M.data) ** 2, M.indices, M.indptr), M.shape[::-1])
+        return np.asarray(squares.sum(axis=1))
 
     @cached_property
     def _strips(self) -> list[Matrix]:

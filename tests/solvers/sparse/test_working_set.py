@@ -109,3 +109,26 @@ def test_a_warm_start_from_another_sigma(shape):
     for level in (0.5 * sigma, 3 * sigma):
         result = linbreg.basis_pursuit(A, b, sigma=level, warm_start=earlier, **FEW)
         assert_certified(result, A, b, level)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+@pytest.mark.parametrize("low", [None, 0])
+def test_a_tall_path_is_optimal_at_every_point(order, low):
+    rng = np.random.default_rng(0)
+    A = np.asarray(rng.standard_normal((600, 40)), order=order)
+    b = A[:, :20] @ rng.standard_normal(20) + rng.standard_normal(600)
+    weights = np.linspace(0.5, 2, 40)
+    found = linbreg.path(A, b, weights=weights, bounds=(low, None))
+    assert np.count_nonzero(found.x[:, -1]) > 8
+    rounding = 2e-7 * np.abs(A.T @ b / weights).max()  # Descent is in float32.
+    for x in found.x.T[1:]:
+        pull = A.T @ (b - A @ x) / weights
+        lam = (np.abs(pull) if low is None else pull).max()
+        np.testing.assert_allclose(pull[x != 0], lam * np.sign(x[x != 0]), 1e-3, rounding)
+
+
+@pytest.mark.parametrize("order", ["C", "F"])
+def test_a_large_matrix_is_certified_from_the_columns_in_use(order):
+    A, b, sigma = noisy((128, 8192))
+    result = linbreg.basis_pursuit(np.asarray(A, order=order), b, sigma=sigma, tol=1e-8, **FEW)
+    assert_certified(result, A, b, sigma, 1e-8)

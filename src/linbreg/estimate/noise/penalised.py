@@ -75,7 +75,7 @@ class Fold:
 
     def image(self, x: Array) -> Array:
         """Ax on every row, held out or not."""
-        A, used = self.problem.A, np.flatnonzero(x)
+        A, used = self.problem.A, (x != 0).nonzero()[0]
         if self.columns is not None and _FEW_COLUMNS * len(x) > len(used):
             return A.columns(used) @ x[used]
         return A.forward(x[None])[0]

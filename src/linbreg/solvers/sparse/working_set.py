@@ -23,7 +23,8 @@ _LEAST_VIOLATION = 0.1  # of λ: a smaller one counts as this, so that λ does n
 _FAR = 1.2  # ‖r‖/σ above which λ is still falling, and rounds are loose
 _NEARLY_VIOLATED = 0.85  # of λ: such groups join now, which saves a round later
 _STAND_IN = 0.5  # of the violation of the groups left out, under which λ may not fall
-_FEWEST_NEW, _ROWS_A_NEW = 48, 10  # more groups a round mean fewer rounds, but slower ones
+# More groups a round mean fewer rounds, but slower ones.
+_FEWEST_NEW, _ROWS_A_NEW, _GROUPS_A_NEW = 48, 10, 200
 _MOST_ROUNDS, _ROUNDS_AT_PENALTY = 60, 15
 # A round's error: while λ falls, at most afterwards, and against `tol` and the violation outside.
 # Solving more exactly on a set that will still change is wasted.
@@ -33,7 +34,8 @@ _LARGEST_GRAM = 2500  # columns, beyond which descent is faster than the exact f
 _EPOCHS_A_COLUMN = 0.4  # a Gram matrix and its factor cost this many epochs for each column
 _SET_IS_FINAL = 0.05  # the violation outside the set under which this round may be the last
 _FINISH_SLACK, _FLOAT32_FINISH_SLACK = 1e-7, 1e-5  # what rounding leaves of an exact finish
-_NEAR_THE_END = 1e-3  # the error under which r and Aᴴr must be in double precision
+_NEAR_THE_END = 1e-3  # the error under which r and Aᴴr may need double precision
+_DRIFT = 5e-8  # of ‖b‖: what descent in float32 leaves wrong in ‖r‖
 # The last λ, against `tol` and at its extremes. A lower one biases x less, but r/λ loses digits.
 _PENALTY_SHARE, _PENALTY_RANGE = 1e-2, (1e-9, 1e-6)
 
@@ -48,6 +50,8 @@ class WorkingSetSolver:
 
     def __init__(self, columns: ColumnGroups, b: Array, x: Array, tol: float) -> None:
         self.columns, self.b, self.x, self.tol = columns, b, x.copy(), tol
+        # Storing the columns first spares the first product a float32 copy of its own.
+        self.stored = columns.stored
         self.r = b - columns.A.forward(x[None])[0] if x.any() else b
         self._correlate(columns.A32)
         self.lam = float(np.max(self.dual_violation, where=columns.weights > 0, initial=1e-300))
@@ -63,6 +67,7 @@ class WorkingSetSolver:
     def points(self, sigma: float) -> Iterator[Point]:
         """A point for each round, for a σ above 0. They end when they are as good as they get."""
         columns = self.columns
+        needs_double = self.tol < max(_FLOAT32_FINISH_SLACK, _DRIFT * length(self.b) / sigma)
         for _ in range(_MOST_ROUNDS):
             falling = length(self.r) > _FAR * sigma
             chosen, floor, outside = self._choose(falling)
@@ -72,9 +77,9 @@ class WorkingSetSolver:
             if self._can_finish(chosen) and error > goal:
                 self._finish(chosen, floor if falling else self.end, sigma)
                 error = 0.0
-            elif error < _NEAR_THE_END:
+            elif error < _NEAR_THE_END and needs_double:
                 self.r = self.b - columns.A.forward(self.x[None])[0]
-            close = error < _NEAR_THE_END and outside < _SET_IS_FINAL
+            close = needs_double and error < _NEAR_THE_END and outside < _SET_IS_FINAL
             self._correlate(columns.A if close else columns.A32)
             r, g = self.r[None], self.g[None]
             yield Point.of(self.x[None].copy(), r / self.lam, g / self.lam, -r)
@@ -101,7 +106,9 @@ class WorkingSetSolver:
                 self._finish(chosen, lam, 0.0)
                 error = 0.0
             self._correlate(columns.A32)
-            outside = np.delete(self.dual_violation, chosen).max(initial=0.0)
+            others = self.dual_violation.copy()
+            others[chosen] = 0.0
+            outside = others.max()
             if error <= goal and outside <= lam * (1 + goal):
                 break
         return self.x
@@ -109,19 +116,20 @@ class WorkingSetSolver:
     def _choose(self, falling: bool) -> tuple[Array, float, float]:
         """The groups to work on, the least λ for the round, and the others' violation."""
         columns, lam = self.columns, self.lam
-        active = (columns.sizes(self.x) > 0) | (columns.weights == 0)
+        active = (columns.sizes(self.x) > 0) | columns.unpenalised
         violation = np.where(active, 0.0, self.dual_violation)
         largest = violation.max()
         floor = max(self.end, _FALL * min(lam, max(largest, _LEAST_VIOLATION * lam)))
         # Those that violate the dual constraint, and those that are about to.
-        near = np.flatnonzero(violation > (floor if falling else _NEARLY_VIOLATED * lam))
-        most = max(_FEWEST_NEW, len(self.b) // _ROWS_A_NEW, int(np.count_nonzero(active)))
+        near = (violation > (floor if falling else _NEARLY_VIOLATED * lam)).nonzero()[0]
+        most = max(_FEWEST_NEW, len(self.b) // _ROWS_A_NEW, len(active) // _GROUPS_A_NEW)
+        most = max(most, int(np.count_nonzero(active)))
         if len(near) > most:
             near = near[np.argpartition(violation[near], -most)[-most:]]
             # Far under the violation of those left out, the chosen would only stand in for them.
             floor = max(floor, falling * min(lam, _STAND_IN * violation[near[0]]))
         active[near] = True
-        return np.flatnonzero(active), floor, max(largest / lam - 1, 0.0)
+        return active.nonzero()[0], floor, max(largest / lam - 1, 0.0)
 
     def _can_finish(self, chosen: Array) -> bool:
         return self.columns.has_finish and len(chosen) <= _LARGEST_GRAM
@@ -134,15 +142,23 @@ class WorkingSetSolver:
             if self.finishing:
                 return np.inf
             epochs = max(_FEWEST_EPOCHS, int(_EPOCHS_A_COLUMN * len(chosen)))
-        from linbreg.solvers.sparse.coordinate_descent import descend
+        goal = float(max(goal, Float32Floor.COORDINATE_DESCENT))
+        limits = (self.lam, float(floor), float(sigma)), goal, epochs
+        from linbreg.solvers.sparse.coordinate_descent import descend, gather
 
-        columns, goal = self.columns, max(goal, Float32Floor.COORDINATE_DESCENT)
-        groups = columns.members, columns.firsts, columns.weights, columns.stiffness
-        r = single(self.r) if is_single(columns.stored[0].dtype) else self.r.copy()
-        levels = self.lam, float(floor), float(sigma)
-        self.lam, error = descend(
-            columns.stored, groups, columns.ends, chosen, self.x, r, levels, float(goal), epochs
-        )
+        columns, stored = self.columns, self.stored
+        r = single(self.r) if is_single(stored[0].dtype) else self.r.copy()
+        if len(stored[1]) and not columns.grouped:
+            # Sparse columns are so short that finding them costs more than the step on them.
+            index, each = columns.members[chosen], np.arange(len(chosen) + 1)
+            groups = each[:-1], each, columns.weights[chosen], np.zeros(len(chosen))
+            x, ends = self.x[index], columns.ends(index)
+            self.lam, error = descend(gather(stored, index), groups, ends, each[:-1], x, r, *limits)
+            self.x[index] = x
+        else:
+            self.lam, error = descend(
+                stored, columns.groups, columns.ends(), chosen, self.x, r, *limits
+            )
         self.r = double(r)
         return error
 
@@ -190,9 +206,11 @@ class ColumnGroups:
         n = A.shape[1]
         self.A, self.J, self.is_complex, self.A32 = A, J, is_complex, A.float32 or A
         self.members, self.firsts, self.weights = np.arange(n), np.arange(n + 1), J.penalties(n)
+        self.unknowns_weights = self.weights
         if isinstance(J, GroupNorm):
             self.members, self.firsts = J.members, np.append(J.firsts, n)
             self.weights = self.weights[self.members[J.firsts]]
+        self.unpenalised = self.weights == 0
         self.grouped = len(self.weights) < n
         self.stiffness = np.zeros(len(self.weights))
         positive = self.weights[self.weights > 0]
@@ -213,15 +231,17 @@ class ColumnGroups:
         return dense.ravel(), np.empty(0, np.uint32), np.arange(n + 1) * m
 
     @property
-    def ends(self) -> tuple[Array, Array]:
+    def groups(self) -> tuple[Array, Array, Array, Array]:
+        return self.members, self.firsts, self.weights, self.stiffness
+
+    def ends(self, index: Array | slice = slice(None)) -> tuple[Array, Array]:
         box = self.J.box
-        return (np.empty(0), np.empty(0)) if box is None else (box.low, box.high)
+        return (np.empty(0), np.empty(0)) if box is None else (box.low[index], box.high[index])
 
     def penalties(self, index: Array | slice) -> tuple[Array, Array, Array]:
         """Weights and bounds of some unknowns, for the exact finish."""
         box = self.J.box or Box.open(self.A.shape[1])
-        weights = self.J.penalties(self.A.shape[1])
-        return weights[index], box.low[index], box.high[index]
+        return self.unknowns_weights[index], box.low[index], box.high[index]
 
     def sizes(self, a: Array) -> Array:
         """The length of each group."""
