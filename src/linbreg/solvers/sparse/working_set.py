@@ -102,7 +102,8 @@ class WorkingSetSolver:
             if not len(chosen):
                 break
             error = self._descend(chosen, lam, 0.0, goal, _EPOCHS_AT_PENALTY)
-            if self._can_finish(chosen) and error > goal:
+            # At a tiny λ, descent in float32 can come to rest on its own rounding.
+            if self._can_finish(chosen) and (error > goal or goal * lam < _DRIFT * self.top):
                 self._finish(chosen, lam, 0.0)
                 error = 0.0
             self._correlate(columns.A32)
