@@ -95,9 +95,10 @@ def from_operator(
     if posed.is_complex and np.isfinite(ends).any():
         raise ValueError("bounds need a real x, but the data or the operator are complex")
     whole, offset, unit = _standard(posed, 0.0 if sigma == "auto" else sigma, ends)
-    wanted = posed.arranged(np.zeros(whole.shape)).shape
-    if earlier is not None and earlier.x.shape != wanted:
-        raise ValueError(f"warm_start has shape {earlier.x.shape}, but x has {wanted}")
+    if earlier is not None:
+        wanted = posed.arranged(np.zeros(whole.shape)).shape
+        if earlier.x.shape != wanted:
+            raise ValueError(f"warm_start has shape {earlier.x.shape}, but x has {wanted}")
 
     def outward(x: Array) -> Array:
         x = offset + unit * x
@@ -202,9 +203,9 @@ def _standard(
     like = np.zeros((1, *A.grid), complex if posed.is_complex else float)
     image = A.forward(probe := random_like(like))
     gain = float(np.linalg.norm(probe) / np.linalg.norm(image))
-    b = np.where(known, double(posed.values), 0).astype(
-        image.dtype if posed.is_complex else double(posed.values).dtype
-    )
+    b = np.where(known, double(posed.values), 0)
+    if posed.is_complex:
+        b = b.astype(image.dtype)
     b = b * (gain / A.scale)
     raw = Linear(A, gain, b, known, posed.is_complex, A.preconditioner(like))
     offset, size = np.zeros((channels, *[1] * len(A.grid)), like.dtype), np.abs(b).max()
